@@ -1,0 +1,90 @@
+"""The bias of a grid, measured on the same Brownian paths at two resolutions."""
+
+import jax
+import numpy as np
+
+from calib.engine import cells, numbers
+from calib.engine.grid import Grid
+from calib.engine.plan import limit_process
+from calib.engine.runner import cast
+from calib.engine.trace import Extremes
+
+CHUNK = 256
+
+
+@jax.jit
+def _apply(model, reducer, z):
+    return reducer(model(z))[0]
+
+
+@jax.jit
+def _normals(words):
+    return numbers.normal(words, np.float32)
+
+
+def extremes_function(design, grid, dtype):
+    """The design's extreme on this grid as a function of the normals, and how many it takes."""
+    model = limit_process(design, grid)
+    reducer = Extremes(grid.index([design.kappa]), grid.index([1.0]), model.sign)
+    with jax.enable_x64(dtype == "float64"):
+        placed = jax.device_put(cast((model, reducer), dtype))
+
+    def extremes(z):
+        padded = np.pad(z, ((0, 0), (0, -z.shape[1] % CHUNK)), mode="wrap").astype(dtype)
+        with jax.enable_x64(dtype == "float64"):
+            parts = [_apply(*placed, part) for part in np.hsplit(padded, padded.shape[1] // CHUNK)]
+        return np.concatenate(parts)[: z.shape[1]]
+
+    return extremes, model.dimension
+
+
+def split(grid, factor):
+    """The grid with every cell cut in `factor`, and the last ones in two more to fill a block."""
+    steps = np.arange(grid.cells * factor + 1) / factor
+    return Grid(np.interp(steps, np.arange(grid.cells + 1), grid.edges))
+
+
+def refine(z, count, factor, dimension, generator):
+    """Normals for the split grid that describe the same path as z does on `count` cells."""
+    within = (np.arange(factor)[:, None] + cells.NODE_POINTS) / factor
+    coarse = np.array([np.ones_like(within), 3**0.5 * (2 * within - 1)])
+    fine = np.array([np.ones(3), 3**0.5 * (2 * cells.NODE_POINTS - 1)]) * cells.NODE_WEIGHTS
+    projection = (coarse @ fine.T).reshape(2, -1) / factor**0.5
+    fresh = generator.standard_normal((dimension, z.shape[1]), np.float32)
+    detail = fresh[: 2 * count * factor].reshape(count, 2 * factor, -1)
+    detail += projection.T @ (z[: 2 * count].reshape(count, 2, -1) - projection @ detail)
+    return fresh
+
+
+def bias(design, grid, alphas, paths, factor=8, dtype="float32", seed=0):
+    """The relative bias of each limit on `grid`, and its standard error.
+
+    Every path runs on the grid. Those that could reach a limit run again in float64 on the split
+    grid, and the order statistics of the two samples are compared around each level.
+    """
+    generator = np.random.default_rng(seed)
+    sign = 1 if design.tail == "upper" else -1
+    coarse, dimension = extremes_function(design, grid, dtype)
+    fine, fine_dimension = extremes_function(design, split(grid, factor), "float64")
+    groups, size = 16, max(paths // 16 // CHUNK, 1) * CHUNK
+    share = min(2.5 * max(alphas), 1)
+    differences = []
+    for _ in range(groups):
+        values, kept, threshold = [], [], -np.inf
+        for done in range(0, size, 16 * CHUNK):
+            shape = dimension, min(16 * CHUNK, size - done)
+            words = generator.integers(0, 2**64, (shape[0], shape[1] // 2), np.uint64)
+            z = np.asarray(_normals(words.view(np.uint32)))
+            v = coarse(z)
+            threshold = np.quantile(sign * v, 1 - min(1.5 * share + 10 / len(v), 1))
+            values.append(v[sign * v >= threshold])
+            kept.append(z[:, sign * v >= threshold])
+        best = np.argsort(-sign * np.concatenate(values))[: round(share * size)]
+        z = np.hstack(kept)[:, best]
+        parts = np.array_split(z, len(best) // (8 * CHUNK) + 1, axis=1)
+        again = [fine(refine(p, grid.cells, factor, fine_dimension, generator)) for p in parts]
+        ratio = np.concatenate(values)[best] / (-sign * np.sort(-sign * np.concatenate(again)))
+        differences.append(
+            [ratio[round(0.6 * a * size) : round(1.4 * a * size) + 1].mean() - 1 for a in alphas]
+        )
+    return np.mean(differences, 0), np.std(differences, 0, ddof=1) / groups**0.5

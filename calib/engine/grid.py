@@ -1,0 +1,152 @@
+"""The time grid: cells that are narrow where the process needs them and wide elsewhere.
+
+The constants are set by the measurements of benchmarks/bias.py.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib import fits, kernels
+from calib.design import Design, has_drift, is_silent_before_change
+from calib.engine.jobs import Job
+from calib.errors import CalibError
+from calib.settings import MOST_STEPS
+
+BLOCK = 16
+"""Cells in a block. Work grows with its square inside a block, and linearly across blocks."""
+ONE_BLOCK = 32
+"""A grid of up to this many cells is a single block."""
+STIFFEST = 4.0
+"""The largest |a| × cell width for which a cell's series expansion is accurate."""
+MOST_WEIGHTS = 6e7
+_SAME_TIME = 1e-10
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Cell edges from 0 to 1. Every window's ends, and θ, are edges."""
+
+    edges: np.ndarray
+    notes: tuple[str, ...] = ()
+
+    @property
+    def cells(self) -> int:
+        return len(self.edges) - 1
+
+    @property
+    def block(self) -> int:
+        """Cells in each block."""
+        return self.cells if self.cells <= ONE_BLOCK else BLOCK
+
+    def index(self, times: object) -> np.ndarray:
+        """The number of the edge at each of these times."""
+        return np.searchsorted(self.edges, np.asarray(times) - 2 * _SAME_TIME)
+
+    def memory(self, design: Design) -> int:
+        """The most cells, up to the end of a block, that the kernel sees from inside that block."""
+        starts = np.arange(0, self.cells, self.block)
+        reach = kernels.resolve(design.kernel).reach / design.zeta
+        oldest = np.searchsorted(self.edges, self.edges[starts] - reach + _SAME_TIME) - 1
+        return int((starts + self.block - np.maximum(oldest, 0)).max())
+
+
+def is_rough(design: Design) -> bool:
+    """Whether the process is as rough as Brownian motion, because its fit moves with B(s)."""
+    return design.process == "u2" and fits.is_running(design.detrend)
+
+
+def _resolution(job: Job) -> tuple[float, float, float]:
+    """Cells for each kernel width, for each e-fold of age, and for each 1/|a|."""
+    design = job.design
+    detrended, lower = design.detrend != "none", design.tail == "lower"
+    if design.process == "u2":
+        per_width, per_age = (16, 32) if lower else (7, 10)
+        if detrended:
+            per_width, per_age = (24, 64) if lower else (10, 24)
+    elif detrended:
+        per_width, per_age = 5, 14
+    else:
+        per_width, per_age = 2.6, 6
+    per_memory = 1.5 if fits.is_running(design.detrend) else 1
+    factor = job.refinement * (1 + 0.5 * job.depth) * (2 if callable(design.kernel) else 1)
+    return factor * per_width, factor * per_age, factor * per_memory
+
+
+def _density(job: Job, t: np.ndarray) -> np.ndarray:
+    """Cells for each unit of time that keep the bias within its budget, at the times t."""
+    design = job.design
+    per_width, per_age, per_memory = _resolution(job)
+    first = min(start for start, _ in job.windows)
+    width = kernels.resolve(design.kernel).width / design.zeta
+    # Cells widen in the history that monitoring sees only through the kernel's far end.
+    distance = np.maximum(first - t - 1.5 * width, 0)
+    needs = [per_width / (width + 2 * distance), per_age / np.maximum(t, first)]
+    if design.a:
+        needs.append(np.full_like(t, per_memory * abs(design.a) * (2 if design.a > 0 else 1)))
+    if has_drift(design):
+        needs.append(np.full_like(t, 64 if design.drift else 16))
+    if design.process == "u01":
+        # The walk is born at θ, and its age counts from there.
+        judged = min(s if s > design.theta + _SAME_TIME else e for s, e in job.windows)
+        youngest = max(judged - design.theta, 1e-6) / job.refinement**2
+        if design.tail == "upper" or not is_silent_before_change(design):
+            youngest = max(youngest, min(width, 1 - design.theta) / 16)
+        needs.append(np.where(t > design.theta, per_age / np.maximum(t - design.theta, youngest), 0))
+    if design.process == "u10":
+        # As the kernel leaves the walk behind, it sees only the last sliver before θ.
+        sliver = min(width, design.theta) / 2
+        needs.append(np.where(t < design.theta, per_age / design.theta, 0))
+        needs.append(per_width / (sliver + np.abs(t - design.theta)))
+    return np.max(needs, axis=0)
+
+
+def _fixed_times(job: Job) -> np.ndarray:
+    times = np.unique([0.0, 1.0, job.design.theta or 0.0, *np.ravel(job.windows)])
+    return times[np.diff(times, append=np.inf) > _SAME_TIME]
+
+
+def _whole_blocks(cells: int) -> int:
+    unit = 2 if cells <= ONE_BLOCK else BLOCK
+    return unit * math.ceil(cells / unit)
+
+
+def make_grid(job: Job, steps: int | None = None) -> Grid:
+    """The automatic grid, or one of the same shape with `steps` cells (up to a whole block)."""
+    fixed = _fixed_times(job)
+    near = np.geomspace(1e-8, 1, 300)
+    t = np.concatenate([np.linspace(0, 1, 1025), fixed, near, (job.design.theta or 0) + near])
+    t = np.unique(t[t <= 1])
+    mass = np.append(0, np.cumsum(_density(job, (t[1:] + t[:-1]) / 2) * np.diff(t)))
+    marks = np.interp(fixed, t, mass)
+    wanted = np.diff(marks)
+    automatic = np.ceil(wanted - 1e-6).clip(1).astype(int)
+    total = _whole_blocks(max(steps or min(automatic.sum(), MOST_STEPS), len(wanted)))
+    counts = automatic if total >= automatic.sum() else np.ones_like(automatic)
+    for _ in range(total - counts.sum()):
+        counts[np.argmax(wanted / counts)] += 1
+    levels = np.interp(np.arange(total + 1), np.append(0, np.cumsum(counts)), marks)
+    edges = np.interp(levels, mass, t)
+    edges[np.append(0, np.cumsum(counts))] = fixed
+    needed = int(np.ceil(wanted - 1e-6).sum())
+    notes = (
+        f"The grid has {total} steps and this design needs {needed}: "
+        "the discretisation bias may exceed 0.1%.",
+    )
+    grid = Grid(edges, notes if total < needed else ())
+    _check(grid, job.design, needed)
+    return grid
+
+
+def _check(grid: Grid, design: Design, needed: int) -> None:
+    if abs(design.a or 0) * np.diff(grid.edges).max() > STIFFEST:
+        raise CalibError(
+            f"steps = {grid.cells} cannot resolve a = {design.a:g}, which needs about {needed}. "
+            "Raise steps, or leave it out."
+        )
+    if 6 * grid.cells * grid.memory(design) > MOST_WEIGHTS:
+        raise CalibError(
+            f"A grid of {grid.cells} steps does not fit in memory with a kernel this wide. "
+            "Give steps of at most 3000, or ask for fewer designs at once."
+        )

@@ -1,0 +1,136 @@
+"""From a design and a grid to the matrices of a `LimitProcess`, in float64 on the host."""
+
+import numpy as np
+
+from calib import fits, kernels
+from calib.design import Design
+from calib.engine import cells
+from calib.engine.cells import NODES
+from calib.engine.functional import Energy, LimitProcess, Refit, Roughness
+from calib.engine.grid import Grid, is_rough
+from calib.engine.paths import PathMaps, line_fit
+from calib.engine.trace import sign_of
+
+_POINTS, _WEIGHTS = cells.gauss(8)
+_TINY = 1e-30
+
+
+def _kernel_weights(design: Design, grid: Grid, s: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """The kernel integrated against each node's polynomial, over the part of a cell it covers."""
+    kernel = kernels.resolve(design.kernel)
+    blocks = []
+    for now, cell in zip(s[..., None], seen, strict=True):
+        left, right = grid.edges[cell], grid.edges[cell + 1]
+        low = np.clip(now - kernel.reach / design.zeta, left, right)
+        length = (np.clip(now, left, right) - low)[..., None]
+        r = low[..., None] + length * _POINTS
+        age = design.zeta * np.maximum(now[..., None] - r, 0)
+        mass = kernel(age) * length * _WEIGHTS * design.zeta / now[..., None]
+        weights = cells.node_weights((r - left[:, None]) / (right - left)[:, None], mass)
+        blocks.append(weights.reshape(len(now), -1))
+    return np.stack(blocks)
+
+
+def _integral_weights(maps: PathMaps) -> np.ndarray:
+    """[block, output, node]: integrate from the block's start to each edge and each middle."""
+    size = maps.size
+    half = cells.node_weights(_POINTS / 2, _WEIGHTS / 2)
+    whole = np.tri(size + 1, size, -1)[..., None] * cells.NODE_WEIGHTS
+    rule = np.concatenate([whole, whole[:-1] + np.eye(size)[..., None] * half])
+    widths = np.diff(maps.edges).reshape(maps.blocks, 1, size, 1)
+    return (rule * widths).reshape(maps.blocks, 2 * size + 1, -1)
+
+
+class _Planner:
+    def __init__(self, design: Design, grid: Grid) -> None:
+        self.design, self.grid = design, grid
+        self.maps = maps = PathMaps(design, grid)
+        self.middles = not is_rough(design)
+        self.terms = fits.TERMS[design.detrend] if fits.is_running(design.detrend) else 0
+        # The process is undefined at 0. No window starts there, so any nearby time will do.
+        self.s = np.maximum(self.outputs(maps.times), grid.edges[1] / 2)
+        memory = grid.memory(design)
+        self.oldest = np.maximum(np.arange(1, maps.blocks + 1) * grid.block - memory, 0)
+        self.seen = self.oldest[:, None] + np.arange(memory)
+        self.weights = _kernel_weights(design, grid, self.s, self.seen)
+        self.missed_x, self.missed_p, self.missed_middle = cells.missed_variances(design, grid.edges)
+
+    def outputs(self, values: np.ndarray) -> np.ndarray:
+        return self.maps.at_outputs(values, self.middles)
+
+    def running_fit(self, p: np.ndarray, r: np.ndarray) -> list[np.ndarray]:
+        """The running mean and slope at each output, for any trailing axis."""
+        return line_fit(self.terms, self.s[..., None], self.outputs(p), self.outputs(r))
+
+    def refit(self) -> tuple[Refit, list[np.ndarray]]:
+        """The running fit, and the change of each of its coefficients with P(s)."""
+        maps, s = self.maps, self.s[..., None]
+        start = np.minimum(self.grid.index(self.design.kappa), np.arange(1, maps.blocks + 1) * maps.size)
+        pivot = np.maximum(start - np.arange(maps.blocks) * maps.size, 0)[:, None, None]
+        centre = np.take_along_axis(s, pivot, 1)
+        r = cells.node_times(maps.edges)[self.seen].reshape(maps.blocks, -1, 1)
+
+        def on_basis(fit: list[np.ndarray]) -> list[np.ndarray]:
+            return fit if len(fit) == 1 else [fit[0] + fit[1] * (centre - s) / 2, fit[1]]
+
+        random = on_basis(self.running_fit(maps.p, maps.r))
+        drift = on_basis(self.running_fit(maps.mu[..., None], maps.mu_integral[..., None]))
+        first, departures = [], []
+        for matrix, offset in zip(random, drift, strict=True):
+            matrix0, offset0 = (np.take_along_axis(v, pivot, 1) for v in (matrix, offset))
+            first.append(maps.linear(matrix0, offset0[..., 0]))
+            departures.append(maps.linear(matrix - matrix0, (offset - offset0)[..., 0]))
+        basis = (r, r * (r - centre) / 2)[: self.terms]
+        return Refit(basis, tuple(first), tuple(departures)), on_basis(line_fit(self.terms, s, 1, 0))
+
+    def energy(self) -> Energy:
+        maps, s = self.maps, self.s[..., None]
+        lost = self.missed_x * np.diff(maps.edges)
+        so_far = np.cumsum(lost)[:, None] - lost[:, None] * (1 - maps.fractions)
+        norms = np.sqrt(s), np.sqrt(s**3 / 12)
+        fit = self.running_fit(maps.p, maps.r)
+        return Energy(
+            maps.linear(maps.at_nodes(maps.x)),
+            _integral_weights(maps),
+            self.outputs(so_far)[..., None] + _TINY,
+            tuple(maps.linear(c * norm) for c, norm in zip(fit, norms, strict=False)),
+        )
+
+    def process(self) -> LimitProcess:
+        design, maps = self.design, self.maps
+        variance = design.variance_ratio or 1
+        lost = variance * self.missed_x if design.process == "u2" else self.missed_p
+        missed = self.weights @ np.repeat(lost[self.seen], NODES, axis=1)[..., None]
+        refit = roughness = None
+        if self.terms:
+            refit, gains = self.refit()
+            # The squared norm of the fitted curve that a unit change of P(s) adds.
+            norm, _ = fits.refitted(
+                lambda u, v: self.weights @ (u * v), 0 * refit.basis[0], refit.basis, gains
+            )
+            if self.middles:
+                middles = self.missed_middle.reshape(maps.blocks, -1, 1)
+                missed[:, maps.size + 1 :] += middles * norm[:, maps.size + 1 :]
+            else:
+                widths = np.diff(maps.edges).reshape(maps.blocks, -1, 1)
+                roughness = Roughness(
+                    tuple(gain / np.sqrt(np.maximum(norm, _TINY)) for gain in gains),
+                    variance * widths * (norm[:, 1:] + norm[:, :-1]) / 2,
+                )
+        return LimitProcess(
+            links=maps.links if maps.blocks > 1 else None,
+            p=maps.linear(maps.at_nodes(maps.p), maps.at_nodes(maps.mu)),
+            oldest=self.oldest * NODES,
+            weights=self.weights,
+            missed=missed,
+            energy=None if design.process == "u2" else self.energy(),
+            refit=refit,
+            roughness=roughness,
+            block=maps.size,
+            sign=sign_of(design.tail),
+        )
+
+
+def limit_process(design: Design, grid: Grid) -> LimitProcess:
+    """The design's process on this grid. `design.kappa` is the earliest time that is looked at."""
+    return _Planner(design, grid).process()

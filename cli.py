@@ -1,0 +1,3 @@
+from calib.commands import main
+
+main()
