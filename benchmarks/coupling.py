@@ -39,7 +39,7 @@ def extremes_function(design, grid, dtype):
 
 
 def split(grid, factor):
-    """The grid with every cell cut in `factor`, and the last ones in two more to fill a block."""
+    """The grid with every cell cut into `factor` equal ones."""
     steps = np.arange(grid.cells * factor + 1) / factor
     return Grid(np.interp(steps, np.arange(grid.cells + 1), grid.edges))
 
@@ -64,6 +64,8 @@ def bias(design, grid, alphas, paths, factor=8, dtype="float32", seed=0):
     """
     generator = np.random.default_rng(seed)
     sign = 1 if design.tail == "upper" else -1
+    if min(alphas) > 0.5:
+        sign, alphas = -sign, [1 - alpha for alpha in alphas]
     coarse, dimension = extremes_function(design, grid, dtype)
     fine, fine_dimension = extremes_function(design, split(grid, factor), "float64")
     groups, size = 16, max(paths // 16 // CHUNK, 1) * CHUNK

@@ -27,7 +27,7 @@ class SimulationOptions(TypedDict, total=False):
     paths: int | None
     seed: int
     device: str
-    dtype: str
+    dtype: str | None
     steps: int | None
     progress: Progress | None
 
@@ -47,7 +47,7 @@ class Settings:
     paths: int | None = None
     seed: int = 0
     device: str = "auto"
-    dtype: str = "float32"
+    dtype: str | None = None
     steps: int | None = None
     progress: Progress | None = None
     source: str = "auto"

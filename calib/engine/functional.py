@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.tree_util import register_dataclass
 
 from calib import fits
+from calib.engine.blocked import history
 from calib.engine.paths import Linear, Links, block_inputs
 from calib.engine.trace import Trace, static, through_middles, through_peaks
 
@@ -21,6 +21,8 @@ class Energy(NamedTuple):
     """[block, output, node]: quadrature from the block's start."""
     missed: Any
     explained: tuple[Linear, ...]
+    gains: tuple[Any, ...]
+    """The change of each explained part with P(s)."""
 
 
 class Refit(NamedTuple):
@@ -29,20 +31,17 @@ class Refit(NamedTuple):
     basis: tuple[Any, ...]
     first: tuple[Linear, ...]
     departures: tuple[Linear, ...]
+    gains: tuple[Any, ...]
+    """The change of each coefficient with P(s)."""
 
 
 class Roughness(NamedTuple):
     """How a running fit of u2 moves with B(s)."""
 
-    gains: tuple[Any, ...]
-    """The change of each coefficient with B(s), scaled to a fitted curve of norm 1."""
+    norm: Any
+    """The norm of the curve that a unit change of B(s) adds to the fit."""
     variance: Any
     """[block, cell, 1]: the quadratic variation of the residual's part along that curve."""
-
-
-def history(values: Array, oldest: Array, length: int) -> Array:
-    """For each block, `length` rows of `values` from the row `oldest` on."""
-    return jax.vmap(lambda row: jax.lax.dynamic_slice_in_dim(values, row, length))(oldest)
 
 
 def running_total(totals: Array) -> Array:
@@ -61,6 +60,9 @@ class LimitProcess:
     weights: Any
     """[block, output, node of the history]: (ζ/s) K(ζ(s − r)) dr."""
     missed: Any
+    """The mean of the part of Q that the nodes miss."""
+    jitter: Any
+    """[block, cell, 1]: the scale of the noise that is added at each cell's middle."""
     energy: Energy | None
     refit: Refit | None
     roughness: Roughness | None
@@ -69,8 +71,8 @@ class LimitProcess:
 
     @property
     def dimension(self) -> int:
-        """Normal variables a path takes: two a cell, and two more for a rough cell's extreme."""
-        return len(self.weights) * self.block * (4 if self.roughness else 2)
+        """Normal variables a path takes: two a cell for itself, the rest for its extremes."""
+        return len(self.weights) * self.block * (4 if self.roughness else 3)
 
     @property
     def footprint(self) -> int:
@@ -80,38 +82,50 @@ class LimitProcess:
 
     def __call__(self, z: Array) -> Trace:
         cells = len(self.weights) * self.block
-        inputs = block_inputs(self.links, z[: 2 * cells], jnp)
-        value, overlaps = self._numerator(inputs)
-        if self.energy:
-            value = value / self._denominator(self.energy, inputs)
-        before, after = self._ends(self.sign * value)
+        inputs, extra = block_inputs(self.links, z[: 2 * cells], jnp), z[2 * cells :]
+        p = self.p(inputs)
         if self.roughness:
-            peak = self._rough_peak(self.roughness, value, overlaps, z[2 * cells :])
+            q, overlaps = self._numerator(p, inputs, 0)
+            before, after = self._ends(self.sign * q)
+            peak = self._rough_peak(self.roughness, q, overlaps, extra)
             return through_peaks(before, self.sign * peak, after)
+        # Between the edges the path wanders from its conditional mean. Without that noise, the
+        # parabolas would be too smooth and would fall short of the extreme.
+        noise = self.jitter * extra.reshape(len(p), self.block, -1)
+        value, _ = self._numerator(p, inputs, self._at_middles(noise))
+        if self.energy:
+            value = value / self._denominator(self.energy, inputs, noise)
+        else:
+            value = value + self._at_middles(2 * p[:, 1::3] * noise)
+        before, after = self._ends(self.sign * value)
         middle = self.sign * value[:, self.block + 1 :].reshape(cells, -1)
         return through_middles(before, middle, after)
+
+    def _at_middles(self, values: Array) -> Array:
+        return jnp.pad(values, ((0, 0), (self.block + 1, 0), (0, 0)))
 
     def _ends(self, values: Array) -> tuple[Array, Array]:
         paths = values.shape[-1]
         before, after = values[:, : self.block], values[:, 1 : self.block + 1]
         return before.reshape(-1, paths), after.reshape(-1, paths)
 
-    def _numerator(self, inputs: Array) -> tuple[Array, list[Array]]:
-        p = self.p(inputs)
+    def _numerator(self, p: Array, inputs: Array, noise: Any) -> tuple[Array, list[Array]]:
         if self.links:
             p = history(p.reshape(-1, p.shape[-1]), self.oldest, self.weights.shape[-1])
-        basis, first, departures = self.refit or ((), (), ())
+        basis, first, departures, gains = self.refit or ((), (), (), ())
         p = p - sum(phi * c(inputs) for phi, c in zip(basis, first, strict=True))
-        q, overlaps = fits.refitted(
-            lambda u, v: self.weights @ (u * v), p, basis, [c(inputs) for c in departures]
-        )
+        fit = [c(inputs) + gain * noise for c, gain in zip(departures, gains, strict=True)]
+        q, overlaps = fits.refitted(lambda u, v: self.weights @ (u * v), p, basis, fit)
         return q + self.missed, overlaps
 
-    def _denominator(self, energy: Energy, inputs: Array) -> Array:
-        total = energy.weights @ energy.x(inputs) ** 2
+    def _denominator(self, energy: Energy, inputs: Array, noise: Array) -> Array:
+        x = energy.x(inputs)
+        total = energy.weights @ x**2
         if self.links:
             total = total + running_total(total[:, self.block])[:, None]
-        return total - sum(part(inputs) ** 2 for part in energy.explained) + energy.missed
+        for part, gain in zip(energy.explained, energy.gains, strict=True):
+            total = total - (part(inputs) + gain * self._at_middles(noise)) ** 2
+        return total + self._at_middles(2 * x[:, 1::3] * noise) + energy.missed
 
     def _rough_peak(self, rough: Roughness, q: Array, overlaps: list[Array], z: Array) -> Array:
         """Draw the extreme of Q in each cell, given its ends.
@@ -119,8 +133,9 @@ class LimitProcess:
         Q = rest + y², where y moves like Brownian motion and the rest is smooth. The extreme of a
         Brownian bridge is a closed form in one exponential variable.
         """
-        y = sum(gain * overlap for gain, overlap in zip(rough.gains, overlaps, strict=True))
-        (y0, y1), (q0, q1) = self._ends(jnp.asarray(y)), self._ends(q)
+        assert self.refit is not None
+        along = sum(gain * part for gain, part in zip(self.refit.gains, overlaps, strict=True))
+        (y0, y1), (q0, q1) = self._ends(along / rough.norm), self._ends(q)
         twice_exponential = z[: len(y0)] ** 2 + z[len(y0) :] ** 2
         spread = jnp.sqrt((y1 - y0) ** 2 + rough.variance.reshape(-1, 1) * twice_exponential)
         side = jnp.where(y0 + y1 < 0, -1, 1)

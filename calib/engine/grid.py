@@ -57,21 +57,27 @@ def is_rough(design: Design) -> bool:
     return design.process == "u2" and fits.is_running(design.detrend)
 
 
+# Cells for each kernel width and for each e-fold of age: without a fit, with a full-sample fit
+# and with a running one. Lower tails need more, being made of paths with little but fine detail.
+_RESOLUTION = {
+    ("u2", "upper"): ((2.4, 7), (4.2, 14), (10, 28)),
+    ("u2", "lower"): ((12, 32), (14, 48), (32, 96)),
+    ("ratio", "upper"): ((2.6, 14), (4, 20), (6, 24)),
+    ("ratio", "lower"): ((4.4, 16), (7, 22), (20, 32)),
+}
+
+
 def _resolution(job: Job) -> tuple[float, float, float]:
     """Cells for each kernel width, for each e-fold of age, and for each 1/|a|."""
     design = job.design
-    detrended, lower = design.detrend != "none", design.tail == "lower"
-    if design.process == "u2":
-        per_width, per_age = (16, 32) if lower else (7, 10)
-        if detrended:
-            per_width, per_age = (24, 64) if lower else (10, 24)
-    elif detrended:
-        per_width, per_age = 5, 14
-    else:
-        per_width, per_age = 2.6, 6
-    per_memory = 1.5 if fits.is_running(design.detrend) else 1
-    factor = job.refinement * (1 + 0.5 * job.depth) * (2 if callable(design.kernel) else 1)
-    return factor * per_width, factor * per_age, factor * per_memory
+    fit = fits.is_full_sample(design.detrend) + 2 * fits.is_running(design.detrend)
+    kind = "u2" if design.process == "u2" else "ratio"
+    per_width, per_age = _RESOLUTION[kind, design.tail][fit]
+    rare, common = job.depths
+    # The low quantiles of a supremum, too, are made of small paths.
+    factor = 1 + (0.75 * rare if design.tail == "lower" else 0.75 * common)
+    factor *= job.refinement * (2 if callable(design.kernel) else 1)
+    return factor * per_width, factor * per_age, factor * (3 if fit == 2 else 2)
 
 
 def _density(job: Job, t: np.ndarray) -> np.ndarray:
@@ -83,8 +89,10 @@ def _density(job: Job, t: np.ndarray) -> np.ndarray:
     # Cells widen in the history that monitoring sees only through the kernel's far end.
     distance = np.maximum(first - t - 1.5 * width, 0)
     needs = [per_width / (width + 2 * distance), per_age / np.maximum(t, first)]
+    # No extreme is sought before the start, so that the nodes need only integrate well.
+    needs = [need * np.where(t < first, 0.7, 1) for need in needs]
     if design.a:
-        needs.append(np.full_like(t, per_memory * abs(design.a) * (2 if design.a > 0 else 1)))
+        needs.append(np.full_like(t, per_memory * abs(design.a)))
     if has_drift(design):
         needs.append(np.full_like(t, 64 if design.drift else 16))
     if design.process == "u01":

@@ -19,15 +19,17 @@ class Job:
 
     design: Design
     windows: tuple[tuple[float, float], ...]
-    depth: int = 0
-    """How far into a tail the job looks; see `depth_of`."""
+    depths: tuple[int, int] = (0, 0)
+    """How far the job looks among rare signals, and among common ones; see `depths_of`."""
     refinement: int = 1
     """A grid this much finer than extremes need, for the time at which a limit is passed."""
+    aims: tuple[float, ...] = ()
+    """Tail probabilities towards which importance sampling draws its paths."""
 
 
-def single(design: Design, depth: int = 0, refinement: int = 1) -> Job:
-    """The job for one design."""
-    return Job(design, ((design.kappa, 1.0),), depth, refinement)
+def single(design: Design, alpha: Numbers = 0.05, refinement: int = 1) -> Job:
+    """The job for one design at these levels."""
+    return Job(design, ((design.kappa, 1.0),), depths_of(alpha), refinement)
 
 
 def rarest(alpha: Numbers) -> float:
@@ -35,12 +37,24 @@ def rarest(alpha: Numbers) -> float:
     return round(float(np.minimum(alpha, 1 - alpha).min()), 12)
 
 
-def depth_of(alpha: Numbers) -> int:
-    """0 down to a tail probability of 0.01, 1 down to 0.001, and 2 beyond.
+def depths_of(alpha: Numbers) -> tuple[int, int]:
+    """How many of 0.01 and 0.001 the levels go below, and how many of 0.25, 0.99 and 0.999 above.
 
-    Grids change only with the depth, so the usual levels all see the same paths.
+    A grid changes only with these, so that all the usual levels see the same paths.
     """
-    return sum(rarest(alpha) < level for level in (0.01, 0.001))
+    low, high = float(np.min(alpha)), float(np.max(alpha))
+    return sum(low < x for x in (0.01, 0.001)), sum(high > x for x in (0.25, 0.99, 0.999))
+
+
+def aimed(job: Job, alpha: Numbers) -> Job:
+    """The job with importance sampling, if these levels are in a tail where that pays."""
+    design = job.design
+    suits = design.tail == "lower" and design.process != "u2" and (design.a or 0) <= 2
+    if design.finite or not suits or len(job.windows) > 1 or np.max(alpha) > 0.15:
+        return job
+    # An aim a little above the level costs little; one below it costs much.
+    aims = {(0.09, 0.012, 0.0012)[depths_of(level)[0]] for level in np.ravel(alpha)}
+    return replace(job, aims=tuple(sorted(aims)))
 
 
 def _family(design: Design) -> tuple[object, ...]:
@@ -51,7 +65,7 @@ def _family(design: Design) -> tuple[object, ...]:
     return round(a, 10), round(theta, 10)
 
 
-def share(designs: Sequence[Design], depth: int) -> list[tuple[Job, list[int]]]:
+def share(designs: Sequence[Design], depths: tuple[int, int]) -> list[tuple[Job, list[int]]]:
     """Group designs that differ only in ζ, κ, a and θ: each job, and the design of each window."""
     families: dict[tuple[object, ...], list[int]] = {}
     for index in sorted(range(len(designs)), key=lambda i: (designs[i].zeta, designs[i].kappa)):
@@ -63,5 +77,5 @@ def share(designs: Sequence[Design], depth: int) -> list[tuple[Job, list[int]]]:
             longest = designs[members[-1]]
             ends = [designs[i].zeta / longest.zeta for i in members]
             windows = tuple((designs[i].kappa * e, e) for i, e in zip(members, ends, strict=True))
-            jobs.append((Job(replace(longest, kappa=min(windows)[0]), windows, depth), members))
+            jobs.append((Job(replace(longest, kappa=min(windows)[0]), windows, depths), members))
     return jobs

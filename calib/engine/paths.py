@@ -135,3 +135,14 @@ def block_inputs(links: Links | None, z: Any, xp: Any) -> Any:
     z = z.reshape(blocks, -1, paths)
     anchors = links.anchors @ (links.increments @ z).reshape(-1, paths)
     return xp.concatenate([z, anchors.reshape(blocks, -1, paths)], axis=1)
+
+
+def from_inputs(links: Links | None, loads: np.ndarray) -> np.ndarray:
+    """The transpose of `block_inputs`: functionals of the inputs as functionals of the normals."""
+    if links is None:
+        return loads[0]
+    blocks, _, normals = links.increments.shape
+    count = loads.shape[-1]
+    on_increments = links.anchors.T @ loads[:, normals:].reshape(-1, count)
+    direct = loads[:, :normals] + links.increments.mT @ on_increments.reshape(blocks, 3, count)
+    return direct.reshape(-1, count)

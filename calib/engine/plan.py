@@ -13,6 +13,9 @@ from calib.engine.trace import sign_of
 
 _POINTS, _WEIGHTS = cells.gauss(8)
 _TINY = 1e-30
+JITTER = 1.7
+"""The noise at a cell's middle, in units of its true standard deviation. The excess over 1 stands
+in for the finer wiggles that one parabola cannot have; benchmarks/bias.py checks it."""
 
 
 def _kernel_weights(design: Design, grid: Grid, s: np.ndarray, seen: np.ndarray) -> np.ndarray:
@@ -62,8 +65,7 @@ class _Planner:
         """The running mean and slope at each output, for any trailing axis."""
         return line_fit(self.terms, self.s[..., None], self.outputs(p), self.outputs(r))
 
-    def refit(self) -> tuple[Refit, list[np.ndarray]]:
-        """The running fit, and the change of each of its coefficients with P(s)."""
+    def refit(self) -> Refit:
         maps, s = self.maps, self.s[..., None]
         start = np.minimum(self.grid.index(self.design.kappa), np.arange(1, maps.blocks + 1) * maps.size)
         pivot = np.maximum(start - np.arange(maps.blocks) * maps.size, 0)[:, None, None]
@@ -81,7 +83,8 @@ class _Planner:
             first.append(maps.linear(matrix0, offset0[..., 0]))
             departures.append(maps.linear(matrix - matrix0, (offset - offset0)[..., 0]))
         basis = (r, r * (r - centre) / 2)[: self.terms]
-        return Refit(basis, tuple(first), tuple(departures)), on_basis(line_fit(self.terms, s, 1, 0))
+        gains = on_basis(line_fit(self.terms, s, 1, 0))
+        return Refit(basis, tuple(first), tuple(departures), tuple(gains))
 
     def energy(self) -> Energy:
         maps, s = self.maps, self.s[..., None]
@@ -94,38 +97,38 @@ class _Planner:
             _integral_weights(maps),
             self.outputs(so_far)[..., None] + _TINY,
             tuple(maps.linear(c * norm) for c, norm in zip(fit, norms, strict=False)),
+            tuple(g * norm for g, norm in zip(line_fit(self.terms, s, 1, 0), norms, strict=False)),
+        )
+
+    def roughness(self, refit: Refit, variance: float) -> Roughness:
+        square, _ = fits.refitted(
+            lambda u, v: self.weights @ (u * v), 0 * refit.basis[0], refit.basis, refit.gains
+        )
+        widths = np.diff(self.grid.edges).reshape(self.maps.blocks, -1, 1)
+        return Roughness(
+            np.sqrt(np.maximum(square, _TINY)),
+            variance * widths * (square[:, 1:] + square[:, :-1]) / 2,
         )
 
     def process(self) -> LimitProcess:
         design, maps = self.design, self.maps
         variance = design.variance_ratio or 1
-        lost = variance * self.missed_x if design.process == "u2" else self.missed_p
-        missed = self.weights @ np.repeat(lost[self.seen], NODES, axis=1)[..., None]
-        refit = roughness = None
-        if self.terms:
-            refit, gains = self.refit()
-            # The squared norm of the fitted curve that a unit change of P(s) adds.
-            norm, _ = fits.refitted(
-                lambda u, v: self.weights @ (u * v), 0 * refit.basis[0], refit.basis, gains
-            )
-            if self.middles:
-                middles = self.missed_middle.reshape(maps.blocks, -1, 1)
-                missed[:, maps.size + 1 :] += middles * norm[:, maps.size + 1 :]
-            else:
-                widths = np.diff(maps.edges).reshape(maps.blocks, -1, 1)
-                roughness = Roughness(
-                    tuple(gain / np.sqrt(np.maximum(norm, _TINY)) for gain in gains),
-                    variance * widths * (norm[:, 1:] + norm[:, :-1]) / 2,
-                )
+        lost, jitter = self.missed_p, JITTER * np.sqrt(variance * self.missed_middle)
+        if design.process == "u2":
+            # Here the noise is in ∫P, and reaches Q through the kernel's weight on the present.
+            present = kernels.resolve(design.kernel)(np.zeros(1)) * design.zeta / maps.times[:, -2]
+            lost, jitter = variance * self.missed_x, jitter * present
+        refit = self.refit() if self.terms else None
         return LimitProcess(
             links=maps.links if maps.blocks > 1 else None,
             p=maps.linear(maps.at_nodes(maps.p), maps.at_nodes(maps.mu)),
             oldest=self.oldest * NODES,
             weights=self.weights,
-            missed=missed,
+            missed=self.weights @ np.repeat(lost[self.seen], NODES, axis=1)[..., None],
+            jitter=jitter.reshape(maps.blocks, -1, 1),
             energy=None if design.process == "u2" else self.energy(),
             refit=refit,
-            roughness=roughness,
+            roughness=self.roughness(refit, variance) if refit and not self.middles else None,
             block=maps.size,
             sign=sign_of(design.tail),
         )

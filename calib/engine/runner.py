@@ -66,7 +66,7 @@ class Runner:
     """A program placed on the devices. Path i is point i // 32 of replicate i % 32."""
 
     def __init__(self, program: Program, settings: Settings, summaries: int = 1) -> None:
-        self.dtype = settings.dtype
+        self.dtype = settings.dtype or "float32"
         self.devices = devices.select(settings.device)
         net = numbers.make_net(settings.seed, program.source.dimension)
         with self._precision():
