@@ -1,0 +1,53 @@
+"""Control limits for kernel-weighted monitoring of unit roots and stationarity.
+
+>>> import calib
+>>> round(float(calib.limit("u1", zeta=5, kappa=0.3)), 4)
+0.002
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from calib.errors import CalibError
+from calib.version import __version__
+
+if TYPE_CHECKING:
+    from calib.api import limit, pvalue, run_length, sample_paths
+    from calib.building.build import build_table
+    from calib.monitors import Monitor, monitor
+    from calib.store.table import open_table
+    from calib.studies import study
+
+__all__ = [
+    "CalibError",
+    "Monitor",
+    "__version__",
+    "build_table",
+    "limit",
+    "monitor",
+    "open_table",
+    "pvalue",
+    "run_length",
+    "sample_paths",
+    "study",
+]
+
+# Each name is imported on first use, so that a command loads only what it needs.
+_HOMES = {
+    **dict.fromkeys(("limit", "pvalue", "run_length", "sample_paths"), "api"),
+    **dict.fromkeys(("monitor", "Monitor"), "monitors"),
+    "build_table": "building.build",
+    "open_table": "store.table",
+    "study": "studies",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'calib' has no attribute {name!r}")
+        globals()[name] = getattr(import_module(f"calib.{_HOMES[name]}"), name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return __all__

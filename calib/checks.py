@@ -12,6 +12,7 @@ Numbers: TypeAlias = Any
 """A float, or an array of floats where a request broadcasts."""
 
 ALPHA_RANGE = (0.0001, 0.9999)
+DEFAULT_ALPHA = 0.05
 
 
 def shown(value: object) -> str:

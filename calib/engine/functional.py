@@ -136,10 +136,12 @@ class LimitProcess:
         assert self.refit is not None
         along = sum(gain * part for gain, part in zip(self.refit.gains, overlaps, strict=True))
         (y0, y1), (q0, q1) = self._ends(along / rough.norm), self._ends(q)
+        # The change of the rest over the cell is moved into y, where it acts as a drift.
+        rests = q0 - y0**2, q1 - y1**2
+        rest = (rests[0] + rests[1]) / 2 if self.sign > 0 else jnp.minimum(*rests)
+        y0, y1 = (
+            jnp.copysign(jnp.sqrt(jnp.maximum(q - rest, 0)), y) for q, y in ((q0, y0), (q1, y1))
+        )
         twice_exponential = z[: len(y0)] ** 2 + z[len(y0) :] ** 2
         spread = jnp.sqrt((y1 - y0) ** 2 + rough.variance.reshape(-1, 1) * twice_exponential)
-        side = jnp.where(y0 + y1 < 0, -1, 1)
-        extreme = jnp.maximum(side * (y0 + y1) + self.sign * spread, 0) / 2
-        from_start, from_end = jnp.abs(extreme - side * y0), jnp.abs(extreme - side * y1)
-        when = from_start / (from_start + from_end + 1e-30)
-        return (1 - when) * (q0 - y0**2) + when * (q1 - y1**2) + extreme**2
+        return rest + jnp.maximum(abs(y0 + y1) + self.sign * spread, 0) ** 2 / 4

@@ -49,7 +49,9 @@ class Grid:
         starts = np.arange(0, self.cells, self.block)
         reach = kernels.resolve(design.kernel).reach / design.zeta
         oldest = np.searchsorted(self.edges, self.edges[starts] - reach + _SAME_TIME) - 1
-        return int((starts + self.block - np.maximum(oldest, 0)).max())
+        longest = int((starts + self.block - np.maximum(oldest, 0)).max())
+        # Rounding up lets similar designs share a compiled program.
+        return min(8 * math.ceil(longest / 8), self.cells)
 
 
 def is_rough(design: Design) -> bool:
@@ -60,10 +62,10 @@ def is_rough(design: Design) -> bool:
 # Cells for each kernel width and for each e-fold of age: without a fit, with a full-sample fit
 # and with a running one. Lower tails need more, being made of paths with little but fine detail.
 _RESOLUTION = {
-    ("u2", "upper"): ((2.4, 7), (4.2, 14), (10, 28)),
-    ("u2", "lower"): ((12, 32), (14, 48), (32, 96)),
-    ("ratio", "upper"): ((2.6, 14), (4, 20), (6, 24)),
-    ("ratio", "lower"): ((4.4, 16), (7, 22), (20, 32)),
+    ("u2", "upper"): ((2.4, 7), (4.2, 14), (26, 64)),
+    ("u2", "lower"): ((18, 44), (20, 60), (32, 96)),
+    ("ratio", "upper"): ((3, 20), (5, 28), (8, 32)),
+    ("ratio", "lower"): ((5, 24), (8, 26), (28, 48)),
 }
 
 
@@ -75,9 +77,9 @@ def _resolution(job: Job) -> tuple[float, float, float]:
     per_width, per_age = _RESOLUTION[kind, design.tail][fit]
     rare, common = job.depths
     # The low quantiles of a supremum, too, are made of small paths.
-    factor = 1 + (0.75 * rare if design.tail == "lower" else 0.75 * common)
+    factor = 1 + 0.75 * (rare if design.tail == "lower" else 0 if is_rough(design) else common)
     factor *= job.refinement * (2 if callable(design.kernel) else 1)
-    return factor * per_width, factor * per_age, factor * (3 if fit == 2 else 2)
+    return factor * per_width, factor * per_age, factor * (7 if fit == 2 else 3)
 
 
 def _density(job: Job, t: np.ndarray) -> np.ndarray:
@@ -92,7 +94,7 @@ def _density(job: Job, t: np.ndarray) -> np.ndarray:
     # No extreme is sought before the start, so that the nodes need only integrate well.
     needs = [need * np.where(t < first, 0.7, 1) for need in needs]
     if design.a:
-        needs.append(np.full_like(t, per_memory * abs(design.a)))
+        needs.append(np.hypot(np.max(needs, axis=0), per_memory * design.a))
     if has_drift(design):
         needs.append(np.full_like(t, 64 if design.drift else 16))
     if design.process == "u01":
@@ -138,13 +140,23 @@ def make_grid(job: Job, steps: int | None = None) -> Grid:
     edges = np.interp(levels, mass, t)
     edges[np.append(0, np.cumsum(counts))] = fixed
     needed = int(np.ceil(wanted - 1e-6).sum())
-    notes = (
-        f"The grid has {total} steps and this design needs {needed}: "
-        "the discretisation bias may exceed 0.1%.",
-    )
-    grid = Grid(edges, notes if total < needed else ())
+    grid = Grid(edges, _notes(job.design, total, needed))
     _check(grid, job.design, needed)
     return grid
+
+
+def _notes(design: Design, cells: int, needed: int) -> tuple[str, ...]:
+    if cells < needed:
+        return (
+            f"The grid has {cells} steps and this design needs {needed}: "
+            "the discretisation bias may exceed 0.1%.",
+        )
+    if is_rough(design) and design.tail == "lower":
+        return (
+            "The lower tail of u2 with a running fit converges slowly in the grid: the "
+            "discretisation bias may exceed 0.1% and reach 1%. More steps reduce it.",
+        )
+    return ()
 
 
 def _check(grid: Grid, design: Design, needed: int) -> None:

@@ -7,10 +7,11 @@ import numpy as np
 
 from calib import fits
 from calib.checks import Numbers
-from calib.design import Design, has_drift
+from calib.design import Design, has_drift, whole_part
 
 MOST_WINDOWS = 1500
 """More windows than this in one simulation would take too much memory to tally."""
+_MOST_TIMES = 257
 
 
 @dataclass(frozen=True)
@@ -79,3 +80,32 @@ def share(designs: Sequence[Design], depths: tuple[int, int]) -> list[tuple[Job,
             windows = tuple((designs[i].kappa * e, e) for i, e in zip(members, ends, strict=True))
             jobs.append((Job(replace(longest, kappa=min(windows)[0]), windows, depths), members))
     return jobs
+
+
+def for_arl(design: Design, earliest: float) -> tuple[Job, np.ndarray]:
+    """Windows from κ to a row of times, and weights with ARL = κ + Σ weight · P(no signal yet).
+
+    No signal comes before `earliest`. The weights sum to 1 − earliest.
+    """
+    if design.finite:
+        assert design.horizon and design.start
+        # The sum of P(R > n) over n = k..N − 1, with straight lines between the n that are kept.
+        every = np.arange(design.start, design.horizon)
+        kept = np.unique(every[(np.linspace(0, 1, _MOST_TIMES) ** 2 * (len(every) - 1)).astype(int)])
+        kept = every if len(every) <= _MOST_TIMES else kept
+        weights = np.array([np.interp(every, kept, row).sum() for row in np.eye(len(kept))])
+        times, weights = kept / design.horizon, weights / design.horizon
+    else:
+        # Gauss–Legendre in √(s − earliest), in which the probability is smooth.
+        root, weights = np.polynomial.legendre.leggauss(24)
+        times = earliest + (1 - earliest) * ((root + 1) / 2) ** 2
+        weights = weights * (1 - earliest) * (root + 1) / 2
+    return Job(design, tuple((design.kappa, t) for t in (*times, 1.0))), weights
+
+
+def for_median(design: Design, median: float) -> tuple[Job, np.ndarray]:
+    """The same for the median: half of the paths have signalled by that time."""
+    if design.finite:
+        assert design.horizon
+        median = whole_part(median * design.horizon) / design.horizon
+    return Job(design, ((design.kappa, median), (design.kappa, 1.0))), np.ones(1)

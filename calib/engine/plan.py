@@ -114,6 +114,9 @@ class _Planner:
         design, maps = self.design, self.maps
         variance = design.variance_ratio or 1
         lost, jitter = self.missed_p, JITTER * np.sqrt(variance * self.missed_middle)
+        # The noise enters to first order, which holds only once the path is several cells old.
+        age = maps.edges[:-1] - (design.theta if design.process == "u01" else 0)
+        jitter = jitter * (age > 5.5 * np.diff(maps.edges))
         if design.process == "u2":
             # Here the noise is in ∫P, and reaches Q through the kernel's weight on the present.
             present = kernels.resolve(design.kernel)(np.zeros(1)) * design.zeta / maps.times[:, -2]

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from calib.design import Design, whole_part
 from calib.engine import estimates
 from calib.engine.estimates import PILOT, Estimate
 from calib.engine.jobs import Job
@@ -18,12 +17,11 @@ from calib.settings import REPLICATES, Settings
 
 _STEPS = 2000
 """The continuous run length's distribution is kept at this many steps from κ to 1."""
-_MOST_TIMES = 257
 
 
 @dataclass(frozen=True)
 class Law:
-    """Figures as (value, stderr), and P(signal by each time), in the simulation's unit of time."""
+    """Figures as (value, stderr), and P(signal by each time), in observations if the horizon is known."""
 
     figures: dict[str, tuple[float, float]]
     quantiles: dict[float, tuple[float, float]]
@@ -108,38 +106,18 @@ def law(simulation: Simulation, sampler: Sampler, theta: float | None, levels: l
         notes += (f"{which} path signalled: the signal probability is {bound} (95% bound).",)
     else:
         notes += estimates.unmet_note(p, error, simulation.settings)
+    if "conditional_arl" not in figures:
+        notes += ("Too few paths signalled for the conditional figures, which are left out.",)
     each = counter.counts.cumsum(axis=1) / replicate_sizes(paths)[:, None]
-    quantiles = {level: counter.quantile(level, each) for level in levels}
-    return Law(figures, quantiles, counter.times, each.mean(axis=0), paths, notes)
+    figures["median"] = counter.quantile(0.5, each)
+    unit = 1 if counter.discrete else simulation.job.design.horizon or 1
 
+    def timed(pair: tuple[float, float]) -> tuple[float, float]:
+        return unit * pair[0], unit * pair[1]
 
-def arl_job(design: Design, earliest: float) -> tuple[Job, np.ndarray]:
-    """Windows from κ to a row of times, and weights with ARL = κ + Σ weight · P(no signal yet).
-
-    No signal comes before `earliest`. The weights sum to 1 − earliest.
-    """
-    if design.finite:
-        assert design.horizon and design.start
-        # The sum of P(R > n) over n = k..N − 1, with straight lines between the n that are kept.
-        every = np.arange(design.start, design.horizon)
-        kept = np.unique(every[(np.linspace(0, 1, _MOST_TIMES) ** 2 * (len(every) - 1)).astype(int)])
-        kept = every if len(every) <= _MOST_TIMES else kept
-        weights = np.array([np.interp(every, kept, row).sum() for row in np.eye(len(kept))])
-        times, weights = kept / design.horizon, weights / design.horizon
-    else:
-        # Gauss–Legendre in √(s − earliest), in which the probability is smooth.
-        root, weights = np.polynomial.legendre.leggauss(24)
-        times = earliest + (1 - earliest) * ((root + 1) / 2) ** 2
-        weights = weights * (1 - earliest) * (root + 1) / 2
-    return Job(design, tuple((design.kappa, t) for t in (*times, 1.0))), weights
-
-
-def median_job(design: Design, median: float) -> tuple[Job, np.ndarray]:
-    """The same for the median: half of the paths have signalled by that time."""
-    if design.finite:
-        assert design.horizon
-        median = whole_part(median * design.horizon) / design.horizon
-    return Job(design, ((design.kappa, median), (design.kappa, 1.0))), np.ones(1)
+    figures |= {name: timed(pair) for name, pair in figures.items() if name != "signal_probability"}
+    quantiles = {level: timed(counter.quantile(level, each)) for level in levels}
+    return Law(figures, quantiles, unit * counter.times, each.mean(axis=0), paths, notes)
 
 
 def limit_for(

@@ -1,0 +1,156 @@
+"""The front door: limits, p-values, run lengths and paths."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Unpack
+
+import numpy as np
+
+from calib import answering, checks, simulating
+from calib.checks import Numbers
+from calib.design import (
+    Design,
+    DesignOptions,
+    broadcast_shape,
+    check_not_degenerate,
+    element,
+    make_design,
+)
+from calib.engine import jobs
+from calib.errors import CalibError
+from calib.results import Limit, Paths, PValue, RunLength
+from calib.settings import (
+    Settings,
+    SimulationOptions,
+    SourceOptions,
+    check_enough_paths,
+    make_settings,
+)
+
+
+class _Simulated(DesignOptions, SimulationOptions, total=False):
+    pass
+
+
+class _Sourced(_Simulated, SourceOptions, total=False):
+    pass
+
+
+def _request(
+    where: str, process: str, options: Mapping[str, Any], known: frozenset[str]
+) -> tuple[Design, Settings]:
+    checks.keywords(options, known, where)
+    return make_design(process, options), make_settings(options)
+
+
+def _one_design(design: Design, what: str) -> None:
+    if broadcast_shape(design):
+        raise CalibError(f"{what} takes one design, not arrays; ask for each in turn.")
+
+
+def limit(
+    process: str,
+    *,
+    alpha: Numbers = None,
+    arl: float | None = None,
+    median: float | None = None,
+    **options: Unpack[_Sourced],
+) -> Limit:
+    """The control limit of a process: from a table if one covers it, and else by simulation.
+
+    Give the design as `zeta` and `kappa`, or as `horizon`, `bandwidth` and `start`. The limit has
+    the false-alarm rate `alpha` (default 0.05), or else the run length `arl` or `median`. Arrays
+    for `zeta`, `kappa`, `a`, `theta` and `alpha` broadcast, and make the result's numbers arrays.
+
+    >>> limit("u2", zeta=5, kappa=0.3, alpha=[0.05, 0.1]).value.round(1)
+    array([2.4, 1.8])
+    """
+    design, settings = _request("limit", process, options, _Sourced.__optional_keys__)
+    check_not_degenerate(design)
+    if arl is not None or median is not None:
+        if alpha is not None or None not in (arl, median):
+            raise CalibError("alpha, arl and median each set the limit; give only one of them.")
+        name, target = ("median", median) if arl is None else ("arl", arl)
+        return _limit_by_run_length(design, name, checks.number(name, target), settings)
+    alpha = checks.numbers("alpha", checks.DEFAULT_ALPHA if alpha is None else alpha, *checks.ALPHA_RANGE)
+    if settings.paths:
+        check_enough_paths(settings, jobs.rarest(alpha))
+    return Limit(design=design, **answering.answer(design, "alpha", alpha, settings))
+
+
+def _limit_by_run_length(design: Design, name: str, target: float, settings: Settings) -> Limit:
+    _one_design(design, name)
+    if settings.source == "table":
+        raise CalibError(f"Tables hold limits by alpha, not by {name}. Leave source out.")
+    found, alpha = simulating.limit_by_run_length(design, name, target, settings)
+    return Limit(
+        design=design,
+        value=found.value,
+        stderr=found.stderr,
+        source="simulate",
+        paths=found.paths,
+        notes=found.notes,
+        alpha=alpha.value,
+        alpha_stderr=alpha.stderr,
+        arl=target if name == "arl" else None,
+        median=target if name == "median" else None,
+    )
+
+
+def pvalue(process: str, statistic: Numbers, **options: Unpack[_Sourced]) -> PValue:
+    """The probability that the process goes past `statistic` while it is monitored.
+
+    `statistic` is the observed extreme: the least value for a lower tail, the greatest for an
+    upper one. Beyond a table or a sample the result is a bound; see its `bound`.
+
+    >>> round(pvalue("u2", 2.4, zeta=5, kappa=0.3).value, 2)
+    0.05
+    """
+    design, settings = _request("pvalue", process, options, _Sourced.__optional_keys__)
+    check_not_degenerate(design)
+    check_enough_paths(settings)
+    statistic = checks.numbers("statistic", statistic, 0, remedy="The statistics are never negative.")
+    return PValue(design=design, **answering.answer(design, "statistic", statistic, settings))
+
+
+def check_limit(value: object) -> float:
+    """A limit that the user gave."""
+    return checks.number("limit", value, 1e-30, 1e30, "Limits are positive; see `calib limit`.")
+
+
+def run_length(
+    process: str,
+    *,
+    limit: float,
+    quantiles: Sequence[float] | None = None,
+    **options: Unpack[_Simulated],
+) -> RunLength:
+    """How often and how soon the process passes `limit`, by simulation.
+
+    Run lengths are in observations if the design has a `horizon`, and else in shares of it. A list
+    of `a` or `theta` gives a power curve, whose figures are arrays.
+
+    >>> round(run_length("uz", a=-12.5, limit=0.002, zeta=5, kappa=0.3).signal_probability, 2)
+    0.26
+    """
+    design, settings = _request("run_length", process, options, _Simulated.__optional_keys__)
+    limit, levels = check_limit(limit), simulating.quantile_levels(quantiles)
+    check_enough_paths(settings)
+    if np.ndim(design.zeta) or np.ndim(design.kappa):
+        raise CalibError("run_length takes lists for a and theta only; give one zeta and one kappa.")
+    shape = broadcast_shape(design)
+    simulating.check_count(int(np.prod(shape)))
+    designs = [element(design, shape, index) for index in np.ndindex(shape)]
+    laws = simulating.run_lengths(designs, limit, levels, settings)
+    return RunLength(design=design, limit=limit, **simulating.figures(laws, shape))
+
+
+def sample_paths(process: str, **options: Unpack[_Simulated]) -> Paths:
+    """Trajectories of the process from κ to 1; `paths` says how many (default 10).
+
+    >>> sample_paths("u1", zeta=5, kappa=0.3, paths=3).values.shape[0]
+    3
+    """
+    known = _Simulated.__optional_keys__ - {"rtol"}
+    design, settings = _request("sample_paths", process, options, known)
+    _one_design(design, "sample_paths")
+    return Paths(design=design, **simulating.trajectories(design, settings))

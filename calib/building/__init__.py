@@ -1,0 +1,1 @@
+"""From a recipe to work units, through the engine, into a table."""

@@ -1,0 +1,127 @@
+"""Builds a table from a recipe, resuming whatever an earlier run finished."""
+
+import math
+import os
+import platform
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from importlib import metadata
+from pathlib import Path
+
+import numpy as np
+
+from calib.building import cluster, units
+from calib.building.recipe import Grid, Recipe, read_recipe
+from calib.building.units import Placement, Unit
+from calib.building.workspace import Workspace
+from calib.errors import CalibError
+from calib.files import check_target, write_whole
+from calib.settings import Progress, make_settings
+from calib.store.format import encode
+from calib.store.table import Table, open_table
+from calib.version import __version__
+
+_BYTES_PER_VALUE = 2.6
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """What a build will make, and roughly how long it takes on two CPU cores."""
+
+    values: int
+    bytes: int
+    units: int
+    seconds: float
+
+
+def forecast(recipe: str | os.PathLike[str]) -> Forecast:
+    """Check a recipe and size its build, without simulating."""
+    checked = read_recipe(recipe)
+    work = {p.unit.name: p.unit.seconds for p in units.plan(checked, "auto")}
+    values = sum(math.prod(grid.layout.shape) for grid in checked.grids)
+    size = round(_BYTES_PER_VALUE * values) + 20_000 * len(checked.grids)
+    return Forecast(values, size, len(work), sum(work.values()))
+
+
+def _run_here(todo: list[Unit], report: Progress) -> Iterator[tuple[Unit, dict[str, np.ndarray]]]:
+    for unit in todo:
+
+        def within(done: float, total: float, seconds: float = unit.seconds) -> None:
+            report(seconds * done / total, seconds)
+
+        yield unit, units.run(replace(unit, settings=replace(unit.settings, progress=within)))
+
+
+def _finish_units(
+    every: list[Unit], workspace: Workspace, scheduler: str | None, progress: Progress | None
+) -> None:
+    todo = [unit for unit in every if workspace.load(unit.name) is None]
+    done, total = 0.0, sum(unit.seconds for unit in todo)
+
+    def report(part: float = 0, _: float = 0) -> None:
+        if progress:
+            progress(done + part, total)
+
+    if todo:
+        for unit, found in cluster.run_all(todo, scheduler) if scheduler else _run_here(todo, report):
+            workspace.save(unit.name, found)
+            done += unit.seconds
+            report()
+
+
+def _assemble(grid: Grid, placements: list[Placement], workspace: Workspace) -> dict[str, np.ndarray]:
+    shape = grid.layout.shape
+    arrays = {"value": np.empty(shape), "stderr": np.empty(shape), "paths": np.empty(shape[:-1])}
+    for placement in placements:
+        found = workspace.load(placement.unit.name)
+        if found is None:
+            raise OSError(f"A unit has vanished from {workspace.folder}. Run the build again.")
+        for name, array in arrays.items():
+            array[placement.index] = found[name]
+        for note in found["notes"]:
+            warnings.warn(f"{grid.layout.process}: {note}", stacklevel=2)
+    # Each path's extreme is monotone in κ; reading quantiles off bins can blur a tie.
+    extreme = np.maximum if grid.layout.tail == "lower" else np.minimum
+    arrays["value"] = extreme.accumulate(arrays["value"], axis=-2)
+    return arrays
+
+
+def _encoded(recipe: Recipe, placements: list[Placement], workspace: Workspace) -> bytes:
+    groups = [
+        (grid.layout, _assemble(grid, [p for p in placements if p.grid == number], workspace))
+        for number, grid in enumerate(recipe.grids)
+    ]
+    versions = {name: metadata.version(name) for name in ("jax", "jaxlib", "numpy", "h5py")}
+    versions = {"calib": __version__, "python": platform.python_version(), **versions}
+    return encode(groups, recipe.text, recipe.seed, versions)
+
+
+def build_table(
+    recipe: str | os.PathLike[str],
+    output: str | os.PathLike[str],
+    *,
+    force: bool = False,
+    scheduler: str | None = None,
+    device: str = "auto",
+    progress: Progress | None = None,
+) -> Table:
+    """Compute the table that a recipe describes, write it to `output` and return it opened.
+
+    Finished units wait in the folder `output` + ".work" until the table is written, and the same
+    call resumes from them. `scheduler` is the address of a Dask scheduler to run them on.
+    """
+    checked, path = read_recipe(recipe), Path(output)
+    check_target(path, force)
+    if path.exists() and path.samefile(recipe):
+        raise CalibError(f"{path} is the recipe itself. Give the table another name.")
+    settings = make_settings({"device": device, "progress": progress})
+    placements = list(units.plan(checked, settings.device))
+    workspace = Workspace(path)
+    with workspace.locked():
+        check_target(path, force)
+        distinct = {p.unit.name: p.unit for p in placements}
+        _finish_units(list(distinct.values()), workspace, scheduler, settings.progress)
+        write_whole(path, _encoded(checked, placements, workspace), force, workspace.folder)
+        workspace.clear()
+    return open_table(path)

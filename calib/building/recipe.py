@@ -1,0 +1,143 @@
+"""A recipe: the TOML file that says what a table holds, checked before any work."""
+
+import codecs
+import itertools
+import math
+import os
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from calib import checks, fits, kernels
+from calib.design import DEFAULT_TAILS, RANGES, Design, check_not_degenerate, make_design
+from calib.engine import jobs
+from calib.errors import CalibError
+from calib.settings import Settings, check_enough_paths, make_settings
+from calib.store.format import NUMBER_AXES, Layout
+
+_LARGEST_FILE = 2**20
+_MOST_VALUES = 20_000_000
+_MOST_DESIGNS = 200_000
+_ACCURACY = {"paths", "rtol", "rtol_alpha", "rtol_kappa"}
+_SHARED_KEYS = _ACCURACY | {"dtype", "steps"}
+_FIXED = ("tail", "variance_ratio", "drift_slope")
+_LABELS = {"process": DEFAULT_TAILS, "kernel": kernels.FORMULAS, "detrend": fits.TERMS}
+_DEFAULTS = {"kernel": Design.kernel, "detrend": Design.detrend, "alpha": checks.DEFAULT_ALPHA}
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One process of one [[grid]], and how accurately to compute it."""
+
+    layout: Layout
+    design: Design
+    """Its ζ, κ, a and θ are arrays that broadcast to the layout's axes."""
+    settings: Settings
+    rtol_alpha: float | None
+    rtol_kappa: float
+
+
+@dataclass(frozen=True)
+class Recipe:
+    text: str
+    seed: int
+    grids: list[Grid]
+
+
+@contextmanager
+def _within(place: str) -> Iterator[None]:
+    try:
+        yield
+    except CalibError as error:
+        raise CalibError(f"{place}: {error}") from None
+
+
+def _axis(name: str, value: Any) -> list[Any]:
+    listed = value if isinstance(value, list) else [value]
+    if name in _LABELS:
+        nodes: list[Any] = [checks.choice(name, item, _LABELS[name]) for item in listed]
+    else:
+        bounds = checks.ALPHA_RANGE if name == "alpha" else RANGES[name]
+        nodes = sorted(checks.number(name, item, *bounds) for item in listed)
+    if not nodes:
+        raise CalibError(f"{name} is an empty list; give at least one value.")
+    for first, second in itertools.pairwise(sorted(nodes)):
+        if first == second or (name not in _LABELS and second - first < 1e-6):
+            raise CalibError(f"{name} lists {checks.shown(first)} twice; keep one.")
+    return nodes
+
+
+def _grids(entry: dict[str, Any], shared: dict[str, Any]) -> Iterator[Grid]:
+    checks.keywords(entry, {*_LABELS, *NUMBER_AXES, *_FIXED, *_SHARED_KEYS}, "a grid")
+    if entry.keys() & {"paths", "rtol"}:
+        shared = {key: value for key, value in shared.items() if key not in _ACCURACY}
+    entry = {**_DEFAULTS, **shared, **entry}
+    if "process" not in entry:
+        raise CalibError(f"process is missing; give one or more of {', '.join(DEFAULT_TAILS)}.")
+    axes = {name: _axis(name, entry[name]) for name in (*_LABELS, *NUMBER_AXES) if name in entry}
+    settings = make_settings(entry)
+    check_enough_paths(settings, jobs.rarest(np.array(axes["alpha"])))
+    level, latest = entry.get("rtol_alpha"), entry.get("rtol_kappa", 1)
+    if level is not None and level not in axes["alpha"]:
+        raise CalibError(f"rtol_alpha = {checks.shown(level)} is not on the alpha axis; add it.")
+    numeric = [name for name in NUMBER_AXES[:-1] if name in axes]
+    mesh = dict(zip(numeric, np.ix_(*(axes[name] for name in numeric)), strict=True))
+    for process in axes.pop("process"):
+        options = {**{name: entry.get(name) for name in _FIXED}, **mesh}
+        for detrend in axes["detrend"]:
+            design = make_design(process, {**options, "detrend": detrend})
+            check_not_degenerate(design)
+        latest = checks.number("rtol_kappa", latest, axes["kappa"][0], 1)
+        fixed = design.variance_ratio or 1.0, design.drift_slope or 0.0
+        yield Grid(Layout(process, design.tail, axes, *fixed), design, settings, level, latest)
+
+
+def _read(path: str) -> str:
+    try:
+        with open(path, "rb") as stream:
+            data = stream.read(_LARGEST_FILE + 1)
+    except OSError as error:
+        raise CalibError(f"it cannot be read: {error.strerror}. Check its name.") from None
+    if len(data) > _LARGEST_FILE:
+        raise CalibError("it is larger than 1 MB, and cannot be a recipe. Give the TOML file.")
+    marked = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = data.decode("utf-16" if marked else "utf-8-sig")
+    except UnicodeDecodeError:
+        raise CalibError("it is not UTF-8 text. Save the TOML file as UTF-8.") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _parse(text: str) -> Recipe:
+    try:
+        top = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise CalibError(f"it is not valid TOML: {error}. Correct that line.") from None
+    checks.keywords(top, {"seed", "grid", *_SHARED_KEYS}, "the top of a recipe")
+    entries = top.pop("grid", None)
+    if not entries or not isinstance(entries, list) or not all(type(e) is dict for e in entries):
+        raise CalibError("grid is missing. Add a [[grid]] section, in double brackets.")
+    seed = make_settings(top).seed
+    top.pop("seed", None)
+    grids: list[Grid] = []
+    for number, entry in enumerate(entries, 1):
+        with _within(f"grid {number}"):
+            grids += _grids(entry, top)
+    values = sum(math.prod(grid.layout.shape) for grid in grids)
+    designs = sum(math.prod(grid.layout.shape[:-1]) for grid in grids)
+    if values > _MOST_VALUES or designs > _MOST_DESIGNS:
+        raise CalibError(
+            f"it has {designs:,} designs and {values:,} values; the most are {_MOST_DESIGNS:,} "
+            f"and {_MOST_VALUES:,}. Shorten its axes, or split it into several tables."
+        )
+    return Recipe(text, seed, grids)
+
+
+def read_recipe(path: str | os.PathLike[str]) -> Recipe:
+    """The checked recipe in a file."""
+    with _within(f"Recipe {os.fspath(path)}"):
+        return _parse(_read(os.fspath(path)))

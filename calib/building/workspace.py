@@ -1,0 +1,59 @@
+"""The folder beside a table in which a build keeps its lock and its finished units."""
+
+import io
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+from filelock import FileLock, Timeout
+
+from calib.errors import CalibError
+from calib.files import write_whole
+
+
+class Workspace:
+    """Finished units, by name. A unit from another recipe or version has another name."""
+
+    def __init__(self, output: Path) -> None:
+        self.output = output
+        self.folder = output.with_name(output.name + ".work")
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Hold the folder. The system releases the lock even if the process is killed."""
+        self.folder.mkdir(exist_ok=True)
+        lock = FileLock(self.folder / "lock")
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            raise CalibError(
+                f"Another build is writing {self.output}. Wait for it, or choose another output."
+            ) from None
+        try:
+            yield
+        finally:
+            lock.release()
+            if not any(self.folder.glob("*.npz")):
+                with suppress(OSError):
+                    (self.folder / "lock").unlink(missing_ok=True)
+                    self.folder.rmdir()
+
+    def load(self, name: str) -> dict[str, np.ndarray] | None:
+        """A finished unit, or None if it is absent or fails its checksum and must be run again."""
+        try:
+            with np.load(io.BytesIO((self.folder / f"{name}.npz").read_bytes())) as archive:
+                return dict(archive)
+        except (FileNotFoundError, zipfile.BadZipFile, ValueError, EOFError):
+            return None
+
+    def save(self, name: str, arrays: dict[str, np.ndarray]) -> None:
+        buffer = io.BytesIO()
+        np.savez(buffer, **arrays)  # type: ignore[arg-type]
+        write_whole(self.folder / f"{name}.npz", buffer.getvalue())
+
+    def clear(self) -> None:
+        """Remove what builds have written here, and nothing else."""
+        for path in (*self.folder.glob("?" * 32 + ".npz"), *self.folder.glob(".*.tmp")):
+            path.unlink()

@@ -1,0 +1,270 @@
+"""What the public functions return. Results are frozen and carry their design."""
+
+import math
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Self
+
+import numpy as np
+
+from calib.checks import Numbers
+from calib.design import Design, element
+from calib.digits import plus_minus
+
+_PYTHON_ONLY = {"json": False}
+
+
+def plain(value: Any) -> Any:
+    """A value as JSON can hold it; NaN becomes null."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int | str) else str(value)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Result:
+    """The part that all results share. `notes` are caveats that belong with the numbers."""
+
+    design: Design
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result and its design as one flat object, as `--json` prints it."""
+        names = [f.name for f in fields(self)[2:] if f.metadata.get("json", True)]
+        own = {name: getattr(self, name) for name in names}
+        return plain({**own, **self.design.to_dict(), "notes": self.notes})
+
+    def _lines(self) -> list[str]:
+        raise NotImplementedError
+
+    def describe(self) -> str:
+        """The result in words, without its notes."""
+        return "\n".join([*self._lines(), f"design: {self.design}"])
+
+    def __repr__(self) -> str:
+        return "\n".join([self.describe(), *(f"note: {note}" for note in self.notes)])
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class _Estimated(Result):
+    """A result whose numbers are arrays if the request held arrays."""
+
+    paths: Any
+
+    def split(self) -> list[Self]:
+        """One result for each element of the request."""
+        shape = np.shape(self.paths)
+
+        def pick(value: Any, index: tuple[int, ...]) -> Any:
+            if isinstance(value, dict):
+                return {key: pick(item, index) for key, item in value.items()}
+            if not isinstance(value, np.ndarray):
+                return value
+            return value[index] if value.ndim > len(shape) else plain(value[index])
+
+        return [
+            replace(self, **pick(vars(self), index) | {"design": element(self.design, shape, index)})
+            for index in np.ndindex(shape)
+        ]
+
+    def _line(self) -> str:
+        raise NotImplementedError
+
+    def _lines(self) -> list[str]:
+        if np.size(self.paths) > 40:
+            return [f"{type(self).__name__} of shape {np.shape(self.paths)}"]
+        varied = [name for name, value in vars(self.design).items() if np.ndim(value)]
+        return [
+            "".join(f"{name} = {getattr(one.design, name):g}: " for name in varied) + one._line()
+            for one in self.split()
+        ]
+
+
+def origin(source: str, paths: int) -> str:
+    """Where a number came from, in words."""
+    return "from a table" if source == "table" else f"simulated with {paths:,} paths"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class _Valued(_Estimated):
+    value: Numbers
+    stderr: Numbers
+    source: Any
+
+    def __float__(self) -> float:
+        return float(self.value)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Limit(_Valued):
+    """A control limit. If it was set by `arl` or `median`, `alpha` is the rate that it implies."""
+
+    alpha: Numbers
+    alpha_stderr: float | None = None
+    arl: float | None = None
+    median: float | None = None
+
+    def _line(self) -> str:
+        level = f"alpha = {self.alpha:g}"
+        if self.alpha_stderr is not None:
+            target = f"arl = {self.arl:g}" if self.arl else f"median = {self.median:g}"
+            level = f"{target}, so alpha = {plus_minus(self.alpha, self.alpha_stderr)}"
+        value = plus_minus(self.value, self.stderr)
+        return f"{self.design.tail} limit {value} at {level} ({origin(self.source, self.paths)})"
+
+
+def probability_text(value: float, stderr: float, bound: str | None) -> str:
+    """A p-value or its bound, in words."""
+    return f"{bound} {value:.{3 if value < 0.5 else 8}g}" if bound else plus_minus(value, stderr)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class PValue(_Valued):
+    """A p-value. If `bound` is "<" or ">", the p-value is below or above `value`."""
+
+    statistic: Numbers
+    bound: Any = None
+
+    def _line(self) -> str:
+        value = probability_text(self.value, self.stderr, self.bound)
+        return f"p-value {value} for {self.statistic:g} ({origin(self.source, self.paths)})"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class RunLength(_Estimated):
+    """How often and how soon a rule signals. A figure that does not apply is None."""
+
+    limit: float
+    signal_probability: Numbers
+    signal_probability_stderr: Numbers
+    arl: Numbers
+    arl_stderr: Numbers
+    conditional_arl: Numbers = None
+    conditional_arl_stderr: Numbers = None
+    median: Numbers
+    median_stderr: Numbers
+    delay: Numbers = None
+    delay_stderr: Numbers = None
+    conditional_delay: Numbers = None
+    conditional_delay_stderr: Numbers = None
+    quantiles: dict[float, Numbers]
+    quantiles_stderr: dict[float, Numbers]
+    source: str = "simulate"
+    times: np.ndarray = field(metadata=_PYTHON_ONLY)
+    cdf: np.ndarray = field(metadata=_PYTHON_ONLY)
+    """The probability of a signal by each of `times`."""
+
+    def _line(self) -> str:
+        unit = "observations" if self.design.horizon else "shares of the horizon"
+        names = "signal_probability", "arl", "conditional_arl", "median", "delay", "conditional_delay"
+        rows = {name: (getattr(self, name), getattr(self, f"{name}_stderr")) for name in names}
+        for level, value in self.quantiles.items():
+            rows[f"quantile {level:g}"] = value, self.quantiles_stderr[level]
+        lines = [
+            f"  {name.replace('_', ' ').replace('arl', 'ARL'):<20}{plus_minus(*pair)}"
+            for name, pair in rows.items()
+            if pair[0] is not None
+        ]
+        head = f"run length at the limit {self.limit:.6g}, in {unit} ({self.paths:,} paths)"
+        return "\n".join([head, *lines])
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Study(RunLength):
+    """Run lengths on simulated series. The standard errors take the limit as given."""
+
+    model: dict[str, Any]
+    limit_stderr: float | None
+    limit_source: str
+    alpha: float | None
+
+    def _lines(self) -> list[str]:
+        model = ", ".join(f"{name} = {value}" for name, value in self.model.items())
+        limit = limit_text(self.limit, self.limit_stderr, self.limit_source, self.alpha, self.design)
+        return [self._line(), f"series: {model}", f"limit: {limit}"]
+
+
+def limit_text(
+    value: float, stderr: float | None, source: str, alpha: float | None, design: Design
+) -> str:
+    """A rule's limit and where it came from, in words."""
+    if stderr is None:
+        return f"{value:g}, as given"
+    kind = "finite-sample" if design.finite else "asymptotic"
+    how = "from a table" if source == "table" else "by simulation"
+    return f"{plus_minus(value, stderr)}, the {kind} limit at alpha = {alpha:g}, {how}"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Paths(Result):
+    """Trajectories of a process: `values[path]` at the times `s`, as shares of the horizon."""
+
+    s: np.ndarray
+    values: np.ndarray
+
+    def _lines(self) -> list[str]:
+        return [f"{len(self.values):,} paths at {len(self.s):,} times from {self.s[0]:g} to 1"]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Monitoring(Result):
+    """The verdict of a rule on a series. Observations are counted from 1."""
+
+    detect: str
+    signal: bool
+    signal_at: int | None
+    signal_label: Any
+    running: bool
+    """Whether there is no signal yet and the horizon has not been reached."""
+    observations: int
+    limit: float
+    limit_stderr: float | None
+    source: str
+    alpha: float | None
+    pvalue: float | None
+    pvalue_stderr: float | None
+    bound: str | None
+    lag: int | None
+    """The lag in use at the signal, or else at the last observation monitored."""
+    statistic: np.ndarray
+    series: np.ndarray = field(metadata=_PYTHON_ONLY)
+    labels: Any = field(metadata=_PYTHON_ONLY)
+
+    def _verdict(self) -> str:
+        design = self.design
+        found = "stationarity" if self.detect == "stationarity" else "a unit root"
+        if self.signal_at is not None:
+            label = "" if self.signal_label is None else f" ({self.signal_label})"
+            way = "fell below" if design.tail == "lower" else "rose above"
+            return (
+                f"Signal of {found} at observation {self.signal_at}{label}: "
+                f"the statistic {way} the limit, to {self.statistic[self.signal_at - 1]:.4g}."
+            )
+        if not self.running:
+            return f"No signal of {found} up to the horizon, observation {design.horizon}."
+        waiting = self.observations < (design.start or 0)
+        state = f"monitoring starts at {design.start}" if waiting else "no signal so far"
+        return f"Still running after {self.observations} of {design.horizon} observations: {state}."
+
+    def _lines(self) -> list[str]:
+        null = "has a unit root" if self.detect == "stationarity" else "is stationary"
+        limit = limit_text(self.limit, self.limit_stderr, self.source, self.alpha, self.design)
+        lines = [f"Null hypothesis: the series {null}.", self._verdict(), f"limit: {limit}"]
+        if self.pvalue is not None and self.pvalue_stderr is not None:
+            early = self.observations < (self.design.horizon or 0)
+            text = probability_text(self.pvalue, self.pvalue_stderr, self.bound)
+            lines.append(f"p-value: {text}" + (" so far; it can only fall" if early else ""))
+        if self.lag is not None:
+            when = "the signal" if self.signal else "the last observation monitored"
+            lines.append(f"lag: {self.lag} at {when}")
+        return lines

@@ -1,0 +1,1 @@
+"""Tables of limits: the HDF5 format, interpolation and export. No JAX."""

@@ -1,0 +1,99 @@
+"""One axis of a table: its smooth coordinate, its local cubics, and how wrong they may be."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from calib.checks import Numbers
+
+
+def _log_odds(p: Any, xp: Any) -> Any:
+    return xp.log(p / (1 - p))
+
+
+class _Scalar:
+    """NumPy's names for the `math` functions, which are ten times faster on one float."""
+
+    log, sqrt, arcsinh = math.log, math.sqrt, math.asinh
+
+
+COORDINATES: dict[str, Callable[[Any, Any], Any]] = {
+    "a": lambda a, xp: xp.arcsinh(a / 4),
+    "theta": _log_odds,
+    "zeta": lambda zeta, xp: xp.log(zeta),
+    # Near 1 a limit moves with (1 − κ)ζ, and for a rough process with its square root.
+    "kappa": lambda kappa, xp: xp.log(kappa) - xp.arcsinh(xp.sqrt((1 - kappa) * 50)) / 2,
+    "alpha": _log_odds,
+}
+"""The coordinates in which the logarithm of a limit is smooth."""
+
+_SLACK = 1e-12
+_CAUTION = 2.5
+"""A divided difference gives the error of a smooth function; at a corner it can be far larger."""
+
+
+def hermite(t: Numbers) -> np.ndarray:
+    """The weights, on the last axis, of a cubic's start, rise and two end slopes at fraction t."""
+    return np.array([t * 0 + 1, t * t * (3 - 2 * t), t * (1 - t) ** 2, t * t * (t - 1)]).T
+
+
+class Axis:
+    """Between two nodes a function is the cubic through the four nearest, or as many as exist."""
+
+    def __init__(self, name: str, nodes: list[float]) -> None:
+        self.name, self.nodes = name, nodes
+        self.x = COORDINATES[name](np.array(nodes), np)
+        self.order = min(len(nodes), 4)
+        intervals = np.arange(max(len(nodes) - 1, 1))
+        self.widths = np.diff(self.x) if len(nodes) > 1 else np.ones(1)
+        self.starts = np.clip(intervals - 1, 0, len(nodes) - self.order)
+        powers = np.arange(self.order)
+        stencil = self._local(self.starts[:, None] + powers)
+        summaries = np.array([powers == 0, powers > 0, powers == 1, powers], float)
+        self.cubics = summaries @ np.linalg.inv(stencil[..., None] ** powers)
+        """[interval, 4, node of the stencil]: values to the four numbers that `hermite` weights."""
+        self._left, self._width = self.x.tolist(), self.widths.tolist()
+
+    def _local(self, nodes: np.ndarray) -> np.ndarray:
+        """[interval, node]: positions of nodes in units in which the interval is [0, 1]."""
+        return (self.x[nodes] - self.x[: len(nodes), None]) / self.widths[:, None]
+
+    def covers(self, value: Numbers) -> Any:
+        return (value >= self.nodes[0] - _SLACK) & (value <= self.nodes[-1] + _SLACK)
+
+    def locate(self, value: Numbers) -> tuple[Any, Numbers]:
+        """The interval that holds a covered value, and the fraction of the way through it."""
+        if isinstance(value, float):
+            index = bisect_right(self.nodes, value, 1, len(self._width)) - 1
+            x = COORDINATES[self.name](value, _Scalar)
+            return index, min(max((x - self._left[index]) / self._width[index], 0.0), 1.0)
+        indices = np.searchsorted(self.nodes[1:-1], value, side="right")
+        x = COORDINATES[self.name](value, np)
+        return indices, ((x - self.x[indices]) / self.widths[indices]).clip(0, 1)
+
+    def errors(self, values: np.ndarray) -> np.ndarray:
+        """The interpolation error at the middle of each interval; this axis is the last of both.
+
+        It is the first term of Newton's series that the cubic leaves out. With too few nodes to
+        see that term, it is the last term used, and at least that of a unit derivative.
+        """
+        count = len(self.nodes)
+        if count == 1:
+            return np.zeros_like(values)
+        size, rows = min(count, 5), np.arange(count - 1)[:, None]
+        own = np.abs(0.5 - self._local(self.starts[:, None] + np.arange(self.order)))
+        reach = np.sort(own)[:, : size - 1].prod(axis=1)
+        found = np.zeros((*values.shape[:-1], count - 1))
+        for shift in (2, 1):
+            nodes = np.clip(rows - shift, 0, count - size) + np.arange(size)
+            local = self._local(nodes)
+            difference = np.zeros((count - 1, count))
+            gaps = local[:, :, None] - local[:, None, :] + np.eye(size)
+            difference[rows, nodes] = reach[:, None] / gaps.prod(axis=2)
+            found = np.maximum(found, np.abs(values @ difference.T))
+        if count >= 5:
+            return _CAUTION * found
+        return np.maximum(found, own.prod(axis=1) * self.widths**count / math.factorial(count))

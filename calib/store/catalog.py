@@ -1,0 +1,52 @@
+"""Which tables there are: the user's first, then the shipped ones."""
+
+import os
+from collections.abc import Iterator
+from functools import cache, lru_cache
+
+from calib.design import DEFAULT_TAILS
+from calib.store.table import Table
+
+
+def shipped_path(process: str) -> str:
+    """A process's shipped table: inside the package in a wheel, beside it in a checkout."""
+    package = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
+    inside = os.path.join(package, "tables")
+    folder = inside if os.path.isdir(inside) else os.path.join(os.path.dirname(package), "tables")
+    return os.path.join(folder, f"{process}.h5")
+
+
+@cache
+def _shipped(process: str) -> Table:
+    return Table(shipped_path(process))
+
+
+@lru_cache(maxsize=16)
+def _unchanged(path: str, identity: tuple[int, ...]) -> Table:
+    return Table(path)
+
+
+def _users(path: str) -> Table:
+    """A user's table, read again whenever the file has changed."""
+    try:
+        status = os.stat(path)
+    except (OSError, ValueError):
+        return Table(path)
+    return _unchanged(path, (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+
+
+def _user_paths(named: tuple[str, ...]) -> list[str]:
+    return [*named, *filter(None, os.environ.get("CALIB_TABLES", "").split(os.pathsep))]
+
+
+def search(process: str, named: tuple[str, ...]) -> Iterator[Table]:
+    """The tables to try for a process, in order. All the user's must be readable."""
+    yield from [_users(path) for path in _user_paths(named)]
+    yield _shipped(process)
+
+
+def paths(names: tuple[str, ...]) -> list[str]:
+    """Files by name, where a process stands for its shipped table; all tables if none is named."""
+    if not names:
+        return [*_user_paths(()), *map(shipped_path, DEFAULT_TAILS)]
+    return [shipped_path(n.lower()) if n.lower() in DEFAULT_TAILS else n for n in names]

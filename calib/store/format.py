@@ -1,0 +1,184 @@
+"""The HDF5 file, as docs/format.md describes it."""
+
+import hashlib
+import io
+import json
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import h5py
+import numpy as np
+
+from calib.errors import CalibError
+
+NAME = "calib-table"
+VERSION = 1
+LABEL_AXES = ("kernel", "detrend")
+NUMBER_AXES = ("a", "theta", "zeta", "kappa", "alpha")
+_ARRAYS = ("value", "stderr", "paths")
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_ABOUT = ("recipe", "seed", "versions", "groups")
+_KEPT_BITS = {"value": 16, "stderr": 5}
+"""Binary digits kept of each number. The rest are noise, and would not compress."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What one group of a file covers: a process, its fixed settings and its axes."""
+
+    process: str
+    tail: str
+    axes: dict[str, list[Any]]
+    variance_ratio: float = 1.0
+    drift_slope: float = 0.0
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(nodes) for nodes in self.axes.values())
+
+    def checksum(self, arrays: list[np.ndarray]) -> bytes:
+        """SHA-256 of this layout and of one kernel's and detrending's arrays."""
+        digest = hashlib.sha256(json.dumps(vars(self)).encode())
+        for array, dtype in zip(arrays, ("<f4", "<f4", "<i8"), strict=True):
+            digest.update(np.ascontiguousarray(array, dtype))
+        return digest.hexdigest().encode()
+
+
+def _text(value: str) -> Any:
+    encoded = value.encode()
+    return np.array(encoded, h5py.string_dtype("utf-8", max(len(encoded), 1)))
+
+
+def _about_checksum(about: Mapping[str, Any]) -> str:
+    return hashlib.sha256("\n".join(str(about[name]) for name in _ABOUT).encode()).hexdigest()
+
+
+def _rounded(values: np.ndarray, bits: int, rounding: Any) -> np.ndarray:
+    mantissa, exponent = np.frexp(values)
+    return np.ldexp(rounding(mantissa * 2 ** (bits + 1)), exponent - bits - 1).astype("<f4")
+
+
+def _write_group(group: Any, layout: Layout, arrays: Mapping[str, np.ndarray]) -> None:
+    group.attrs.update(process=_text(layout.process), tail=_text(layout.tail))
+    group.attrs.update(variance_ratio=layout.variance_ratio, drift_slope=layout.drift_slope)
+    for name, nodes in layout.axes.items():
+        group[name] = np.array(nodes, "S" if name in LABEL_AXES else float)
+        group[name].make_scale(name)
+    floor = arrays["value"] * 2.0 ** -(_KEPT_BITS["value"] + 1)
+    stored = {
+        "value": _rounded(arrays["value"], _KEPT_BITS["value"], np.rint),
+        "stderr": _rounded(np.maximum(arrays["stderr"], floor), _KEPT_BITS["stderr"], np.ceil),
+        "paths": arrays["paths"].astype("<i8"),
+    }
+    slices = np.ndindex(layout.shape[:2])
+    sums = [layout.checksum([stored[name][index] for name in _ARRAYS]) for index in slices]
+    stored["sha256"] = np.reshape(sums, layout.shape[:2])
+    for name, data in stored.items():
+        chunks = (1, 1, *data.shape[2:])
+        packing = {"compression": "gzip", "compression_opts": 9, "shuffle": True}
+        dataset = group.create_dataset(name, data=data, chunks=chunks, fletcher32=True, **packing)
+        for dimension, axis in zip(dataset.dims, layout.axes, strict=False):
+            dimension.attach_scale(group[axis])
+    for name in (*LABEL_AXES, "sha256"):
+        group[name].attrs["_Encoding"] = _text("utf-8")
+
+
+def encode(
+    groups: list[tuple[Layout, dict[str, np.ndarray]]],
+    recipe: str,
+    seed: int,
+    versions: Mapping[str, str],
+) -> bytes:
+    """A whole file. It is made in memory, so that a full disk never meets a half-open HDF5 file."""
+    buffer = io.BytesIO()
+    names: list[str] = []
+    with h5py.File(buffer, "w", libver=("v110", "v110")) as file:
+        for layout, arrays in groups:
+            earlier = sum(name.partition("_")[0] == layout.process for name in names)
+            names.append(f"{layout.process}_{earlier + 1}" if earlier else layout.process)
+            _write_group(file.create_group(names[-1]), layout, arrays)
+        about = {"recipe": recipe, "versions": json.dumps(versions), "groups": " ".join(names)}
+        checksum = _about_checksum({**about, "seed": seed})
+        texts = {**about, "format": NAME, "sha256": checksum}
+        file.attrs.update({name: _text(text) for name, text in texts.items()})
+        file.attrs.update(format_version=VERSION, seed=np.uint64(seed))
+    return buffer.getvalue()
+
+
+def _attribute(node: Any, name: str) -> Any:
+    value = node.attrs[name]
+    return value.decode() if isinstance(value, bytes) else np.asarray(value).item()
+
+
+class File:
+    """A table's bytes. No handle stays open, so threads, forks and rebuilds cannot disturb it."""
+
+    def __init__(self, path: str) -> None:
+        self.path = path
+        try:
+            with open(path, "rb") as stream:
+                self._bytes = stream.read(len(_SIGNATURE))
+                if self._bytes == _SIGNATURE:
+                    self._bytes += stream.read()
+        except (OSError, ValueError) as error:
+            cause = getattr(error, "strerror", None) or error
+            raise CalibError(f"The table {path} cannot be read: {cause}. Check its name.") from None
+        if _SIGNATURE.startswith(self._bytes):
+            raise self._damaged("it is empty or cut short")
+        if not self._bytes.startswith(_SIGNATURE):
+            raise self._foreign("it is not an HDF5 file")
+        with self._opened() as file:
+            self._check_format(file)
+            self.about = {name: _attribute(file, name) for name in _ABOUT}
+            if _about_checksum(self.about) != _attribute(file, "sha256"):
+                raise self._damaged("the checksum of its recipe and versions is wrong")
+            self.layouts = {name: self._layout(file[name]) for name in self.about["groups"].split()}
+
+    def _damaged(self, why: str) -> CalibError:
+        return CalibError(f"The table {self.path} is damaged: {why}. Copy or build it again.")
+
+    def _foreign(self, why: str) -> CalibError:
+        return CalibError(
+            f"{self.path} is not a calib table: {why}. Give a file made by `calib table build`."
+        )
+
+    @contextmanager
+    def _opened(self) -> Iterator[Any]:
+        try:
+            with h5py.File(io.BytesIO(self._bytes), "r") as file:
+                yield file
+        except CalibError:
+            raise
+        except (OSError, LookupError, RuntimeError, ValueError, TypeError, OverflowError) as error:
+            detail = re.sub(r"\s+", " ", str(error))
+            raise self._damaged(f"HDF5 reports: {detail}") from None
+
+    def _check_format(self, file: Any) -> None:
+        if "format" not in list(file.attrs) or str(_attribute(file, "format")) != NAME:
+            raise self._foreign("it is a foreign HDF5 file, without calib's format attribute")
+        version = _attribute(file, "format_version")
+        if version > VERSION:
+            raise CalibError(
+                f"The table {self.path} has format version {version}, newer than the version "
+                f"{VERSION} that this calib reads. Upgrade calib."
+            )
+        if version < 1:
+            raise self._damaged(f"its format version is {version}")
+
+    @staticmethod
+    def _layout(group: Any) -> Layout:
+        axes = {name: [label.decode() for label in group[name][()]] for name in LABEL_AXES}
+        axes |= {name: group[name][()].tolist() for name in NUMBER_AXES if name in group}
+        names = "process", "tail", "variance_ratio", "drift_slope"
+        return Layout(axes=axes, **{name: _attribute(group, name) for name in names})
+
+    def arrays(self, group: str, index: tuple[int, ...]) -> list[np.ndarray]:
+        """The values, errors and paths of one kernel and detrending, checked against their sum."""
+        with self._opened() as file:
+            arrays = [file[group][name][index] for name in _ARRAYS]
+            if self.layouts[group].checksum(arrays) != file[group]["sha256"][index]:
+                raise self._damaged(f"a checksum in its group {group} is wrong")
+        return arrays

@@ -1,0 +1,78 @@
+"""Answers from the first table that covers a request, element by element."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from calib.checks import Numbers
+from calib.design import Design
+from calib.settings import Settings
+from calib.store import catalog
+from calib.store.surface import Found, Surface
+from calib.store.table import coverage, layouts, surfaces_for
+
+
+def is_tabulable(design: Design) -> bool:
+    """Whether a table could hold this kind of design at all."""
+    return not design.finite and design.drift is None and isinstance(design.kernel, str)
+
+
+def _surfaces(design: Design, settings: Settings) -> Iterator[tuple[Surface, float]]:
+    if is_tabulable(design):
+        for table in catalog.search(design.process, settings.tables):
+            yield from surfaces_for(table, design)
+
+
+def _ask(surface: Surface, factor: float, point: Mapping[str, Numbers]) -> Found:
+    if "statistic" in point:
+        return surface.pvalue({**point, "statistic": point["statistic"] / factor})
+    found = surface.limit(point)
+    return Found(found.value * factor, found.stderr * factor, found.paths, found.interpolation)
+
+
+def _covers(surface: Surface, point: Mapping[str, Numbers]) -> Any:
+    invertible = "alpha" in point or len(surface.axes[-2].nodes) > 1
+    return surface.covers(point) & invertible
+
+
+def _is_accurate(found: Found, settings: Settings) -> Any:
+    if settings.rtol is None:
+        return True
+    return (found.stderr <= settings.rtol * found.value) & np.equal(found.bound, None)
+
+
+def one(design: Design, point: Mapping[str, float], settings: Settings) -> Found | None:
+    """The limit at a point that has an `alpha`, or the p-value of one that has a `statistic`."""
+    for surface, factor in _surfaces(design, settings):
+        if _covers(surface, point):
+            found = _ask(surface, factor, point)
+            if _is_accurate(found, settings):
+                return found
+    return None
+
+
+def many(
+    design: Design, points: Mapping[str, np.ndarray], settings: Settings, into: Found
+) -> np.ndarray:
+    """The same for flat arrays, written `into` arrays. Returns which elements are left."""
+    left = np.ones(len(into.value), bool)
+    for surface, factor in _surfaces(design, settings):
+        chosen = np.flatnonzero(left & _covers(surface, points))
+        if len(chosen):
+            found = _ask(surface, factor, {name: value[chosen] for name, value in points.items()})
+            good = np.broadcast_to(_is_accurate(found, settings), chosen.shape)
+            for target, values in zip(into, found, strict=True):
+                if values is not None:
+                    target[chosen[good]] = values[good]
+            left[chosen[good]] = False
+        if not left.any():
+            break
+    return left
+
+
+def covered_ranges(design: Design, settings: Settings) -> list[str]:
+    """What the tables hold of this process, in words."""
+    tables = catalog.search(design.process, settings.tables)
+    every = (layout for table in tables for layout in layouts(table).values())
+    return [coverage(layout) for layout in every if layout.process == design.process]

@@ -1,0 +1,156 @@
+"""The limits of one process, kernel and detrending, as a function of the numeric axes."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from calib.checks import Numbers
+from calib.store.axis import Axis, hermite
+
+_CHUNK = 256
+_AT_THE_END = 1e-9
+
+
+class Found(NamedTuple):
+    """An interpolated number. `stderr` includes `interpolation`, which is relative to a limit."""
+
+    value: Numbers
+    stderr: Numbers
+    paths: Any
+    interpolation: Numbers
+    bound: Any = None
+
+
+def _rising(cubic: np.ndarray, t: Numbers) -> np.ndarray:
+    """Evaluate cubics, given as […, 4, column], with their slopes limited so that none falls."""
+    slopes = cubic[..., 2:, :]
+    np.minimum(slopes, 3 * cubic[..., 1:2, :], out=slopes)
+    np.maximum(cubic[..., 1:, :], 0, out=cubic[..., 1:, :])
+    return (hermite(t)[..., None, :] @ cubic)[..., 0, :]
+
+
+class Surface:
+    """Local cubics in the logarithm of the limit: exact at the nodes, and monotone in α and κ."""
+
+    def __init__(self, axes: Mapping[str, list[float]], tail: str, arrays: list[np.ndarray]) -> None:
+        # κ goes last: a lookup reads whole rows of it, to keep them monotone.
+        names = [name for name in axes if name != "kappa"] + ["kappa"]
+        self.axes = [Axis(name, axes[name]) for name in names]
+        value, stderr = (np.ascontiguousarray(a.swapaxes(-1, -2), float) for a in arrays[:2])
+        self._paths = np.broadcast_to(arrays[2][..., None, :], value.shape)
+        self._sign = 1 if tail == "lower" else -1
+        self._logs = self._sign * np.log(value)
+        self._noise = stderr / value
+        self._errors = np.stack([self._cell_errors(k) for k in range(len(names))], axis=-1)
+
+    def _cell_errors(self, k: int) -> np.ndarray:
+        """For each cell of the grid, the largest error of interpolating along axis k."""
+        errors = self.axes[k].errors(self._logs.swapaxes(k, -1)).swapaxes(k, -1).astype(np.float32)
+        for other, axis in enumerate(self.axes):
+            if other != k and len(axis.nodes) > 1:
+                moved = errors.swapaxes(other, 0)
+                errors = np.maximum(moved[1:], moved[:-1]).swapaxes(other, 0)
+        return errors
+
+    def covers(self, point: Mapping[str, Numbers]) -> Any:
+        """Whether each element of the point lies within the axes that it names."""
+        inside: Any = True
+        for axis in self.axes:
+            if axis.name in point:
+                inside = inside & axis.covers(point[axis.name])
+        return inside
+
+    def _log_of_one(self, places: list[tuple[int, float]]) -> float:
+        *smooth, alpha, kappa = self.axes
+        starts = [axis.starts[i] for axis, (i, _) in zip(self.axes, places, strict=True)]
+        block = self._logs[tuple(slice(start, start + 4) for start in starts[:-1])]
+        for axis, (i, t) in zip(smooth, places, strict=False):
+            block = hermite(t).dot(axis.cubics[i]).dot(block.reshape(axis.order, -1))
+        (i, t), (j, u) = places[-2:]
+        row = np.maximum.accumulate(_rising(alpha.cubics[i].dot(block.reshape(alpha.order, -1)), t))
+        return float(_rising(kappa.cubics[j].dot(row[starts[-1] : starts[-1] + 4, None]), u)[0])
+
+    def _log_of_many(self, places: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+        *smooth, alpha, kappa = self.axes
+        (i, t), (j, u) = places[-2:]
+        count = len(i)
+        weights, rows = np.ones((count, 1, 1)), np.zeros((count, 1), int)
+        for axis, (index, fraction) in zip(self.axes[:-1], places, strict=False):
+            nodes = axis.starts[index, None] + np.arange(axis.order)
+            rows = (rows[:, :, None] * len(axis.nodes) + nodes[:, None]).reshape(count, -1)
+            if axis in smooth:
+                along = hermite(fraction)[:, None] @ axis.cubics[index]
+                weights = (weights.mT * along).reshape(count, 1, -1)
+        block = self._logs.reshape(-1, len(kappa.nodes)).take(rows, axis=0)
+        block = weights @ block.reshape(count, weights.shape[-1], -1)
+        row = _rising(alpha.cubics[i] @ block.reshape(count, alpha.order, -1), t)
+        row = np.maximum.accumulate(row, axis=1)
+        near = np.take_along_axis(row, kappa.starts[j, None] + np.arange(kappa.order), 1)
+        return _rising(kappa.cubics[j] @ near[..., None], u)[:, 0]
+
+    def _log(self, places: list[tuple[Any, Numbers]]) -> Numbers:
+        if isinstance(places[0][0], int):
+            return self._log_of_one(places)
+        parts = (slice(k, k + _CHUNK) for k in range(0, len(places[0][0]), _CHUNK))
+        return np.concatenate([self._log_of_many([(i[p], t[p]) for i, t in places]) for p in parts])
+
+    def _found(self, places: list[tuple[Any, Numbers]]) -> Found:
+        value = np.exp(self._sign * self._log(places))
+        nearest = tuple(i + (t > 0.5) for i, t in places)
+        shape = np.array([4 * t * (1 - t) for _, t in places]).T
+        errors = self._errors[tuple(i for i, _ in places)] * shape
+        interpolation = np.vecdot(errors, errors) ** 0.5
+        stderr = value * (self._noise[nearest] ** 2 + interpolation**2) ** 0.5
+        return Found(value, stderr, self._paths[nearest], interpolation)
+
+    def limit(self, point: Mapping[str, Numbers]) -> Found:
+        """The limit at a covered point: all floats, or all flat arrays of one length."""
+        return self._found([axis.locate(point[axis.name]) for axis in self.axes])
+
+    def pvalue(self, point: Mapping[str, Numbers]) -> Found:
+        """The α whose limit is `point["statistic"]`, or the end of the α axis as a bound."""
+        *smooth, alpha, kappa = self.axes
+        fixed = [axis.locate(point[axis.name]) for axis in (*smooth, kappa)]
+        target = self._sign * np.log(np.maximum(point["statistic"], 1e-300))
+        last = len(alpha.nodes) - 1
+
+        def places(position: Numbers) -> list[tuple[Any, Numbers]]:
+            index = np.minimum(position, last - 1).astype(int)
+            place = (index, position - index) if index.ndim else (int(index), float(position - index))
+            return [*fixed[:-1], place, fixed[-1]]
+
+        def excess(position: Numbers) -> Numbers:
+            return self._log(places(position)) - target
+
+        low, high = 0 * np.abs(target), 0 * np.abs(target) + last
+        under, over = excess(low), excess(high)
+        bound = np.where(under > _AT_THE_END, "<", np.where(over < -_AT_THE_END, ">", ""))
+        position = _root(excess, low, high, under, over)
+        # The limit's error, over the slope of the limit in α across half an interval either side.
+        sides = np.maximum(position - 0.5, 0), np.minimum(position + 0.5, last)
+        left, x, right = (np.interp(p, range(last + 1), alpha.x) for p in (sides[0], position, sides[1]))
+        slope = np.maximum(excess(sides[1]) - excess(sides[0]), 1e-9) / (right - left)
+        p = np.where(position == np.rint(position), np.take(alpha.nodes, np.rint(position).astype(int)), 1 / (1 + np.exp(-x)))
+        found = self._found(places(position))
+        stderr = p * (1 - p) * found.stderr / found.value / slope
+        return Found(p, stderr, found.paths, found.interpolation, np.where(bound == "", None, bound))
+
+
+def _root(function: Any, low: Numbers, high: Numbers, under: Numbers, over: Numbers) -> Numbers:
+    """Where a rising function passes 0, or the nearer end if it does not. Ridders' method."""
+    settled = (under >= -_AT_THE_END) | (over <= _AT_THE_END)
+    end = np.where(under >= -_AT_THE_END, low, high)
+    for _ in range(60):
+        middle = (low + high) / 2
+        centre = function(middle)
+        scale = np.sqrt(np.abs(centre**2 - under * over)) + 1e-300
+        best = np.clip(middle - (middle - low) * centre / scale, low, high)
+        value = function(best)
+        if np.all(settled | (np.abs(value) < 1e-12)):
+            break
+        for x, y in (middle, centre), (best, value):
+            raises, lowers = (y <= 0) & (x > low), (y > 0) & (x < high)
+            low, under = np.where(raises, x, low), np.where(raises, y, under)
+            high, over = np.where(lowers, x, high), np.where(lowers, y, over)
+    return np.where(settled, end, best)
