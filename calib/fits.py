@@ -17,21 +17,24 @@ def is_full_sample(detrend: str) -> bool:
     return detrend in ("mean", "linear")
 
 
+def expanded(
+    square: Any, crosses: Sequence[Any], gram: Sequence[Sequence[Any]], coefficients: Sequence[Any]
+) -> tuple[Any, list[Any]]:
+    """⟨e, e⟩ and each ⟨e, φₖ⟩ for the residual e = x − Σ cₖφₖ, from ⟨x, x⟩, ⟨x, φₖ⟩ and ⟨φₖ, φₗ⟩.
+
+    The coefficients may change over time, as the inner product does. The expansion cancels unless
+    x is already close to its residual, so callers first subtract a fit from a nearby time.
+    """
+    overlaps = []
+    for cross, row, c in zip(crosses, gram, coefficients, strict=True):
+        overlaps.append(cross - sum(g * d for g, d in zip(row, coefficients, strict=True)))
+        square = square - c * (cross + overlaps[-1])
+    return square, overlaps
+
+
 def refitted(
     form: Callable[[Any, Any], Any], x: Any, basis: Sequence[Any], coefficients: Sequence[Any]
-) -> tuple[Any, list[Any]]:
-    """A symmetric bilinear form of the residual e = x − Σ cₖ·basisₖ, where c changes over time.
-
-    Returns form(e, e) and each form(e, basisₖ). The expansion cancels unless x is already close
-    to its residual, so callers first subtract a fit from a nearby time.
-    """
-    total = form(x, x)
-    overlaps = []
-    for phi, c in zip(basis, coefficients, strict=True):
-        cross = form(x, phi)
-        overlap = cross - sum(
-            d * form(phi, psi) for psi, d in zip(basis, coefficients, strict=True)
-        )
-        total = total - c * (cross + overlap)
-        overlaps.append(overlap)
-    return total, overlaps
+) -> Any:
+    """form(e, e) for a symmetric bilinear form and the residual e = x − Σ cₖ·basisₖ."""
+    gram = [[form(phi, psi) for psi in basis] for phi in basis]
+    return expanded(form(x, x), [form(x, phi) for phi in basis], gram, coefficients)[0]

@@ -43,7 +43,8 @@ class Recursion(NamedTuple):
         return cls(_products(blocks), across, decay[..., None])
 
     def __call__(self, x: Array) -> Array:
-        y = self.within @ in_blocks(x, _BLOCK)
+        padded = jnp.pad(x, ((0, -len(x) % _BLOCK), (0, 0)))
+        y = self.within @ padded.reshape(-1, _BLOCK, x.shape[1])
         y = y + self.decay * (self.across @ y[:, -1])[:, None]
         return y.reshape(-1, x.shape[1])[: len(x)]
 

@@ -8,7 +8,7 @@ import jax
 from calib.errors import CalibError
 from calib.settings import REPLICATES
 
-_CPU_CACHE_BYTES = 2**21
+_CPU_CACHE_BYTES = 2**23
 _GPU_FALLBACK_BYTES = 2**31
 
 

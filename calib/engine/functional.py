@@ -1,16 +1,19 @@
 """The limit processes on the device: Q(s), divided by ∫X² for all but u2."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.tree_util import register_dataclass
 
 from calib import fits
-from calib.engine.blocked import history
 from calib.engine.paths import Linear, Links, block_inputs
-from calib.engine.trace import Trace, static, through_middles, through_peaks
+from calib.engine.trace import Trace, static, through_middles, through_parts, through_peaks
+
+_LONG_HISTORY = 128
 
 
 class Energy(NamedTuple):
@@ -33,15 +36,19 @@ class Refit(NamedTuple):
     departures: tuple[Linear, ...]
     gains: tuple[Any, ...]
     """The change of each coefficient with P(s)."""
-
-
-class Roughness(NamedTuple):
-    """How a running fit of u2 moves with B(s)."""
-
+    weights: tuple[Any, ...]
+    """The kernel's weights times each basis function."""
+    gram: Any
     norm: Any
-    """The norm of the curve that a unit change of B(s) adds to the fit."""
-    variance: Any
-    """[block, cell, 1]: the quadratic variation of the residual's part along that curve."""
+    """The norm of the curve that a unit change of P(s) adds to the fit."""
+
+
+def each_block(function: Any, blocks: Any, long: bool) -> Any:
+    """Map over blocks side by side. A CPU takes long ones in turn, which keeps each in its cache."""
+    if not long:
+        return jax.vmap(function)(blocks)
+    in_turn = partial(jax.lax.map, function)
+    return jax.lax.platform_dependent(blocks, cpu=in_turn, default=jax.vmap(function))
 
 
 def running_total(totals: Array) -> Array:
@@ -65,14 +72,15 @@ class LimitProcess:
     """[block, cell, 1]: the scale of the noise that is added at each cell's middle."""
     energy: Energy | None
     refit: Refit | None
-    roughness: Roughness | None
+    roughness: Any
+    """[block, cell, 1] for u2 with a running fit: the quadratic variation of y. Otherwise None."""
     block: int = static()
     sign: int = static()
 
     @property
     def dimension(self) -> int:
         """Normal variables a path takes: two a cell for itself, the rest for its extremes."""
-        return len(self.weights) * self.block * (4 if self.roughness else 3)
+        return len(self.weights) * self.block * (3 if self.roughness is None else 4)
 
     @property
     def footprint(self) -> int:
@@ -84,22 +92,23 @@ class LimitProcess:
         cells = len(self.weights) * self.block
         inputs, extra = block_inputs(self.links, z[: 2 * cells], jnp), z[2 * cells :]
         p = self.p(inputs)
-        if self.roughness:
-            q, overlaps = self._numerator(p, inputs, 0)
-            before, after = self._ends(self.sign * q)
-            peak = self._rough_peak(self.roughness, q, overlaps, extra)
-            return through_peaks(before, self.sign * peak, after)
+        if self.roughness is not None:
+            return self._rough(*self._numerator(p, inputs, 0), extra)
         # Between the edges the path wanders from its conditional mean. Without that noise, the
         # parabolas would be too smooth and would fall short of the extreme.
         noise = self.jitter * extra.reshape(len(p), self.block, -1)
-        value, _ = self._numerator(p, inputs, self._at_middles(noise))
-        if self.energy:
-            value = value / self._denominator(self.energy, inputs, noise)
-        else:
-            value = value + self._at_middles(2 * p[:, 1::3] * noise)
-        before, after = self._ends(self.sign * value)
-        middle = self.sign * value[:, self.block + 1 :].reshape(cells, -1)
-        return through_middles(before, middle, after)
+        q, y = self._numerator(p, inputs, self._at_middles(noise))
+        if self.energy is None:
+            return self._parabolas(self.sign * (q + self._at_middles(2 * p[:, 1::3] * noise)))
+        d = self._denominator(self.energy, inputs, noise)
+        trace = self._parabolas(self.sign * q / d)
+        if y is None:
+            return trace
+        return through_parts(trace, self._parabolas(y * jax.lax.rsqrt(abs(d))), self.sign)
+
+    def _parabolas(self, values: Array) -> Trace:
+        before, after = self._ends(values)
+        return through_middles(before, values[:, self.block + 1 :].reshape(before.shape), after)
 
     def _at_middles(self, values: Array) -> Array:
         return jnp.pad(values, ((0, 0), (self.block + 1, 0), (0, 0)))
@@ -109,14 +118,23 @@ class LimitProcess:
         before, after = values[:, : self.block], values[:, 1 : self.block + 1]
         return before.reshape(-1, paths), after.reshape(-1, paths)
 
-    def _numerator(self, p: Array, inputs: Array, noise: Any) -> tuple[Array, list[Array]]:
-        if self.links:
-            p = history(p.reshape(-1, p.shape[-1]), self.oldest, self.weights.shape[-1])
-        basis, first, departures, gains = self.refit or ((), (), (), ())
-        p = p - sum(phi * c(inputs) for phi, c in zip(basis, first, strict=True))
+    def _numerator(self, p: Array, inputs: Array, noise: Any) -> tuple[Array, Any]:
+        """Q and, with a running fit, y: the residual's part along the way the fit is moving."""
+        basis, first, departures, gains, weighted, gram, norm = self.refit or ((),) * 7
+        nodes, length = p.reshape(-1, p.shape[-1]), self.weights.shape[-1]
+
+        def products(block: Any) -> tuple[Array, list[Array]]:
+            oldest, weights, weighted, basis, fixed = block
+            seen = jax.lax.dynamic_slice_in_dim(nodes, oldest, length)
+            seen = seen - sum(phi * c for phi, c in zip(basis, fixed, strict=True))
+            return weights @ seen**2, [w @ seen for w in weighted]
+
+        blocks = self.oldest, self.weights, weighted, basis, [c(inputs) for c in first]
+        square, crosses = each_block(products, blocks, long=length > _LONG_HISTORY)
         fit = [c(inputs) + gain * noise for c, gain in zip(departures, gains, strict=True)]
-        q, overlaps = fits.refitted(lambda u, v: self.weights @ (u * v), p, basis, fit)
-        return q + self.missed, overlaps
+        q, overlaps = fits.expanded(square + self.missed, crosses, gram, fit)
+        along = sum(gain * overlap for gain, overlap in zip(gains, overlaps, strict=True))
+        return q, along / norm if self.refit else None
 
     def _denominator(self, energy: Energy, inputs: Array, noise: Array) -> Array:
         x = energy.x(inputs)
@@ -127,15 +145,13 @@ class LimitProcess:
             total = total - (part(inputs) + gain * self._at_middles(noise)) ** 2
         return total + self._at_middles(2 * x[:, 1::3] * noise) + energy.missed
 
-    def _rough_peak(self, rough: Roughness, q: Array, overlaps: list[Array], z: Array) -> Array:
+    def _rough(self, q: Array, y: Array, z: Array) -> Trace:
         """Draw the extreme of Q in each cell, given its ends.
 
         Q = rest + y², where y moves like Brownian motion and the rest is smooth. The extreme of a
         Brownian bridge is a closed form in one exponential variable.
         """
-        assert self.refit is not None
-        along = sum(gain * part for gain, part in zip(self.refit.gains, overlaps, strict=True))
-        (y0, y1), (q0, q1) = self._ends(along / rough.norm), self._ends(q)
+        (y0, y1), (q0, q1) = self._ends(y), self._ends(q)
         # The change of the rest over the cell is moved into y, where it acts as a drift.
         rests = q0 - y0**2, q1 - y1**2
         rest = (rests[0] + rests[1]) / 2 if self.sign > 0 else jnp.minimum(*rests)
@@ -143,5 +159,6 @@ class LimitProcess:
             jnp.copysign(jnp.sqrt(jnp.maximum(q - rest, 0)), y) for q, y in ((q0, y0), (q1, y1))
         )
         twice_exponential = z[: len(y0)] ** 2 + z[len(y0) :] ** 2
-        spread = jnp.sqrt((y1 - y0) ** 2 + rough.variance.reshape(-1, 1) * twice_exponential)
-        return rest + jnp.maximum(abs(y0 + y1) + self.sign * spread, 0) ** 2 / 4
+        spread = jnp.sqrt((y1 - y0) ** 2 + self.roughness.reshape(-1, 1) * twice_exponential)
+        extreme = rest + jnp.maximum(abs(y0 + y1) + self.sign * spread, 0) ** 2 / 4
+        return through_peaks(self.sign * q0, self.sign * extreme, self.sign * q1)

@@ -14,14 +14,15 @@ from calib.engine.jobs import Job
 from calib.errors import CalibError
 from calib.settings import MOST_STEPS
 
-BLOCK = 16
-"""Cells in a block. Work grows with its square inside a block, and linearly across blocks."""
-ONE_BLOCK = 32
-"""A grid of up to this many cells is a single block."""
 STIFFEST = 4.0
 """The largest |a| × cell width for which a cell's series expansion is accurate."""
 MOST_WEIGHTS = 6e7
 _SAME_TIME = 1e-10
+
+
+def _block_size(cells: int) -> int:
+    """Work grows with the square of a block's cells, and with the square of the blocks."""
+    return cells if cells <= 24 else 8 if cells <= 160 else 16
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Grid:
     @property
     def block(self) -> int:
         """Cells in each block."""
-        return self.cells if self.cells <= ONE_BLOCK else BLOCK
+        return _block_size(self.cells)
 
     def index(self, times: object) -> np.ndarray:
         """The number of the edge at each of these times."""
@@ -62,10 +63,10 @@ def is_rough(design: Design) -> bool:
 # Cells for each kernel width and for each e-fold of age: without a fit, with a full-sample fit
 # and with a running one. Lower tails need more, being made of paths with little but fine detail.
 _RESOLUTION = {
-    ("u2", "upper"): ((2.4, 7), (4.2, 14), (26, 64)),
+    ("u2", "upper"): ((2.4, 7), (4.2, 14), (16, 80)),
     ("u2", "lower"): ((18, 44), (20, 60), (32, 96)),
     ("ratio", "upper"): ((3, 20), (5, 28), (8, 32)),
-    ("ratio", "lower"): ((5, 24), (8, 26), (28, 48)),
+    ("ratio", "lower"): ((5, 24), (8, 26), (13, 32)),
 }
 
 
@@ -79,7 +80,7 @@ def _resolution(job: Job) -> tuple[float, float, float]:
     # The low quantiles of a supremum, too, are made of small paths.
     factor = 1 + 0.75 * (rare if design.tail == "lower" else 0 if is_rough(design) else common)
     factor *= job.refinement * (2 if callable(design.kernel) else 1)
-    return factor * per_width, factor * per_age, factor * (7 if fit == 2 else 3)
+    return factor * per_width, factor * per_age, factor * (5 if fit == 2 else 3)
 
 
 def _density(job: Job, t: np.ndarray) -> np.ndarray:
@@ -109,7 +110,8 @@ def _density(job: Job, t: np.ndarray) -> np.ndarray:
         sliver = min(width, design.theta) / 2
         needs.append(np.where(t < design.theta, per_age / design.theta, 0))
         needs.append(per_width / (sliver + np.abs(t - design.theta)))
-    return np.max(needs, axis=0)
+    silent = is_silent_before_change(design) & (t < (design.theta or 0))
+    return np.where(silent, 1e-3, np.max(needs, axis=0))
 
 
 def _fixed_times(job: Job) -> np.ndarray:
@@ -118,7 +120,7 @@ def _fixed_times(job: Job) -> np.ndarray:
 
 
 def _whole_blocks(cells: int) -> int:
-    unit = 2 if cells <= ONE_BLOCK else BLOCK
+    unit = 2 if _block_size(cells) == cells else _block_size(cells)
     return unit * math.ceil(cells / unit)
 
 
@@ -165,7 +167,8 @@ def _check(grid: Grid, design: Design, needed: int) -> None:
             f"steps = {grid.cells} cannot resolve a = {design.a:g}, which needs about {needed}. "
             "Raise steps, or leave it out."
         )
-    if 6 * grid.cells * grid.memory(design) > MOST_WEIGHTS:
+    is_running = fits.is_running(design.detrend)
+    if 6 * grid.cells * grid.memory(design) * (1 + is_running) > MOST_WEIGHTS:
         raise CalibError(
             f"A grid of {grid.cells} steps does not fit in memory with a kernel this wide. "
             "Give steps of at most 3000, or ask for fewer designs at once."

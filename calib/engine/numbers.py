@@ -6,7 +6,7 @@ are Sobol's; the others are random, which makes the points pairwise independent 
 numbers depend on its replicate and index alone, never on the batch or device that draws them.
 """
 
-from functools import cache
+from functools import cache, reduce
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
@@ -104,10 +104,9 @@ def _interpolant(function: Any, degree: int) -> list[float]:
 
 
 def _horner(coefficients: list[float], x: Array) -> Any:
-    total: Any = coefficients[0]
-    for coefficient in coefficients[1:]:
-        total = total * x + coefficient
-    return total
+    """Two interleaved chains, odd and even powers, which a processor overlaps."""
+    odd, even = (reduce(lambda t, c: t * (x * x) + c, coefficients[k::2]) for k in (0, 1))
+    return odd * x + even
 
 
 _OFFSET, _CENTRE, _RADIUS = 6.0, 3.92, 1.48

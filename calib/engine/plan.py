@@ -6,7 +6,7 @@ from calib import fits, kernels
 from calib.design import Design
 from calib.engine import cells
 from calib.engine.cells import NODES
-from calib.engine.functional import Energy, LimitProcess, Refit, Roughness
+from calib.engine.functional import Energy, LimitProcess, Refit
 from calib.engine.grid import Grid, is_rough
 from calib.engine.paths import PathMaps, line_fit
 from calib.engine.trace import sign_of
@@ -84,7 +84,10 @@ class _Planner:
             departures.append(maps.linear(matrix - matrix0, (offset - offset0)[..., 0]))
         basis = (r, r * (r - centre) / 2)[: self.terms]
         gains = on_basis(line_fit(self.terms, s, 1, 0))
-        return Refit(basis, tuple(first), tuple(departures), tuple(gains))
+        weighted = tuple(self.weights * phi.mT for phi in basis)
+        gram = [[w @ psi for psi in basis] for w in weighted]
+        norm = np.sqrt(np.maximum(fits.expanded(0, [0] * self.terms, gram, gains)[0], _TINY))
+        return Refit(basis, tuple(first), tuple(departures), tuple(gains), weighted, gram, norm)
 
     def energy(self) -> Energy:
         maps, s = self.maps, self.s[..., None]
@@ -100,15 +103,9 @@ class _Planner:
             tuple(g * norm for g, norm in zip(line_fit(self.terms, s, 1, 0), norms, strict=False)),
         )
 
-    def roughness(self, refit: Refit, variance: float) -> Roughness:
-        square, _ = fits.refitted(
-            lambda u, v: self.weights @ (u * v), 0 * refit.basis[0], refit.basis, refit.gains
-        )
+    def roughness(self, refit: Refit, variance: float) -> np.ndarray:
         widths = np.diff(self.grid.edges).reshape(self.maps.blocks, -1, 1)
-        return Roughness(
-            np.sqrt(np.maximum(square, _TINY)),
-            variance * widths * (square[:, 1:] + square[:, :-1]) / 2,
-        )
+        return variance * widths * (refit.norm[:, 1:] ** 2 + refit.norm[:, :-1] ** 2) / 2
 
     def process(self) -> LimitProcess:
         design, maps = self.design, self.maps

@@ -36,15 +36,14 @@ class Sampler(Protocol):
 
 
 def _with_dtype(design: Design, settings: Settings) -> Settings:
-    """float32, unless the bandwidth is so small that a fit's residuals would drown in rounding."""
-    if fits.TERMS[design.detrend] == 0 or design.zeta <= RANGES["zeta"][1]:
-        return settings
-    if settings.dtype == "float32":
+    """float32, unless the bandwidth is so small that a fit's residuals come close to rounding."""
+    if settings.dtype == "float32" and design.detrend != "none" and design.zeta > RANGES["zeta"][1]:
         raise CalibError(
             f"dtype = 'float32' is too coarse for detrending at zeta = {design.zeta:g}; it serves "
             "up to 200. Leave dtype out, or give 'float64'."
         )
-    return replace(settings, dtype="float64")
+    delicate = design.detrend != "none" and design.zeta > (100 if fits.is_running(design.detrend) else 200)
+    return replace(settings, dtype=settings.dtype or ("float64" if delicate else "float32"))
 
 
 class Simulation:

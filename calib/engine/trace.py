@@ -32,6 +32,9 @@ class Trace(NamedTuple):
     bend: Array
     peak: Array
 
+    def at(self, t: float) -> Array:
+        return self.before + (self.after - self.before) * t + self.bend * t * (1 - t)
+
 
 def through_middles(before: Array, middle: Array, after: Array) -> Trace:
     """The trace of a smooth process: a parabola through three values in each cell."""
@@ -39,6 +42,21 @@ def through_middles(before: Array, middle: Array, after: Array) -> Trace:
     summit = before + (rise + bend) * ((rise + bend) / (4 * bend))
     peak = jnp.where(bend > jnp.abs(rise), summit, jnp.maximum(before, after))
     return Trace(before, after, bend, peak)
+
+
+def through_parts(whole: Trace, root: Trace, sign: int) -> Trace:
+    """The trace of rest + sign·root², where the rest and the root are each nearly a parabola.
+
+    The sum is a quartic, whose narrow dips one parabola would overshoot; each half gets its own.
+    """
+
+    def at(t: float) -> Array:
+        squares = through_middles(root.before**2, root.at(0.5) ** 2, root.after**2)
+        return whole.at(t) + sign * (root.at(t) ** 2 - squares.at(t))
+
+    first = through_middles(whole.before, at(0.25), whole.at(0.5))
+    second = through_middles(whole.at(0.5), at(0.75), whole.after)
+    return whole._replace(peak=jnp.maximum(first.peak, second.peak))
 
 
 def through_peaks(before: Array, peak: Array, after: Array) -> Trace:

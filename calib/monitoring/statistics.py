@@ -59,13 +59,13 @@ def weighted_squares(sums: Any, i: Any, fit: Sequence[Any], pivot: int, smooth: 
     fixed = [c[..., pivot, None, :] for c in fit]
     sums = sums - sum(phi * c for phi, c in zip(basis, fixed, strict=True))
     departures = [c - c0 for c, c0 in zip(fit, fixed, strict=True)]
-    return fits.refitted(lambda u, v: smooth(u * v), sums, basis, departures)[0], sums
+    return fits.refitted(lambda u, v: smooth(u * v), sums, basis, departures), sums
 
 
 def long_run_sum(y: Any, i: Any, fit: Sequence[Any], cumsum: Operation, bartlett: Operation) -> Any:
     """G_0 + 2 Σ (1 − j/m) G_j of the residuals, for each n. With m = 1 it is ΣY²."""
     series, *basis = [(v, bartlett(v)) for v in (y, *(i**power for power in range(len(fit))))]
-    return fits.refitted(lambda u, v: cumsum(u[0] * v[1] + u[1] * v[0]), series, basis, fit)[0]
+    return fits.refitted(lambda u, v: cumsum(u[0] * v[1] + u[1] * v[0]), series, basis, fit)
 
 
 def sum_of_squares(y: Any, i: Any, fit: Sequence[Any], cumsum: Operation) -> Any:

@@ -4,11 +4,14 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from calib.checks import Numbers
 from calib.store.axis import Axis, hermite
 
 _CHUNK = 256
+_ROW = 32
+"""Nodes of κ over which a lookup keeps the limits monotone. Noise makes no dip that long."""
 _AT_THE_END = 1e-9
 
 
@@ -34,13 +37,15 @@ class Surface:
     """Local cubics in the logarithm of the limit: exact at the nodes, and monotone in α and κ."""
 
     def __init__(self, axes: Mapping[str, list[float]], tail: str, arrays: list[np.ndarray]) -> None:
-        # κ goes last: a lookup reads whole rows of it, to keep them monotone.
+        # κ goes last: a lookup reads a row of it, to keep them monotone.
         names = [name for name in axes if name != "kappa"] + ["kappa"]
         self.axes = [Axis(name, axes[name]) for name in names]
         value, stderr = (np.ascontiguousarray(a.swapaxes(-1, -2), float) for a in arrays[:2])
         self._paths = np.broadcast_to(arrays[2][..., None, :], value.shape)
         self._sign = 1 if tail == "lower" else -1
         self._logs = self._sign * np.log(value)
+        self._row = min(_ROW, value.shape[-1])
+        self._runs = sliding_window_view(self._logs.ravel(), self._row)
         self._noise = stderr / value
         self._errors = np.stack([self._cell_errors(k) for k in range(len(names))], axis=-1)
 
@@ -64,12 +69,14 @@ class Surface:
     def _log_of_one(self, places: list[tuple[int, float]]) -> float:
         *smooth, alpha, kappa = self.axes
         starts = [axis.starts[i] for axis, (i, _) in zip(self.axes, places, strict=True)]
-        block = self._logs[tuple(slice(start, start + 4) for start in starts[:-1])]
+        first = max(starts[-1] + kappa.order - self._row, 0)
+        block = self._logs[*(slice(s, s + 4) for s in starts[:-1]), first : first + self._row]
         for axis, (i, t) in zip(smooth, places, strict=False):
             block = hermite(t).dot(axis.cubics[i]).dot(block.reshape(axis.order, -1))
         (i, t), (j, u) = places[-2:]
         row = np.maximum.accumulate(_rising(alpha.cubics[i].dot(block.reshape(alpha.order, -1)), t))
-        return float(_rising(kappa.cubics[j].dot(row[starts[-1] : starts[-1] + 4, None]), u)[0])
+        near = row[starts[-1] - first :][:4, None]
+        return float(_rising(kappa.cubics[j].dot(near), u)[0])
 
     def _log_of_many(self, places: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
         *smooth, alpha, kappa = self.axes
@@ -82,11 +89,13 @@ class Surface:
             if axis in smooth:
                 along = hermite(fraction)[:, None] @ axis.cubics[index]
                 weights = (weights.mT * along).reshape(count, 1, -1)
-        block = self._logs.reshape(-1, len(kappa.nodes)).take(rows, axis=0)
+        start = kappa.starts[j, None]
+        first = np.maximum(start + kappa.order - self._row, 0)
+        block = self._runs[rows * len(kappa.nodes) + first]
         block = weights @ block.reshape(count, weights.shape[-1], -1)
         row = _rising(alpha.cubics[i] @ block.reshape(count, alpha.order, -1), t)
         row = np.maximum.accumulate(row, axis=1)
-        near = np.take_along_axis(row, kappa.starts[j, None] + np.arange(kappa.order), 1)
+        near = np.take_along_axis(row, start - first + np.arange(kappa.order), 1)
         return _rising(kappa.cubics[j] @ near[..., None], u)[:, 0]
 
     def _log(self, places: list[tuple[Any, Numbers]]) -> Numbers:
