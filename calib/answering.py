@@ -76,7 +76,8 @@ def answer(design: Design, name: str, values: Numbers, settings: Settings) -> Ma
             "Ask in parts."
         )
     flat = {key: np.broadcast_to(value, shape).ravel() for key, value in point.items()}
-    found = Found(*(np.zeros(size, kind) for kind in (float, float, int, float)), np.full(size, None))
+    found = Found(*map(np.zeros, [size] * 4, (float, float, int, float)))
+    found = found._replace(bound=np.full(size, None))
     left = lookup.many(design, flat, settings, found) if tabled else np.ones(size, bool)
     notes: tuple[str, ...] = (_COARSE_NOTE,) if found.interpolation.max() > _COARSE else ()
     if left.any():

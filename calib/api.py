@@ -71,7 +71,9 @@ def limit(
             raise CalibError("alpha, arl and median each set the limit; give only one of them.")
         name, target = ("median", median) if arl is None else ("arl", arl)
         return _limit_by_run_length(design, name, checks.number(name, target), settings)
-    alpha = checks.numbers("alpha", checks.DEFAULT_ALPHA if alpha is None else alpha, *checks.ALPHA_RANGE)
+    alpha = checks.numbers(
+        "alpha", checks.DEFAULT_ALPHA if alpha is None else alpha, *checks.ALPHA_RANGE
+    )
     if settings.paths:
         check_enough_paths(settings, jobs.rarest(alpha))
     return Limit(design=design, **answering.answer(design, "alpha", alpha, settings))
@@ -108,13 +110,10 @@ def pvalue(process: str, statistic: Numbers, **options: Unpack[_Sourced]) -> PVa
     design, settings = _request("pvalue", process, options, _Sourced.__optional_keys__)
     check_not_degenerate(design)
     check_enough_paths(settings)
-    statistic = checks.numbers("statistic", statistic, 0, remedy="The statistics are never negative.")
+    statistic = checks.numbers(
+        "statistic", statistic, 0, remedy="The statistics are never negative."
+    )
     return PValue(design=design, **answering.answer(design, "statistic", statistic, settings))
-
-
-def check_limit(value: object) -> float:
-    """A limit that the user gave."""
-    return checks.number("limit", value, 1e-30, 1e30, "Limits are positive; see `calib limit`.")
 
 
 def run_length(
@@ -133,10 +132,12 @@ def run_length(
     0.26
     """
     design, settings = _request("run_length", process, options, _Simulated.__optional_keys__)
-    limit, levels = check_limit(limit), simulating.quantile_levels(quantiles)
+    limit, levels = checks.limit(limit), simulating.quantile_levels(quantiles)
     check_enough_paths(settings)
     if np.ndim(design.zeta) or np.ndim(design.kappa):
-        raise CalibError("run_length takes lists for a and theta only; give one zeta and one kappa.")
+        raise CalibError(
+            "run_length takes lists for a and theta only; give one zeta and one kappa."
+        )
     shape = broadcast_shape(design)
     simulating.check_count(int(np.prod(shape)))
     designs = [element(design, shape, index) for index in np.ndindex(shape)]

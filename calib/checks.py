@@ -115,6 +115,11 @@ def integer(name: str, value: Any, low: int, high: int, remedy: str = "") -> int
     return int(value)
 
 
+def limit(value: object) -> float:
+    """A control limit that the user gave."""
+    return number("limit", value, 1e-30, 1e30, "Limits are positive; see `calib limit`.")
+
+
 def flag(name: str, value: object) -> bool:
     """True or false, and nothing that merely looks like one."""
     if not isinstance(value, bool | np.bool_):

@@ -1,7 +1,7 @@
 """What is being calibrated, validated once."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any, TypedDict
 
@@ -15,6 +15,13 @@ from calib.errors import CalibError
 DEFAULT_TAILS = {"u1": "lower", "u2": "upper", "uz": "lower", "u01": "upper", "u10": "lower"}
 DETECTS = {"stationarity": "u1", "unit-root": "u2"}
 """The limit process of each rule under its null hypothesis."""
+
+LABELS: dict[str, Collection[str]] = {
+    "process": DEFAULT_TAILS,
+    "kernel": kernels.FORMULAS,
+    "detrend": fits.TERMS,
+}
+"""The names of a design that may be an axis of a table, and the values of each."""
 
 RANGES = {"zeta": (1.0, 200.0), "kappa": (0.01, 1.0), "a": (-200.0, 20.0), "theta": (0.01, 0.99)}
 """The numbers of a design that may be arrays, and the domain of the limit laws."""

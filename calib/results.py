@@ -1,7 +1,9 @@
 """What the public functions return. Results are frozen and carry their design."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -73,16 +75,21 @@ class _Estimated(Result):
             return value[index] if value.ndim > len(shape) else plain(value[index])
 
         return [
-            replace(self, **pick(vars(self), index) | {"design": element(self.design, shape, index)})
+            replace(
+                self, **pick(vars(self), index) | {"design": element(self.design, shape, index)}
+            )
             for index in np.ndindex(shape)
         ]
+
+    def __repr__(self) -> str:
+        if np.size(self.paths) > 40:
+            return f"{type(self).__name__} of shape {np.shape(self.paths)}\ndesign: {self.design}"
+        return super().__repr__()
 
     def _line(self) -> str:
         raise NotImplementedError
 
     def _lines(self) -> list[str]:
-        if np.size(self.paths) > 40:
-            return [f"{type(self).__name__} of shape {np.shape(self.paths)}"]
         varied = [name for name, value in vars(self.design).items() if np.ndim(value)]
         return [
             "".join(f"{name} = {getattr(one.design, name):g}: " for name in varied) + one._line()
@@ -166,7 +173,14 @@ class RunLength(_Estimated):
 
     def _line(self) -> str:
         unit = "observations" if self.design.horizon else "shares of the horizon"
-        names = "signal_probability", "arl", "conditional_arl", "median", "delay", "conditional_delay"
+        names = (
+            "signal_probability",
+            "arl",
+            "conditional_arl",
+            "median",
+            "delay",
+            "conditional_delay",
+        )
         rows = {name: (getattr(self, name), getattr(self, f"{name}_stderr")) for name in names}
         for level, value in self.quantiles.items():
             rows[f"quantile {level:g}"] = value, self.quantiles_stderr[level]
@@ -190,7 +204,9 @@ class Study(RunLength):
 
     def _lines(self) -> list[str]:
         model = ", ".join(f"{name} = {value}" for name, value in self.model.items())
-        limit = limit_text(self.limit, self.limit_stderr, self.limit_source, self.alpha, self.design)
+        limit = limit_text(
+            self.limit, self.limit_stderr, self.limit_source, self.alpha, self.design
+        )
         return [self._line(), f"series: {model}", f"limit: {limit}"]
 
 
@@ -231,16 +247,43 @@ class Monitoring(Result):
     limit_stderr: float | None
     source: str
     alpha: float | None
-    pvalue: float | None
-    pvalue_stderr: float | None
-    bound: str | None
     lag: int | None
     """The lag in use at the signal, or else at the last observation monitored."""
+    column: str | None
     statistic: np.ndarray
     series: np.ndarray = field(metadata=_PYTHON_ONLY)
     labels: Any = field(metadata=_PYTHON_ONLY)
+    _test: Callable[[], PValue] | None = field(metadata=_PYTHON_ONLY)
 
-    def _verdict(self) -> str:
+    @cached_property
+    def _tested(self) -> PValue | None:
+        # Found on first use: it may need a simulation, which a live monitor should not wait for.
+        return self._test() if self._test else None
+
+    @property
+    def pvalue(self) -> float | None:
+        """The p-value of the most extreme statistic monitored; None before the start."""
+        return self._tested.value if self._tested else None
+
+    @property
+    def pvalue_stderr(self) -> float | None:
+        return self._tested.stderr if self._tested else None
+
+    @property
+    def bound(self) -> str | None:
+        """Whether the p-value is only known to be below ("<") or above (">") `pvalue`."""
+        return self._tested.bound if self._tested else None
+
+    def __bool__(self) -> bool:
+        return self.signal
+
+    def to_dict(self) -> dict[str, Any]:
+        test = {"pvalue": self.pvalue, "pvalue_stderr": self.pvalue_stderr, "bound": self.bound}
+        own = super().to_dict()
+        return {"signal": self.signal, "signal_at": self.signal_at, **test, **own}
+
+    def verdict(self) -> str:
+        """What the rule found, in one sentence."""
         design = self.design
         found = "stationarity" if self.detect == "stationarity" else "a unit root"
         if self.signal_at is not None:
@@ -259,11 +302,13 @@ class Monitoring(Result):
     def _lines(self) -> list[str]:
         null = "has a unit root" if self.detect == "stationarity" else "is stationary"
         limit = limit_text(self.limit, self.limit_stderr, self.source, self.alpha, self.design)
-        lines = [f"Null hypothesis: the series {null}.", self._verdict(), f"limit: {limit}"]
+        lines = [f"Null hypothesis: the series {null}.", self.verdict(), f"limit: {limit}"]
         if self.pvalue is not None and self.pvalue_stderr is not None:
             early = self.observations < (self.design.horizon or 0)
             text = probability_text(self.pvalue, self.pvalue_stderr, self.bound)
             lines.append(f"p-value: {text}" + (" so far; it can only fall" if early else ""))
+        if self.column is not None:
+            lines.append(f"series: {self.column}, {self.observations} observations")
         if self.lag is not None:
             when = "the signal" if self.signal else "the last observation monitored"
             lines.append(f"lag: {self.lag} at {when}")

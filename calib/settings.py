@@ -80,7 +80,7 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
         x,
         1e-4,
         0.5,
-        "A smaller one could run for days, and is lost in the grid's bias of up to 0.001; try 0.002.",
+        "Less could run for days, and is lost in the grid's bias of up to 0.001; try 0.002.",
     ),
     "paths": lambda x: checks.integer(
         "paths", x, 1, MOST_PATHS, "More would run for days; a million is plenty for most uses."

@@ -64,13 +64,17 @@ def _finish_units(
             progress(done + part, total)
 
     if todo:
-        for unit, found in cluster.run_all(todo, scheduler) if scheduler else _run_here(todo, report):
+        for unit, found in (
+            cluster.run_all(todo, scheduler) if scheduler else _run_here(todo, report)
+        ):
             workspace.save(unit.name, found)
             done += unit.seconds
             report()
 
 
-def _assemble(grid: Grid, placements: list[Placement], workspace: Workspace) -> dict[str, np.ndarray]:
+def _assemble(
+    grid: Grid, placements: list[Placement], workspace: Workspace
+) -> dict[str, np.ndarray]:
     shape = grid.layout.shape
     arrays = {"value": np.empty(shape), "stderr": np.empty(shape), "paths": np.empty(shape[:-1])}
     for placement in placements:

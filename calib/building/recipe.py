@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from calib import checks, fits, kernels
-from calib.design import DEFAULT_TAILS, RANGES, Design, check_not_degenerate, make_design
+from calib import checks
+from calib.design import DEFAULT_TAILS, LABELS, RANGES, Design, check_not_degenerate, make_design
 from calib.engine import jobs
 from calib.errors import CalibError
 from calib.settings import Settings, check_enough_paths, make_settings
@@ -25,7 +25,6 @@ _MOST_DESIGNS = 200_000
 _ACCURACY = {"paths", "rtol", "rtol_alpha", "rtol_kappa"}
 _SHARED_KEYS = _ACCURACY | {"dtype", "steps"}
 _FIXED = ("tail", "variance_ratio", "drift_slope")
-_LABELS = {"process": DEFAULT_TAILS, "kernel": kernels.FORMULAS, "detrend": fits.TERMS}
 _DEFAULTS = {"kernel": Design.kernel, "detrend": Design.detrend, "alpha": checks.DEFAULT_ALPHA}
 
 
@@ -58,27 +57,27 @@ def _within(place: str) -> Iterator[None]:
 
 def _axis(name: str, value: Any) -> list[Any]:
     listed = value if isinstance(value, list) else [value]
-    if name in _LABELS:
-        nodes: list[Any] = [checks.choice(name, item, _LABELS[name]) for item in listed]
+    if name in LABELS:
+        nodes: list[Any] = [checks.choice(name, item, LABELS[name]) for item in listed]
     else:
         bounds = checks.ALPHA_RANGE if name == "alpha" else RANGES[name]
         nodes = sorted(checks.number(name, item, *bounds) for item in listed)
     if not nodes:
         raise CalibError(f"{name} is an empty list; give at least one value.")
     for first, second in itertools.pairwise(sorted(nodes)):
-        if first == second or (name not in _LABELS and second - first < 1e-6):
+        if first == second or (name not in LABELS and second - first < 1e-6):
             raise CalibError(f"{name} lists {checks.shown(first)} twice; keep one.")
     return nodes
 
 
 def _grids(entry: dict[str, Any], shared: dict[str, Any]) -> Iterator[Grid]:
-    checks.keywords(entry, {*_LABELS, *NUMBER_AXES, *_FIXED, *_SHARED_KEYS}, "a grid")
+    checks.keywords(entry, {*LABELS, *NUMBER_AXES, *_FIXED, *_SHARED_KEYS}, "a grid")
     if entry.keys() & {"paths", "rtol"}:
         shared = {key: value for key, value in shared.items() if key not in _ACCURACY}
     entry = {**_DEFAULTS, **shared, **entry}
     if "process" not in entry:
         raise CalibError(f"process is missing; give one or more of {', '.join(DEFAULT_TAILS)}.")
-    axes = {name: _axis(name, entry[name]) for name in (*_LABELS, *NUMBER_AXES) if name in entry}
+    axes = {name: _axis(name, entry[name]) for name in (*LABELS, *NUMBER_AXES) if name in entry}
     settings = make_settings(entry)
     check_enough_paths(settings, jobs.rarest(np.array(axes["alpha"])))
     level, latest = entry.get("rtol_alpha"), entry.get("rtol_kappa", 1)

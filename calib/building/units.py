@@ -54,7 +54,9 @@ def _unit(job: Job, kappas: np.ndarray, grid: Grid, seed: int, device: str) -> U
     identity = _digest(seed, job.design.to_dict(), job.windows)
     settings = replace(grid.settings, seed=int(identity[:16], 16), device=device)
     accuracy = settings.rtol, settings.paths, settings.dtype, settings.steps
-    name = _digest(identity, alpha.tolist(), grid.rtol_alpha, grid.rtol_kappa, accuracy, __version__)
+    name = _digest(
+        identity, alpha.tolist(), grid.rtol_alpha, grid.rtol_kappa, accuracy, __version__
+    )
     paths = budget.expected_paths(job, alpha[levels], settings)
     seconds = budget.COMPILE_SECONDS + paths * budget.seconds_per_path(job, settings)
     return Unit(job, alpha, judged, settings, name[:32], seconds)

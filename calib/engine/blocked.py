@@ -10,7 +10,7 @@ from jax import Array
 _BLOCK = 32
 
 
-def history(values: Array, oldest: Any, length: int) -> Array:
+def _history(values: Array, oldest: Any, length: int) -> Array:
     """For each block, `length` rows of `values` from the row `oldest` on."""
     return jax.vmap(lambda row: jax.lax.dynamic_slice_in_dim(values, row, length))(oldest)
 
@@ -42,7 +42,7 @@ class Recursion(NamedTuple):
         across = np.vstack([np.zeros(len(blocks)), _products(decay[:, -1])[:-1]])
         return cls(_products(blocks), across, decay[..., None])
 
-    def __call__(self, x: Array) -> Array:
+    def apply(self, x: Array) -> Array:
         padded = jnp.pad(x, ((0, -len(x) % _BLOCK), (0, 0)))
         y = self.within @ padded.reshape(-1, _BLOCK, x.shape[1])
         y = y + self.decay * (self.across @ y[:, -1])[:, None]
@@ -65,7 +65,7 @@ class Filter(NamedTuple):
         size, length = self.matrix.shape
         starts = np.arange(first, len(x), size)
         padded = jnp.pad(x, ((length - size, starts[-1] + size - len(x)), (0, 0)))
-        return history(padded, starts, length)
+        return _history(padded, starts, length)
 
-    def __call__(self, x: Array) -> Array:
+    def apply(self, x: Array) -> Array:
         return (self.matrix @ self.windows(x)).reshape(-1, x.shape[1])[: len(x)]

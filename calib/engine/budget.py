@@ -71,7 +71,9 @@ def check_affordable(paths: float, seconds: float, settings: Settings) -> None:
     """Refuse work that would take more than half a day."""
     allowed = LONGEST_SECONDS * (_GPU_ALLOWANCE if settings.device == "gpu" else 1)
     if seconds > allowed or paths > MOST_PATHS:
-        asked = f"paths = {settings.paths:,}" if settings.paths else f"rtol = {settings.tolerance:g}"
+        asked = (
+            f"paths = {settings.paths:,}" if settings.paths else f"rtol = {settings.tolerance:g}"
+        )
         raise CalibError(
             f"With {asked} this request needs about {paths:.1e} paths and would run for about "
             f"{duration(seconds)} on a CPU; the most allowed is {duration(allowed)}. Ask for a "

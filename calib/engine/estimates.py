@@ -47,7 +47,7 @@ def limits(
     marked = np.ones((len(job.windows), len(alpha)), bool) if judged is None else judged
 
     def needed(paths: int) -> float:
-        rows = np.flatnonzero(marked.any(axis=1))
+        rows = np.flatnonzero(marked.any(axis=1)).tolist()
         found = (tally.quantiles(row, below[marked[row]], paths) for row in rows)
         worst = max(((error / value).max() for value, error in found), default=0)
         return paths * (worst / settings.tolerance) ** 2

@@ -49,7 +49,7 @@ class Series:
             # One coordinate of a bivariate Student-t, whose radius has a closed-form quantile.
             u, v = jnp.split(numbers.symmetric_uniform(words, dtype), 2)
             e = jnp.sqrt(self.df * jnp.expm1(-2 / self.df * jnp.log(abs(u)))) * jnp.cos(np.pi * v)
-        y = self.recursion(self.gain * (e[1:] - self.beta * e[:-1]))
+        y = self.recursion.apply(self.gain * (e[1:] - self.beta * e[:-1]))
         return y if self.shift is None else y + self.shift, None
 
 
@@ -81,7 +81,9 @@ class Rule:
         bartlett = in_use = None
         if design.lags is not None:
             lag = lags.lag_at(design.lags, np.arange(k, n + 1))
-            each = [np.pad(statistics.bartlett_weights(m), (0, lag[-1] - m)) for m in np.unique(lag)]
+            each = [
+                np.pad(statistics.bartlett_weights(m), (0, lag[-1] - m)) for m in np.unique(lag)
+            ]
             bartlett = Filter(np.stack([Filter.of(w).matrix for w in each]))
             in_use = (np.unique(lag)[:, None] == lag)[..., None]
         kernel = Filter.of(weights, min(size, 256, n - k + 1))
@@ -99,12 +101,12 @@ class Rule:
         i = jnp.arange(1, self.horizon + 1, dtype=y.dtype)[:, None]
         if fits.is_full_sample(self.detrend):
             y, terms = statistics.residuals(y, i, terms, self.horizon), 0
-        fit = [c[first:] for c in statistics.running_fit(y, i, terms, self.cumsum)]
+        fit = [c[first:] for c in statistics.running_fit(y, i, terms, self.cumsum.apply)]
         size = len(self.kernel.matrix)
         # Windows are padded with zeros, which adds nothing: both S_i and its fit are 0 at i = 0.
         counter = self.kernel.windows(i, first)
         above, _ = statistics.weighted_squares(
-            self.kernel.windows(self.cumsum(y), first),
+            self.kernel.windows(self.cumsum.apply(y), first),
             counter.at[-1, -1].max(self.horizon),
             [in_blocks(c, size) for c in fit],
             -1,
@@ -116,13 +118,15 @@ class Rule:
 
     def _denominator(self, y: Array, i: Array, fit: list[Array]) -> Array:
         def cumsum(x: Array) -> Array:
-            return self.cumsum(x)[self.start - 1 :]
+            return self.cumsum.apply(x)[self.start - 1 :]
 
         if self.bartlett is None:
             return i[self.start - 1 :] * statistics.sum_of_squares(y, i, fit, cumsum)
 
         def with_lag(so_far: Array, lag: tuple[Filter, Array]) -> tuple[Array, None]:
-            return jnp.where(lag[1], statistics.long_run_sum(y, i, fit, cumsum, lag[0]), so_far), None
+            return jnp.where(
+                lag[1], statistics.long_run_sum(y, i, fit, cumsum, lag[0].apply), so_far
+            ), None
 
         empty = jnp.ones_like(y[self.start - 1 :])
         return jax.lax.scan(with_lag, empty, (self.bartlett, self.in_use))[0]

@@ -43,8 +43,11 @@ class Refit(NamedTuple):
     """The norm of the curve that a unit change of P(s) adds to the fit."""
 
 
+_NO_REFIT = Refit((), (), (), (), (), (), None)
+
+
 def each_block(function: Any, blocks: Any, long: bool) -> Any:
-    """Map over blocks side by side. A CPU takes long ones in turn, which keeps each in its cache."""
+    """Map over blocks side by side. A CPU takes long ones in turn, to keep each in its cache."""
     if not long:
         return jax.vmap(function)(blocks)
     in_turn = partial(jax.lax.map, function)
@@ -120,7 +123,7 @@ class LimitProcess:
 
     def _numerator(self, p: Array, inputs: Array, noise: Any) -> tuple[Array, Any]:
         """Q and, with a running fit, y: the residual's part along the way the fit is moving."""
-        basis, first, departures, gains, weighted, gram, norm = self.refit or ((),) * 7
+        basis, first, departures, gains, weighted, gram, norm = self.refit or _NO_REFIT
         nodes, length = p.reshape(-1, p.shape[-1]), self.weights.shape[-1]
 
         def products(block: Any) -> tuple[Array, list[Array]]:

@@ -104,7 +104,9 @@ def _density(job: Job, t: np.ndarray) -> np.ndarray:
         youngest = max(judged - design.theta, 1e-6) / job.refinement**2
         if design.tail == "upper" or not is_silent_before_change(design):
             youngest = max(youngest, min(width, 1 - design.theta) / 16)
-        needs.append(np.where(t > design.theta, per_age / np.maximum(t - design.theta, youngest), 0))
+        needs.append(
+            np.where(t > design.theta, per_age / np.maximum(t - design.theta, youngest), 0)
+        )
     if design.process == "u10":
         # As the kernel leaves the walk behind, it sees only the last sliver before θ.
         sliver = min(width, design.theta) / 2

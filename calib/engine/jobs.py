@@ -91,7 +91,9 @@ def for_arl(design: Design, earliest: float) -> tuple[Job, np.ndarray]:
         assert design.horizon and design.start
         # The sum of P(R > n) over n = k..N − 1, with straight lines between the n that are kept.
         every = np.arange(design.start, design.horizon)
-        kept = np.unique(every[(np.linspace(0, 1, _MOST_TIMES) ** 2 * (len(every) - 1)).astype(int)])
+        kept = np.unique(
+            every[(np.linspace(0, 1, _MOST_TIMES) ** 2 * (len(every) - 1)).astype(int)]
+        )
         kept = every if len(every) <= _MOST_TIMES else kept
         weights = np.array([np.interp(every, kept, row).sum() for row in np.eye(len(kept))])
         times, weights = kept / design.horizon, weights / design.horizon

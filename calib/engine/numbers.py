@@ -103,7 +103,7 @@ def _interpolant(function: Any, degree: int) -> list[float]:
     return chebyshev.convert(kind=np.polynomial.Polynomial).coef[::-1].tolist()
 
 
-def _horner(coefficients: list[float], x: Array) -> Any:
+def _horner(coefficients: list[Any], x: Array) -> Any:
     """Two interleaved chains, odd and even powers, which a processor overlaps."""
     odd, even = (reduce(lambda t, c: t * (x * x) + c, coefficients[k::2]) for k in (0, 1))
     return odd * x + even
@@ -116,7 +116,7 @@ _OFFSET, _CENTRE, _RADIUS = 6.0, 3.92, 1.48
 @cache
 def _normal_polynomials() -> tuple[list[float], list[float]]:
     def ratio(x: float) -> float:
-        u = np.sqrt(-np.expm1(np.log(2) * (_OFFSET - (_CENTRE + _RADIUS * x) ** 2)) + 0j).real
+        u = np.sqrt(-np.expm1(np.log(2) * (_OFFSET - (_CENTRE + _RADIUS * x) ** 2)))
         return -NormalDist().inv_cdf((1 - u) / 2) / u
 
     return _interpolant(lambda x: np.log2(1.5 + x / 2), 7), _interpolant(ratio, 9)
@@ -126,7 +126,7 @@ def normal(words: Array, dtype: Any) -> Array:
     """Standard normal variables, by inversion.
 
     In float32 the inverse is u times a polynomial in w, with the logarithm read from the float's
-    own bits. That is within 1e-5 of the exact inverse, and several times faster on a CPU.
+    own bits. That is within 5e-5 of the exact inverse, and several times faster on a CPU.
     """
     u = symmetric_uniform(words, dtype)
     if dtype != np.float32:

@@ -63,7 +63,7 @@ class PathMaps:
             self._detrend()
 
     def _states(self) -> np.ndarray:
-        """[block, cell, fraction, 3, input], by stepping through the cells of all blocks at once."""
+        """[block, cell, fraction, 3, input], stepping through the cells of all blocks at once."""
         maps = cells.transitions(self.design, self.edges, self.fractions)
         maps = maps.reshape(self.blocks, self.size, *maps.shape[1:])
         normals = 2 * self.size

@@ -56,7 +56,9 @@ class _Planner:
         self.oldest = np.maximum(np.arange(1, maps.blocks + 1) * grid.block - memory, 0)
         self.seen = self.oldest[:, None] + np.arange(memory)
         self.weights = _kernel_weights(design, grid, self.s, self.seen)
-        self.missed_x, self.missed_p, self.missed_middle = cells.missed_variances(design, grid.edges)
+        self.missed_x, self.missed_p, self.missed_middle = cells.missed_variances(
+            design, grid.edges
+        )
 
     def outputs(self, values: np.ndarray) -> np.ndarray:
         return self.maps.at_outputs(values, self.middles)
@@ -67,7 +69,9 @@ class _Planner:
 
     def refit(self) -> Refit:
         maps, s = self.maps, self.s[..., None]
-        start = np.minimum(self.grid.index(self.design.kappa), np.arange(1, maps.blocks + 1) * maps.size)
+        start = np.minimum(
+            self.grid.index(self.design.kappa), np.arange(1, maps.blocks + 1) * maps.size
+        )
         pivot = np.maximum(start - np.arange(maps.blocks) * maps.size, 0)[:, None, None]
         centre = np.take_along_axis(s, pivot, 1)
         r = cells.node_times(maps.edges)[self.seen].reshape(maps.blocks, -1, 1)

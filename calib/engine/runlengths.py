@@ -21,7 +21,7 @@ _STEPS = 2000
 
 @dataclass(frozen=True)
 class Law:
-    """Figures as (value, stderr), and P(signal by each time), in observations if the horizon is known."""
+    """Figures as (value, stderr), and P(signal by each time); in observations given a horizon."""
 
     figures: dict[str, tuple[float, float]]
     quantiles: dict[float, tuple[float, float]]
@@ -83,9 +83,11 @@ class _Counter:
             index = min(int(np.searchsorted(cdf, p)), len(cdf) - 1)
             if self.discrete or index == 0 or p > cdf[-1]:
                 return float(self.times[index])
-            return float(np.interp(p, cdf[index - 1 : index + 1], self.times[index - 1 : index + 1]))
+            return float(
+                np.interp(p, cdf[index - 1 : index + 1], self.times[index - 1 : index + 1])
+            )
 
-        error = 2 * standard_error(each[:, min(np.searchsorted(cdf, level), len(cdf) - 1)])
+        error = 2 * standard_error(each[:, min(int(np.searchsorted(cdf, level)), len(cdf) - 1)])
         return invert(level), (invert(level + error) - invert(level - error)) / 4
 
 
@@ -102,7 +104,9 @@ def law(simulation: Simulation, sampler: Sampler, theta: float | None, levels: l
     p, error = figures["signal_probability"]
     if p in (0, 1):
         figures["signal_probability"] = p, 1 / paths
-        which, bound = ("Every", f"above {1 - 3 / paths:.7g}") if p else ("No", f"below {3 / paths:.2g}")
+        which, bound = (
+            ("Every", f"above {1 - 3 / paths:.7g}") if p else ("No", f"below {3 / paths:.2g}")
+        )
         notes += (f"{which} path signalled: the signal probability is {bound} (95% bound).",)
     else:
         notes += estimates.unmet_note(p, error, simulation.settings)
@@ -130,7 +134,10 @@ def limit_for(
     simulation = Simulation(job, settings)
     runner = simulation.extremes()
     pilot = runner.sample(PILOT).values
-    mixed, whole = Tally(pilot[:-1].reshape(1, -1), weighted=True), Tally(pilot[-1:], weighted=False)
+    mixed, whole = (
+        Tally(pilot[:-1].reshape(1, -1), weighted=True),
+        Tally(pilot[-1:], weighted=False),
+    )
     below = np.array([estimates.level_below(job.design.tail, signalled)])
 
     def digest(batch: Batch) -> Any:

@@ -33,8 +33,20 @@ class Batch(NamedTuple):
     values: Any
     weights: Any
 
-    def part(self, replicates: int, paths: slice) -> "Batch":
-        return Batch(*(None if v is None else v[:replicates, :, paths] for v in self))
+    @property
+    def paths(self) -> int:
+        return int(self.values[:, 0].size)
+
+    def leading(self, paths: int) -> list["Batch"]:
+        """The first `paths` paths: those that all replicates have, then those that only some do."""
+        full, extra = divmod(min(paths, self.paths), REPLICATES)
+        cuts = [np.s_[:, :, :full]] * (full > 0) + [np.s_[:extra, :, full : full + 1]] * (extra > 0)
+        parts = [Batch(*(None if v is None else v[cut] for v in self)) for cut in cuts]
+        if any(np.isnan(part.values).any() for part in parts):
+            raise FloatingPointError(
+                "The simulation left the range of its number type. Try dtype 'float64'."
+            )
+        return parts
 
 
 @partial(jax.jit, static_argnames=("count", "dtype", "wide"))
@@ -70,7 +82,9 @@ class Runner:
         self.devices = devices.select(settings.device)
         net = numbers.make_net(settings.seed, program.source.dimension)
         with self._precision():
-            self._placed = [jax.device_put((cast(program, self.dtype), net), d) for d in self.devices]
+            self._placed = [
+                jax.device_put((cast(program, self.dtype), net), d) for d in self.devices
+            ]
         footprint = program.model.footprint + program.source.footprint + 8 * summaries
         self.count = settings.batch or min(
             devices.batch_size(self.devices[0], footprint * np.dtype(self.dtype).itemsize),
@@ -87,7 +101,9 @@ class Runner:
             wide = self.devices[device].platform != "cpu"
             with self._precision():
                 parts = [
-                    draw(*self._placed[device], np.uint32(i), count=size, dtype=self.dtype, wide=wide)
+                    draw(
+                        *self._placed[device], np.uint32(i), count=size, dtype=self.dtype, wide=wide
+                    )
                     for i in range(first, first + count, size)
                 ]
                 parts = jax.device_get(parts)
@@ -103,31 +119,24 @@ class Runner:
             return self._draw(device, first, count)
         return parts[0] if len(parts) == 1 else jax.tree.map(lambda *v: np.dstack(v), *parts)
 
-    def batches(self, done: int, total: int, digest: Callable[[Batch], T]) -> Iterator[tuple[int, T]]:
+    def batches(
+        self, done: int, total: int, digest: Callable[[Batch], T]
+    ) -> Iterator[tuple[int, T]]:
         """Paths `done` (a multiple of 32) to `total` in order: how many, and their digest.
 
         The digest runs in the thread that fetched the batch, beside the next batches.
         """
-        whole, extra = divmod(total, REPLICATES)
         count = self.count
 
         def work(turn: int, first: int) -> list[tuple[int, T]]:
             batch = self._draw(turn % len(self.devices), first, count)
-            full = min(count, whole - first)
-            parts = [batch.part(REPLICATES, slice(full))] if full else []
-            if extra and full < count:
-                parts.append(batch.part(extra, slice(full, full + 1)))
-            if any(np.isnan(part.values).any() for part in parts):
-                raise FloatingPointError(
-                    "The simulation left the range of its number type. Try dtype 'float64'."
-                )
-            return [(part.values[:, 0].size, digest(part)) for part in parts]
+            return [(p.paths, digest(p)) for p in batch.leading(total - first * REPLICATES)]
 
         streams = devices.streams(self.devices)
         pool = ThreadPoolExecutor(streams)
         pending: deque[Future[list[tuple[int, T]]]] = deque()
         try:
-            for turn, first in enumerate(range(done // REPLICATES, whole + bool(extra), count)):
+            for turn, first in enumerate(range(done // REPLICATES, -(-total // REPLICATES), count)):
                 pending.append(pool.submit(work, turn, first))
                 if len(pending) > streams:
                     yield from pending.popleft().result()

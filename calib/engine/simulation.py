@@ -42,7 +42,9 @@ def _with_dtype(design: Design, settings: Settings) -> Settings:
             f"dtype = 'float32' is too coarse for detrending at zeta = {design.zeta:g}; it serves "
             "up to 200. Leave dtype out, or give 'float64'."
         )
-    delicate = design.detrend != "none" and design.zeta > (100 if fits.is_running(design.detrend) else 200)
+    delicate = design.detrend != "none" and design.zeta > (
+        100 if fits.is_running(design.detrend) else 200
+    )
     return replace(settings, dtype=settings.dtype or ("float64" if delicate else "float32"))
 
 

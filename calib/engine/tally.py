@@ -83,7 +83,9 @@ class Tally:
         index = np.searchsorted(cdf, p).clip(1, _BINS - 1)
         below, above, p = np.clip([cdf[index - 1], cdf[index], p], 0, 1)
         smooth = (below > 1e-12) & (above < 1 - 1e-12)
-        below, above, p = (np.where(smooth, logit(v.clip(1e-12, 1 - 1e-12)), v) for v in (below, above, p))
+        below, above, p = (
+            np.where(smooth, logit(v.clip(1e-12, 1 - 1e-12)), v) for v in (below, above, p)
+        )
         share = ((p - below) / np.maximum(above - below, 1e-300)).clip(0, 1)
         warped = self._origin[summary] + (index + share) / self._scale[summary]
         value = np.exp(self._centre[summary] + self._spread[summary] * np.sinh(warped))
@@ -103,7 +105,9 @@ class Tally:
         error = error / (p * (1 - p))
         # The error in logit(p), times the slope of the quantile function over a few such errors.
         step = np.clip(4 * error, 0.1, 1)
-        low, high = (self._invert(summary, cdf, 1 / (1 + np.exp(d - logit(p))))[0] for d in (step, -step))
+        low, high = (
+            self._invert(summary, cdf, 1 / (1 + np.exp(d - logit(p))))[0] for d in (step, -step)
+        )
         slope = np.log(high / np.maximum(low, value * 1e-6)) / (2 * step)
         return value, value * np.maximum(error * slope, ROUNDING)
 

@@ -118,7 +118,9 @@ class Passage:
             share = jnp.where(root > 2 * gap, 2 * gap / root, jnp.sign(gap))
             crosses = (cell >= self.first) & (trace.peak > level)
             times = jnp.where(crosses, opens + (closes - opens) * share, times)
-        return times.min(0, keepdims=True)
+        # A NaN is past no limit, and must not pass for the absence of a signal.
+        broken = (cell >= self.first - 1) & jnp.isnan(trace.after)
+        return jnp.where(broken, jnp.nan, times).min(0, keepdims=True)
 
 
 @register_dataclass

@@ -18,6 +18,8 @@ from calib.monitoring import statistics
 
 _EPSILON = np.finfo(float).eps
 _TRUSTED = 1e8 * _EPSILON
+ROUNDING = 8 * _EPSILON
+"""Residuals below this share of the series' size are the rounding of its values."""
 _DIRECT = 128
 """Up to this many weights, or outputs, a plain convolution is faster than an FFT."""
 
@@ -47,9 +49,9 @@ def _numerators(
         seen = slice(max(low + 1 - len(weights), 0), high)
         smooth = partial(_smooth, weights, count)
         run = [c[low:high] for c in fit]
-        values, centred = statistics.weighted_squares(sums[seen], i[seen], run, 0, smooth)
+        values, near = statistics.weighted_squares(sums[seen], i[seen], run, 0, smooth)
         exact = count == 1 or (not fit and min(len(weights), count) <= _DIRECT)
-        if exact or values.min() >= _TRUSTED * (centred**2).max() * weights.sum() / 10:
+        if exact or values.min() >= _TRUSTED * (near**2).max() * weights.sum() / 10:
             yield values
             return
     for half in pairwise((low, low + count // 2, high)):
@@ -72,10 +74,11 @@ def _long_run_sums(
         yield statistics.long_run_sum(y[:last], i[:last], run, cumsum, bartlett)
 
 
-def _centred(y: np.ndarray, i: np.ndarray, terms: int, upto: int) -> np.ndarray:
+def centred(y: np.ndarray, terms: int, upto: int) -> np.ndarray:
     """Residuals from the fit to the first `upto` values; a second pass removes its rounding."""
     if not terms:
         return y
+    i = np.arange(1.0, len(y) + 1)[:, None]
     return statistics.residuals(statistics.residuals(y - y[0], i, terms, upto), i, terms, upto)
 
 
@@ -96,7 +99,7 @@ def statistic(values: np.ndarray, design: Design, first: int = 1) -> np.ndarray:
     """U_n or Ũ_n for n = first, …, len(values); NaN where the residuals are only rounding."""
     raw = _rescaled(values)
     counter = np.arange(1.0, len(raw) + 1)[:, None]
-    noise = counter * (8 * _EPSILON * np.maximum.accumulate(np.abs(raw))) ** 2
+    noise = counter * (ROUNDING * np.maximum.accumulate(np.abs(raw))) ** 2
     terms, running = fits.TERMS[design.detrend], fits.is_running(design.detrend)
     weights = statistics.kernel_weights(design)
     result = np.full((len(raw), 1), np.nan)
@@ -105,7 +108,7 @@ def statistic(values: np.ndarray, design: Design, first: int = 1) -> np.ndarray:
         # A running fit is renewed whenever the sample has doubled, from the past alone.
         high = min(2 * low, len(raw)) if running else len(raw)
         i = counter[:high]
-        y = _centred(raw[:high], i, terms, low + 1 if running else high)
+        y = centred(raw[:high], terms, low + 1 if running else high)
         fit = statistics.running_fit(y, i, terms * running, _cumsum)
         squares = statistics.sum_of_squares(y, i, fit, _cumsum)[low:]
         below = i[low:] * squares

@@ -39,11 +39,16 @@ class Layout:
     def shape(self) -> tuple[int, ...]:
         return tuple(len(nodes) for nodes in self.axes.values())
 
+    def extras(self) -> dict[str, Any]:
+        """The settings of u2 that differ from their defaults."""
+        names = "variance_ratio", "drift_slope"
+        return {k: getattr(self, k) for k in names if getattr(self, k) != getattr(Layout, k)}
+
     def checksum(self, arrays: list[np.ndarray]) -> bytes:
         """SHA-256 of this layout and of one kernel's and detrending's arrays."""
         digest = hashlib.sha256(json.dumps(vars(self)).encode())
         for array, dtype in zip(arrays, ("<f4", "<f4", "<i8"), strict=True):
-            digest.update(np.ascontiguousarray(array, dtype))
+            digest.update(array.astype(dtype).tobytes())
         return digest.hexdigest().encode()
 
 

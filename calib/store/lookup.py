@@ -39,7 +39,7 @@ def _covers(surface: Surface, point: Mapping[str, Numbers]) -> Any:
 def _is_accurate(found: Found, settings: Settings) -> Any:
     if settings.rtol is None:
         return True
-    return (found.stderr <= settings.rtol * found.value) & np.equal(found.bound, None)
+    return (found.stderr <= settings.rtol * found.value) & ~np.asarray(found.bound, bool)
 
 
 def one(design: Design, point: Mapping[str, float], settings: Settings) -> Found | None:

@@ -13,6 +13,7 @@ _CHUNK = 256
 _ROW = 32
 """Nodes of κ over which a lookup keeps the limits monotone. Noise makes no dip that long."""
 _AT_THE_END = 1e-9
+_BOUNDS = np.array([None, "<", ">"])
 
 
 class Found(NamedTuple):
@@ -36,7 +37,9 @@ def _rising(cubic: np.ndarray, t: Numbers) -> np.ndarray:
 class Surface:
     """Local cubics in the logarithm of the limit: exact at the nodes, and monotone in α and κ."""
 
-    def __init__(self, axes: Mapping[str, list[float]], tail: str, arrays: list[np.ndarray]) -> None:
+    def __init__(
+        self, axes: Mapping[str, list[float]], tail: str, arrays: list[np.ndarray]
+    ) -> None:
         # κ goes last: a lookup reads a row of it, to keep them monotone.
         names = [name for name in axes if name != "kappa"] + ["kappa"]
         self.axes = [Axis(name, axes[name]) for name in names]
@@ -126,7 +129,9 @@ class Surface:
 
         def places(position: Numbers) -> list[tuple[Any, Numbers]]:
             index = np.minimum(position, last - 1).astype(int)
-            place = (index, position - index) if index.ndim else (int(index), float(position - index))
+            place = (
+                (index, position - index) if index.ndim else (int(index), float(position - index))
+            )
             return [*fixed[:-1], place, fixed[-1]]
 
         def excess(position: Numbers) -> Numbers:
@@ -134,16 +139,22 @@ class Surface:
 
         low, high = 0 * np.abs(target), 0 * np.abs(target) + last
         under, over = excess(low), excess(high)
-        bound = np.where(under > _AT_THE_END, "<", np.where(over < -_AT_THE_END, ">", ""))
+        bound = _BOUNDS[(under > _AT_THE_END) + 2 * (over < -_AT_THE_END), ...]
         position = _root(excess, low, high, under, over)
         # The limit's error, over the slope of the limit in α across half an interval either side.
         sides = np.maximum(position - 0.5, 0), np.minimum(position + 0.5, last)
-        left, x, right = (np.interp(p, range(last + 1), alpha.x) for p in (sides[0], position, sides[1]))
+        left, x, right = (
+            np.interp(p, range(last + 1), alpha.x) for p in (sides[0], position, sides[1])
+        )
         slope = np.maximum(excess(sides[1]) - excess(sides[0]), 1e-9) / (right - left)
-        p = np.where(position == np.rint(position), np.take(alpha.nodes, np.rint(position).astype(int)), 1 / (1 + np.exp(-x)))
+        p = np.where(
+            position == np.rint(position),
+            np.take(alpha.nodes, np.rint(position).astype(int)),
+            1 / (1 + np.exp(-x)),
+        )
         found = self._found(places(position))
         stderr = p * (1 - p) * found.stderr / found.value / slope
-        return Found(p, stderr, found.paths, found.interpolation, np.where(bound == "", None, bound))
+        return Found(p, stderr, found.paths, found.interpolation, bound)
 
 
 def _root(function: Any, low: Numbers, high: Numbers, under: Numbers, over: Numbers) -> Numbers:

@@ -12,7 +12,7 @@ from calib.store.format import LABEL_AXES, File, Layout
 from calib.store.surface import Surface
 
 
-def spans(layout: Layout) -> str:
+def _spans(layout: Layout) -> str:
     """The numeric ranges of a group, in words."""
     return ", ".join(
         f"{name} {nodes[0]:g}" + (f" to {nodes[-1]:g}" if len(nodes) > 1 else "")
@@ -24,9 +24,8 @@ def spans(layout: Layout) -> str:
 def coverage(layout: Layout) -> str:
     """All that a group covers, in words."""
     labels = (f"{name} {', '.join(layout.axes[name])}" for name in LABEL_AXES)
-    fixed = [f"variance_ratio {layout.variance_ratio:g}"] * (layout.variance_ratio != 1)
-    fixed += [f"drift_slope {layout.drift_slope:g}"] * (layout.drift_slope != 0)
-    return "; ".join([f"{layout.process}, {layout.tail} tail", *labels, *fixed, spans(layout)])
+    fixed = (f"{name} {value:g}" for name, value in layout.extras().items())
+    return "; ".join([f"{layout.process}, {layout.tail} tail", *labels, *fixed, _spans(layout)])
 
 
 class Table:

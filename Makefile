@@ -1,0 +1,33 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+PROCESSES = u1 u2 uz u01 u10
+
+.PHONY: run install test lint tables $(PROCESSES:%=table-%)
+
+run: install
+	$(BIN)/calib limit u1 --zeta 5 --kappa 0.3 --source simulate
+
+install: $(VENV)/.installed
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet -e '.[plot]'
+	touch $@
+
+$(VENV)/.developer: $(VENV)/.installed
+	$(BIN)/python -m pip install --quiet -e '.[test,lint]'
+	touch $@
+
+test: $(VENV)/.developer
+	$(BIN)/python -m pytest -n auto --maxprocesses 4
+
+lint: $(VENV)/.developer
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+tables: $(PROCESSES:%=table-%)
+
+$(PROCESSES:%=table-%): table-%: install
+	$(BIN)/calib table build tables/$*.toml -o tables/$*.h5 --force

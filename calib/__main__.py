@@ -1,0 +1,5 @@
+"""`python -m calib` is `calib`."""
+
+from calib.commands import main
+
+main()

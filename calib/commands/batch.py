@@ -1,0 +1,74 @@
+"""`calib batch`"""
+
+import json
+import sys
+from collections.abc import Iterator
+from typing import Any, BinaryIO
+
+import click
+
+from calib import api, checks
+from calib.commands import options, output
+from calib.errors import CalibError
+from calib.results import plain
+
+LONGEST_LINE = 2**20
+
+
+def _lines(stream: BinaryIO) -> Iterator[bytes | None]:
+    """Each line, or None for one that is too long, which is never held whole."""
+    while line := stream.readline(LONGEST_LINE + 1):
+        oversized = len(line) > LONGEST_LINE
+        whole = line
+        while oversized and line and not line.endswith(b"\n"):
+            line = stream.readline(LONGEST_LINE)
+        yield None if oversized else whole
+
+
+def _parse(line: bytes | None) -> dict[str, Any]:
+    if line is None:
+        raise CalibError(f"The line is longer than {LONGEST_LINE:,} bytes. Split the request.")
+    if b"\0" in line[:8]:
+        raise CalibError("The line is not UTF-8; it may be UTF-16. Send UTF-8.")
+    try:
+        request = json.loads(line.decode("utf-8-sig"))
+    except (ValueError, RecursionError) as error:
+        raise CalibError(f"The line is not valid JSON ({error}). Send one object a line.") from None
+    if not isinstance(request, dict):
+        raise CalibError('The line is not a JSON object. Send one such as {"process": "u1", ...}.')
+    return {key: value for key, value in request.items() if value is not None}
+
+
+def _answer(request: dict[str, Any]) -> dict[str, Any]:
+    name = checks.choice("command", request.pop("command", "limit"), ("limit", "pvalue"))
+    for key in ("process", "statistic") if name == "pvalue" else ("process",):
+        if key not in request:
+            raise CalibError(f"{key} is missing. Add it to the request.")
+    return (api.limit(**request) if name == "limit" else api.pvalue(**request)).to_dict()
+
+
+@click.command("batch")
+@options.source
+@options.switch("--json", "The answers are JSON with or without this.", "_as_json")
+def command(_as_json: bool, **given: Any) -> None:
+    """Answer JSON requests from standard input, a line each.
+
+    A request has the keywords of `limit`, or "command": "pvalue" and a "statistic". Each line gets
+    one line back, in order and at once. A bad line gets {"error": ..., "line": ...}. An "id" is
+    returned with its answer.
+
+    \b
+    Example:
+      echo '{"process": "u1", "zeta": 5, "kappa": 0.3}' | calib batch
+    """
+    defaults = options.request(given)
+    for number, line in enumerate(_lines(sys.stdin.buffer), 1):
+        tag = {}
+        try:
+            request = _parse(line)
+            if "id" in request:
+                tag["id"] = plain(request.pop("id"))
+            answer = _answer(defaults | request)
+        except Exception as error:  # one request must never end the stream
+            answer = {"error": str(error) or type(error).__name__, "line": number}
+        output.print_json(tag | answer)

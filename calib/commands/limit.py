@@ -1,0 +1,32 @@
+"""`calib limit`"""
+
+from typing import Any
+
+import click
+
+from calib import api
+from calib.commands import options, output
+
+
+@click.command("limit")
+@options.design
+@options.values("--alpha", "The false-alarm rate; default 0.05.")
+@options.value("--arl", "Set the limit by its average run length instead.")
+@options.value("--median", "Set the limit by its median run length instead.")
+@options.source
+@options.simulation
+@options.as_json
+def command(as_json: bool, **given: Any) -> None:
+    """Print a control limit, with its standard error.
+
+    PROCESS is u1 (a random walk, watched for stationarity), u2 (a stationary series, watched for a
+    unit root), uz (local to unity), u01 or u10 (a change at theta). Give --zeta and --kappa, or
+    --horizon, --bandwidth and --start. Lists give every combination.
+
+    \b
+    Example:
+      calib limit u1 --zeta 5 --kappa 0.3 --alpha 0.01,0.05
+    """
+    with output.progress() as progress:
+        result = api.limit(**options.request(given), progress=progress)
+    output.show(result, as_json)

@@ -1,0 +1,50 @@
+"""`calib monitor`"""
+
+import sys
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import click
+
+from calib import monitors, plots
+from calib.commands import options, output
+from calib.monitoring.reading.reader import Reader
+
+
+@click.command("monitor")
+@click.argument("file")
+@options.rule(detrend="running-mean")
+@options.word("--column", "The series' column: its name in any letter case, or its number from 1.")
+@options.switch("--drop-missing", "Close the gaps that missing values leave inside the series.")
+@options.switch("--reverse", "The file lists the newest observation first.")
+@options.word("--delimiter", "comma, semicolon, tab, space, bar or none, if it cannot be told.")
+@options.word("--decimal", "point or comma, if it cannot be told.")
+@options.word("--encoding", "The file's encoding, such as cp1250, if names come out wrong.")
+@options.word("--sheet", "The sheet of an .xlsx file.")
+@options.source
+@options.simulation
+@options.plot
+@options.as_json
+def command(file: str, detect: str, plot: Path | None, as_json: bool, **given: Any) -> None:
+    """Apply a monitoring rule to the series in FILE.
+
+    FILE is delimited text or .xlsx, of at most 100 MB. By default the horizon is the series'
+    length, the bandwidth a fifth of it and the start 0.3 of it. With - for FILE, and --horizon,
+    standard input is read until a signal comes, the horizon is reached or the input ends.
+
+    \b
+    Example:
+      calib example inflation > inflation.csv
+      calib monitor inflation.csv --detect unit-root --plot inflation.png
+    """
+    reader = Reader(**{field.name: given.pop(field.name) for field in fields(Reader)})
+    with output.progress() as progress:
+        request = {**options.request(given), "progress": progress}
+        if file == "-":
+            result = monitors.follow(reader, sys.stdin.fileno(), detect, request)
+        else:
+            result = monitors.judge(reader.read(file), detect, request)
+    output.show(result, as_json)
+    if plot:
+        plots.monitoring(result, plot)

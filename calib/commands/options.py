@@ -1,0 +1,165 @@
+"""The options that commands share. Values are only parsed here; the library checks them."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+Decorator = Callable[[Any], Any]
+
+
+def number(text: str) -> int | float:
+    """A number such as 250, 0.3 or 1e6."""
+    for kind in int, float:
+        try:
+            return kind(text.replace("−", "-"))
+        except ValueError:
+            continue
+    raise ValueError(f"{text!r} is not a number; write it as 5, 0.05 or 1e6.")
+
+
+def _lag(text: str) -> Any:
+    return text if text[:1].isalpha() else number(text)
+
+
+def _flatten(_context: Any, parameter: click.Parameter, texts: tuple[str, ...]) -> list[Any]:
+    try:
+        return [number(part) for text in texts for part in text.split(",")]
+    except ValueError as error:
+        raise click.BadParameter(str(error), param=parameter) from None
+
+
+def _plot_path(_context: Any, _parameter: Any, path: Path | None) -> Path | None:
+    if path is not None:
+        from calib import plots
+
+        plots.check(path)
+    return path
+
+
+def value(name: str, text: str, metavar: str = "X", **more: Any) -> Decorator:
+    """An option that takes one number."""
+    return click.option(name, type=number, metavar=metavar, help=text, **more)
+
+
+def values(name: str, text: str, *target: str) -> Decorator:
+    """An option that takes numbers, repeated or separated by commas."""
+    return click.option(
+        name, *target, multiple=True, callback=_flatten, metavar="X[,X…]", help=text
+    )
+
+
+def word(name: str, text: str, **more: Any) -> Decorator:
+    """An option that takes one name."""
+    return click.option(name, metavar="NAME", help=text, **more)
+
+
+def switch(name: str, text: str, *target: str) -> Decorator:
+    return click.option(name, *target, is_flag=True, help=text)
+
+
+def together(*decorators: Decorator) -> Decorator:
+    """Several options as one, in the order of the help page."""
+
+    def apply(function: Any) -> Any:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+_KERNEL = word(
+    "--kernel", "epanechnikov (default), gaussian, triangular, biweight, laplace or flat."
+)
+_DETRENDS = "none, mean, linear, running-mean or running-linear"
+_LAGS = click.option(
+    "--lags",
+    type=_lag,
+    metavar="M",
+    help="The lag of the unit-root statistic, or its rule: m3, m4 (default) or m12.",
+)
+_FINITE = switch(
+    "--finite", "Use the law at this very horizon, for Gaussian errors, not the limit law."
+)
+_COUNTS = together(
+    value("--horizon", "The number of observations monitored, N.", "N"),
+    value("--bandwidth", "The kernel's bandwidth in observations, h.", "H"),
+    value("--start", "The first observation that may signal, k.", "K"),
+)
+
+design = together(
+    click.argument("process"),
+    values("--zeta", "Horizon over bandwidth, 1 to 200."),
+    values("--kappa", "Start over horizon, 0.01 to 1."),
+    _COUNTS,
+    _KERNEL,
+    word("--detrend", f"{_DETRENDS}; default none."),
+    values("--a", "For uz: the local-to-unity parameter, -200 to 20."),
+    values("--theta", "For u01, u10 and a drift: the time of the change, 0.01 to 0.99."),
+    value("--variance-ratio", "For u2: long-run variance over variance; default 1."),
+    value("--drift-slope", "For u2: the slope of a drift that starts at theta."),
+    word("--tail", "lower or upper; the default follows the process."),
+    _FINITE,
+    _LAGS,
+)
+
+
+def rule(detrend: str) -> Decorator:
+    """The options of a rule on data, with this default detrending."""
+    return together(
+        word("--detect", "stationarity or unit-root.", required=True),
+        _COUNTS,
+        value("--zeta", "Horizon over bandwidth, instead of --bandwidth."),
+        value("--kappa", "Start over horizon, instead of --start."),
+        _KERNEL,
+        word("--detrend", f"{_DETRENDS}; default {detrend}."),
+        _LAGS,
+        value("--alpha", "The false-alarm rate; default 0.05."),
+        value("--limit", "A control limit of your own, instead of --alpha."),
+        _FINITE,
+    )
+
+
+device = word("--device", "auto (default), cpu or gpu.")
+seed = value("--seed", "The same seed gives the same answer; default 0.", "N")
+engine = together(
+    seed,
+    device,
+    word("--dtype", "float32 or float64."),
+    value("--steps", "Cells of the time grid; automatic by default.", "N"),
+)
+simulation = together(
+    value("--rtol", "Simulate until stderr / value is this small; default 0.005."),
+    value("--paths", "Simulate exactly this many paths instead.", "N"),
+    engine,
+)
+source = together(
+    word("--source", "auto (default: a table if one covers the request), table or simulate."),
+    click.option(
+        "--tables",
+        multiple=True,
+        metavar="FILE",
+        help="A table of your own, searched first; repeatable.",
+    ),
+)
+quantiles = values("--quantiles", "Levels of the run length's quantiles; default 0.05,0.25,0.75.")
+as_json = switch("--json", "Print JSON, one object a line.", "as_json")
+plot = click.option(
+    "--plot",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    callback=_plot_path,
+    help="Draw a .png, .pdf or .svg file.",
+)
+
+
+def request(options: dict[str, Any]) -> dict[str, Any]:
+    """Keywords for the library: those given, with lists spread so as to give every combination."""
+    given = {k: v for k, v in options.items() if v is not None and v not in ((), [])}
+    lists = [k for k in ("zeta", "kappa", "a", "theta", "alpha") if isinstance(given.get(k), list)]
+    long = [name for name in lists if len(given[name]) > 1]
+    spread = np.ix_(*(given[name] for name in long))
+    return given | {name: given[name][0] for name in lists} | dict(zip(long, spread, strict=True))

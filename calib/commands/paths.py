@@ -1,0 +1,36 @@
+"""`calib paths`"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from calib import api, plots
+from calib.commands import options, output
+
+
+@click.command("paths")
+@options.design
+@options.value("--paths", "How many; default 10.", "N")
+@options.engine
+@options.plot
+@options.as_json
+def command(plot: Path | None, as_json: bool, **given: Any) -> None:
+    """Draw sample paths of a process, or print them as CSV.
+
+    PROCESS is u1, u2, uz, u01 or u10.
+
+    \b
+    Example:
+      calib paths u1 --zeta 5 --kappa 0.3 --plot paths.png
+    """
+    result = api.sample_paths(**options.request(given))
+    if plot:
+        plots.paths(result, plot)
+    if plot or as_json:
+        output.show(result, as_json)
+        return
+    click.echo(",".join(["s", *(f"path_{k + 1}" for k in range(len(result.values)))]))
+    for s, row in zip(result.s, result.values.T, strict=True):
+        click.echo(",".join(f"{x:.7g}" for x in (s, *row)))
+    output.show_notes(result)

@@ -1,0 +1,33 @@
+"""`calib runlength`"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from calib import api, plots
+from calib.commands import options, output
+
+
+@click.command("runlength")
+@options.design
+@options.value("--limit", "The control limit.", required=True)
+@options.quantiles
+@options.simulation
+@options.plot
+@options.as_json
+def command(plot: Path | None, as_json: bool, **given: Any) -> None:
+    """Print how often and how soon a process passes a limit.
+
+    PROCESS is u1, u2, uz, u01 or u10. A list for --a or --theta gives a power curve. Run lengths
+    are in observations with --horizon, and else in shares of the horizon.
+
+    \b
+    Example:
+      calib runlength uz --a -20,-10,0 --limit 0.002 --zeta 5 --kappa 0.3 --rtol 0.02
+    """
+    with output.progress() as progress:
+        result = api.run_length(**options.request(given), progress=progress)
+    output.show(result, as_json)
+    if plot:
+        plots.run_lengths(result, plot)

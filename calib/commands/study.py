@@ -1,0 +1,38 @@
+"""`calib study`"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from calib import plots, studies
+from calib.commands import options, output
+
+
+@click.command("study")
+@options.rule(detrend="none")
+@options.value("--phi", "The AR coefficient, -1 to 1; the default is the null hypothesis, 1 or 0.")
+@options.value("--beta", "The MA coefficient, -1 to 1; default 0.")
+@options.value("--theta", "The time of a change, as a share of the horizon.")
+@options.value("--phi-after", "The AR coefficient from the change on.")
+@options.value("--eta", "Or: from the change on, a random walk becomes the errors times this.")
+@options.value("--df", "Student-t errors with these degrees of freedom, above 2.")
+@options.quantiles
+@options.source
+@options.simulation
+@options.plot
+@options.as_json
+def command(plot: Path | None, as_json: bool, **given: Any) -> None:
+    """Print how often and how soon a rule signals on simulated series.
+
+    The series is Y[n] = phi Y[n-1] + e[n] - beta e[n-1], from Y[0] = 0.
+
+    \b
+    Example:
+      calib study --detect stationarity --horizon 250 --bandwidth 50 --start 75 --phi 0.9 --beta 0.5
+    """
+    with output.progress() as progress:
+        result = studies.study(**options.request(given), progress=progress)
+    output.show(result, as_json)
+    if plot:
+        plots.run_lengths(result, plot)

@@ -1,0 +1,184 @@
+"""`calib table`"""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from calib import checks, plots, verification
+from calib.commands import options, output
+from calib.engine.budget import duration
+from calib.files import check_target, write_whole
+from calib.settings import make_settings
+from calib.store import catalog, export
+from calib.store.table import Table, open_table
+
+_SUFFIXES = {".json": "json", ".md": "markdown", ".tex": "latex"}
+_FILE = click.Path(path_type=Path)
+_force = options.switch("--force", "Replace the output if it exists.")
+_tables = click.argument("names", nargs=-1, metavar="[TABLE]...")
+
+
+def _opened(names: tuple[str, ...]) -> list[Table]:
+    return [open_table(path) for path in catalog.paths(names)]
+
+
+@click.group("table")
+def command() -> None:
+    """Build, show, export and verify tables of limits.
+
+    A TABLE is a file, or a process (u1, u2, uz, u01, u10) for its shipped table. With none named,
+    a command takes those in CALIB_TABLES and all the shipped ones.
+
+    \b
+    Example:
+      calib table show u1
+    """
+
+
+@command.command()
+@click.argument("recipe", type=_FILE)
+@click.option("-o", "--output", "path", type=_FILE, metavar="FILE", help="The table to write.")
+@_force
+@options.switch("--dry-run", "Check the recipe, and give the size and time of the build.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
+@options.device
+@options.as_json
+def build(recipe: Path, path: Path | None, dry_run: bool, as_json: bool, **given: Any) -> None:
+    """Compute the table that a TOML recipe describes.
+
+    After an interruption, the same command resumes and gives the same numbers.
+
+    \b
+    Example:
+      calib table build recipe.toml -o mine.h5 --dry-run
+    """
+    from calib.building.build import build_table, forecast
+
+    if dry_run:
+        plan = forecast(recipe)
+        if as_json:
+            output.print_json(vars(plan))
+        else:
+            click.echo(
+                f"{plan.values:,} values from {plan.units:,} simulations: about "
+                f"{plan.bytes / 1e6:.2f} MB, and about {duration(plan.seconds)} on two CPU cores."
+            )
+        return
+    if path is None:
+        raise click.UsageError("Name the table to write with -o FILE.")
+    with output.progress("building", log=True) as progress:
+        table = build_table(recipe, path, progress=progress, **options.request(given))
+    _describe(table, as_json)
+
+
+def _describe(table: Table, as_json: bool) -> None:
+    if as_json:
+        output.print_json(table.to_dict())
+    else:
+        made = ", ".join(f"{name} {version}" for name, version in table.versions.items())
+        click.echo(f"{table}\n  seed {table.seed}; made with {made}")
+
+
+@command.command()
+@_tables
+@options.switch("--recipe", "Print the recipe that made the table instead.")
+@options.as_json
+def show(names: tuple[str, ...], recipe: bool, as_json: bool) -> None:
+    """List what tables cover.
+
+    \b
+    Example:
+      calib table show
+    """
+    for table in _opened(names):
+        if recipe and not as_json:
+            click.echo(table.recipe, nl=False)
+        else:
+            _describe(table, as_json)
+
+
+@command.command("export")
+@_tables
+@options.together(
+    *(
+        options.word(f"--{name}", f"Keep this {name}; repeatable.", multiple=True)
+        for name in ("process", "kernel", "detrend")
+    ),
+    *(
+        options.values(f"--{name}", f"These values of {name}; default, the table's nodes.")
+        for name in ("zeta", "kappa", "a", "theta", "alpha")
+    ),
+)
+@options.word("--format", "csv, json, markdown or latex; default, by the output's name, or csv.")
+@click.option("-o", "--output", "path", type=_FILE, metavar="FILE", help="Write to this file.")
+@_force
+@options.plot
+def export_slice(
+    names: tuple[str, ...], path: Path | None, force: bool, plot: Path | None, **given: Any
+) -> None:
+    """Write or plot a slice of a table.
+
+    Values between the nodes are interpolated. Each has the digits that its error supports.
+
+    \b
+    Example:
+      calib table export u2 --kernel gaussian --detrend none --alpha 0.05 \\
+          --zeta 2,5,10 --kappa 0.1,0.3 --format latex
+    """
+    chosen = given.pop("format")
+    default = _SUFFIXES.get(path.suffix.lower(), "csv") if path else "csv"
+    write = export.FORMATS[checks.choice("format", chosen or default, export.FORMATS)]
+    if path:
+        check_target(path, force)
+    records = export.select(_opened(names), given)
+    if plot:
+        plots.table(export.panels(records), plot)
+    if path:
+        write_whole(path, write(records).encode(), force)
+    elif chosen or not plot:
+        click.echo(write(records), nl=False)
+
+
+@command.command()
+@_tables
+@options.value("--designs", "How many random designs; default 100. 0 checks only the sums.", "N")
+@options.seed
+@options.device
+@options.as_json
+def verify(names: tuple[str, ...], designs: int | None, as_json: bool, **given: Any) -> None:
+    """Check tables' checksums, and their lookups against fresh simulation.
+
+    The designs are random points between the nodes. The exit status is 1 if any lookup is off by
+    more than 4.5 of the combined standard errors.
+
+    \b
+    Example:
+      calib table verify u2 --designs 2
+    """
+    count = checks.integer("designs", 100 if designs is None else designs, 0, 100_000)
+    with output.progress("verifying", log=True) as progress:
+        settings = make_settings({**given, "progress": progress})
+        found = list(verification.compare(_opened(names), count, settings))
+    failures = [one for one in found if abs(one.z) > verification.LARGEST_Z]
+    if as_json:
+        rows = [{**vars(one), "z": one.z} for one in found]
+        output.print_json({"ok": not failures, "checksums": "ok", "designs": rows})
+    else:
+        click.echo("Checksums: all correct.")
+        for process in dict.fromkeys(one.design["process"] for one in found):
+            own = [(one.z, one.interpolation) for one in found if one.design["process"] == process]
+            z, added = np.abs(own).T
+            click.echo(
+                f"{process}: {len(own)} designs; differences in standard errors: root mean square "
+                f"{np.sqrt((z**2).mean()):.2f}, largest {z.max():.2f}; error allowed for "
+                f"interpolation: median {np.median(added):.2%}, largest {added.max():.2%}."
+            )
+        for one in failures:
+            click.echo(
+                f"Off by {one.z:+.1f}: {one.design}: {one.value:.6g} against {one.simulated:.6g}."
+            )
+        click.echo("Failed. Rebuild the table with closer nodes." if failures else "Passed.")
+    sys.exit(1 if failures else 0)

@@ -1,0 +1,176 @@
+"""Run lengths of a rule on simulated series, or on series that the user generates."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, Unpack
+
+import numpy as np
+
+from calib import checks, fits, simulating
+from calib.control import RuleOptions, control_limit, rule_design
+from calib.design import RANGES, Design, check_simulable
+from calib.engine import jobs
+from calib.engine.series import SeriesModel, switching
+from calib.errors import CalibError
+from calib.monitoring import evaluate
+from calib.results import Study
+from calib.settings import Settings, check_enough_paths, make_settings
+
+Generate = Callable[[np.random.Generator, int], Any]
+_GENERATED_PATHS = 50_000
+_EXPLOSIVE = "Beyond it the series is explosive; for mild explosion use runlength uz with a > 0."
+
+
+def _model(rule: Design, given: dict[str, Any]) -> tuple[SeriesModel, dict[str, float]]:
+    """The series that the keywords describe, and the keywords in force."""
+    assert rule.horizon is not None
+    ranges = {
+        "phi": (-1, 1, _EXPLOSIVE),
+        "beta": (-1, 1, "A beta beyond it has the same autocorrelation as 1 / beta; give that."),
+        "theta": (*RANGES["theta"], ""),
+        "phi_after": (-1, 1, _EXPLOSIVE),
+        "eta": (1e-6, 1e6, "It is the scale of the noise after the change."),
+        "df": (2.001, 1e6, "The rules need errors with a finite variance."),
+    }
+    null = 1.0 if rule.process == "u1" or "eta" in given else 0.0
+    used = {"phi": null, "beta": 0.0} | {
+        k: checks.number(k, v, *ranges[k]) for k, v in given.items()
+    }
+    if ("phi_after" in used) + ("eta" in used) != ("theta" in used):
+        raise CalibError(
+            "A change needs theta, its time as a share of the horizon, and exactly one of "
+            "phi_after and eta. Give both parts, or neither."
+        )
+    if "eta" in used and used["phi"] != 1:
+        raise CalibError(
+            f"eta is a change from a random walk, but phi = {used['phi']:g}. Leave phi out."
+        )
+    theta = used.get("theta")
+    phi = switching(rule.horizon, theta, used["phi"], used.get("phi_after", 0))
+    gain = switching(rule.horizon, theta, 1, used.get("eta", 1))
+    return SeriesModel(phi, gain, used["beta"], used.get("df")), used
+
+
+def _checked_series(values: Any, count: int, rule: Design) -> np.ndarray:
+    """[time, series], scaled and centred, from the user's [series, time]."""
+    try:
+        array = np.asarray(values, float)
+    except (TypeError, ValueError) as error:
+        raise CalibError(f"series must hold numbers: {error}. Give a 2-D array.") from None
+    if array.shape != (count, rule.horizon):
+        raise CalibError(
+            f"series has the shape {array.shape}, where {(count, rule.horizon)} is needed: "
+            "one row of `horizon` observations for each series."
+        )
+    if not np.isfinite(array).all():
+        raise CalibError("series holds NaN or infinity. Generate finite values.")
+    upto = rule.horizon if fits.is_full_sample(rule.detrend) else rule.start
+    assert upto is not None
+    y = array.T / np.maximum(np.abs(array[:, :upto]).max(axis=1), 1e-300)
+    y = evaluate.centred(y, fits.TERMS[rule.detrend], upto)
+    size = np.sqrt((y[: rule.start] ** 2).mean(axis=0))
+    if (size <= evaluate.ROUNDING).any() or (np.abs(y).max(axis=0) > 1e12 * size).any():
+        raise CalibError(
+            "One of the series is constant or exactly fitted up to the start, or explodes after "
+            "it, so that its statistic would be rounding noise. Generate series that vary."
+        )
+    return y / size
+
+
+def _supply(
+    series: Any, rule: Design, settings: Settings
+) -> tuple[Callable[[int, int], np.ndarray], Settings]:
+    """A function from (first, count) to those of the user's series, and how many to take."""
+    if callable(series):
+
+        def generated(first: int, count: int) -> np.ndarray:
+            generator = np.random.default_rng([settings.seed, first])
+            return _checked_series(series(generator, count), count, rule)
+
+        paths = settings.paths or (None if settings.rtol else _GENERATED_PATHS)
+        return generated, replace(settings, paths=paths)
+    if settings.paths or settings.rtol or not hasattr(series, "__len__"):
+        raise CalibError(
+            "series must be a function of (generator, count), or an array of series, all of "
+            "which are used. With an array, leave paths and rtol out."
+        )
+    _checked_series(series[:1], 1, rule)
+    return (
+        lambda first, count: _checked_series(series[first : first + count], count, rule),
+        replace(settings, paths=len(series)),
+    )
+
+
+def study(
+    detect: str,
+    *,
+    phi: float | None = None,
+    beta: float | None = None,
+    theta: float | None = None,
+    phi_after: float | None = None,
+    eta: float | None = None,
+    df: float | None = None,
+    series: Generate | Any = None,
+    quantiles: Sequence[float] | None = None,
+    **options: Unpack[RuleOptions],
+) -> Study:
+    """How often and how soon a rule signals on Y_n = φ Y_(n−1) + e_n − β e_(n−1).
+
+    `phi` defaults to the rule's null hypothesis. From observation ⌊Nθ⌋ on, φ becomes `phi_after`,
+    or a random walk becomes `eta` times the errors. `df` makes the errors Student-t. `series`
+    replaces the model by an array with one series a row, or by a function of a NumPy generator
+    and a count that returns one; `theta` then only dates the delays.
+
+    >>> found = study("stationarity", horizon=250, bandwidth=50, start=75, phi=0.9, paths=50_000)
+    >>> round(found.signal_probability, 1)
+    0.4
+    """
+    checks.keywords(options, RuleOptions.__optional_keys__, "study")
+    rule, settings = rule_design(detect, options), make_settings(options)
+    check_simulable(rule)
+    if rule.finite and options.get("limit") is not None:
+        raise CalibError("finite and limit each say which limit to use; give only one of them.")
+    levels = simulating.quantile_levels(quantiles)
+    given = {"phi": phi, "beta": beta, "theta": theta, "phi_after": phi_after, "eta": eta, "df": df}
+    given = {name: value for name, value in given.items() if value is not None}
+    used: dict[str, Any]
+    model = fetch = None
+    if series is None:
+        model, used = _model(rule, given)
+    else:
+        checks.keywords(given, ["theta"], "study with series")
+        used = {name: checks.number(name, value, *RANGES[name]) for name, value in given.items()}
+        used["series"] = "custom"
+        fetch, settings = _supply(series, rule, settings)
+    check_enough_paths(settings)
+    job = jobs.single(replace(rule, finite=True))
+    simulating.afford([(job, 0.05)], settings)
+    # The limit gets paths of its own, so that a study is an independent check of it.
+    device = "cpu" if settings.device == "cpu" else "auto"
+    apart = Settings(
+        seed=settings.seed + 2**66, device=device, source=settings.source, tables=settings.tables
+    )
+    control = control_limit(rule, options, replace(apart, rtol=0.002) if rule.finite else apart)
+
+    from calib.engine import runlengths
+    from calib.engine.simulation import Sampler, Simulation
+    from calib.engine.supplied import Supplied
+
+    simulation = Simulation(job, settings, model)
+    passage = simulation.passage(control.value)
+    sampler: Sampler = (
+        Supplied(simulation.model, passage, fetch, settings)
+        if fetch
+        else simulation.runner(passage)
+    )
+    figures = simulating.figures([runlengths.law(simulation, sampler, used.get("theta"), levels)])
+    figures["notes"] += control.notes
+    return Study(
+        design=rule,
+        model=used,
+        limit=control.value,
+        limit_stderr=control.stderr,
+        limit_source=control.source,
+        alpha=control.alpha,
+        **figures,
+    )
