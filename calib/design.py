@@ -281,11 +281,11 @@ def broadcast_shape(design: Design, *others: Numbers) -> tuple[int, ...]:
 def check_not_degenerate(design: Design) -> None:
     """Refuse a design whose extreme is the same on every path."""
     if design.tail == "lower" and is_silent_before_change(design):
-        early = np.asarray(design.kappa <= design.theta)
+        early = np.asarray(design.kappa <= design.theta + 1e-6)
         if early.any():
             first = element(design, early.shape, tuple(np.argwhere(early)[0]))
             raise CalibError(
                 f"This law is degenerate: u01 is 0 up to theta = {first.theta:g}, so with "
                 f"kappa = {first.kappa:g} its infimum is 0 on every path. "
-                "Use the upper tail, or a kappa above theta."
+                "Use the upper tail, or a kappa above theta by more than 1e-6."
             )

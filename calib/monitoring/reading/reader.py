@@ -57,11 +57,11 @@ class Reader:
             if data.startswith(b"PK\x03\x04"):
                 return self._series(rows.from_workbook(data, self.sheet, self._decimal()))
             if self.sheet is not None:
-                raise CalibError("It is not an .xlsx workbook. Leave --sheet out.")
+                raise CalibError("It is not a workbook. Leave --sheet out.")
             return self._series(self._from_text(rows.decode(data, self.encoding)))
 
     def follow(self, descriptor: int, fewest: int) -> Iterator[Series]:
-        """The series so far, whenever a pipe pauses with at least `fewest` lines, and at its end."""
+        """The series so far, whenever a pipe pauses with `fewest` lines or more, and at its end."""
         with _about("Standard input"):
             if self.reverse or self.sheet:
                 raise CalibError("It is read as it comes; --reverse and --sheet need a file.")
