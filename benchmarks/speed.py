@@ -106,7 +106,8 @@ def main():
     heading("workload", "calib", "compiling", "NumPy", "Numba", "targets", "baselines' bias")
     per_path = [against_baselines(*workload) for workload in WORKLOADS]
     print(
-        f"\nA path of u1 takes {per_path[0][0] * 1e6:.0f} µs in NumPy and {per_path[0][1] * 1e6:.1f} µs in Numba."
+        f"\nA path of u1 takes {per_path[0][0] * 1e6:.0f} µs in NumPy "
+        f"and {per_path[0][1] * 1e6:.1f} µs in Numba."
     )
     scaling()
 

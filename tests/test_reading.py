@@ -60,6 +60,8 @@ SAVED = {
     "titles": text(
         head="Prices, 1966 to 1969\nUpdated:,2020-01-01\nRows,40\n# note\n\nDate,Price\n"
     ),
+    "a line break in the header": text(head='Date,"Price\nin euros"\n'),
+    "a line break in a note": text('{d},{v},"first\nsecond"', "Date,Price,Note\n"),
     "blank rows": text("{d},{v}\n\n,"),
     "a footer": text(tail="\nSource: a bank, 2020\nTotal,17\n"),
     "trailing delimiters": text("{d},{v},,", "Date,Price,,\n"),
@@ -158,6 +160,7 @@ REFUSED = {
     "ambiguous.*--decimal": text("{d};{v:,}", "d;y\n", values=range(980, 1020)),
     "ambiguous.*--delimiter": "12,5\n7,25\n" * 20,
     "run backwards from row 8.*Sort": with_row(9, "1960-01-01,1"),
+    "Row 9 opens a quote": with_row(9, f'{DAYS[7]},"1.5'),
     "It is empty": "# nothing\n\n",
     "no column of numbers": "a,b\nc,d\n",
     "not a text file": b"\x1f\x8b\x08\x00\x01\x02" * 50,

@@ -128,7 +128,8 @@ def test_a_bad_command_exits_2_before_jax_is_imported(cli, line):
 
 def test_json_has_a_line_for_each_level_and_carries_the_design(cli):
     lines = cli.json(
-        "limit U1 --horizon 250 --bandwidth 50 --start 75 --kernel Gaussian --alpha 0.01 --alpha 0.1"
+        "limit U1 --horizon 250 --bandwidth 50 --start 75 --kernel Gaussian "
+        "--alpha 0.01 --alpha 0.1"
     )
     assert [line["alpha"] for line in lines] == [0.01, 0.1]
     assert {"zeta": 5, "kappa": 0.3, "kernel": "gaussian", "source": "table"}.items() <= lines[

@@ -150,7 +150,8 @@ def test_interpolation_keeps_noisy_steps_monotone(seed, zeta, alpha):
 
 
 def test_export_has_only_supported_digits_in_every_format(cli, version1):
-    line = f"table export {version1} --process u1 --kernel gaussian --alpha 0.05 --zeta 4,5 --kappa 0.3,0.5"
+    line = f"table export {version1} --process u1 --kernel gaussian "
+    line += "--alpha 0.05 --zeta 4,5 --kappa 0.3,0.5"
     exact = calib.limit("u1", kernel="gaussian", tables=version1, **NODE)
     row = list(csv.DictReader(cli(line).stdout.splitlines()))[2]
     assert (row["zeta"], row["kappa"], row["process"]) == ("5", "0.3", "u1")

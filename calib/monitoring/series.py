@@ -114,7 +114,7 @@ def _check_order(series: Series) -> tuple[str, ...]:
 
 
 def _count(number: int) -> str:
-    return f"{number} missing value{'s' * (number != 1)}"
+    return f"{number} missing value{'' if number == 1 else 's'}"
 
 
 def cleaned(series: Series, drop_missing: bool = False, reverse: bool = False) -> Series:

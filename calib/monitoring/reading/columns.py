@@ -1,15 +1,14 @@
-"""From rows to a series: where the data start, which column is the series and which the dates."""
+"""Which column of a frame is the series, and which ones label it."""
 
 import re
-from collections import Counter
-from dataclasses import dataclass
 
 import numpy as np
 
 from calib import checks
 from calib.errors import CalibError
 from calib.monitoring.reading import dates, notation
-from calib.monitoring.reading.rows import Row, Sheet, commonest_width, kind, sample
+from calib.monitoring.reading.frame import Frame, find_frame
+from calib.monitoring.reading.rows import Sheet, sample
 from calib.monitoring.series import Series
 
 _TIME_NAME = re.compile(
@@ -18,115 +17,28 @@ _TIME_NAME = re.compile(
 _COUNTER_NAME = re.compile(r"t|n|i|id|obs|observation|index|unnamed: 0|")
 
 
-@dataclass(frozen=True)
-class _Frame:
-    names: list[str] | None
-    kinds: list[str]
-    rows: list[Row]
-    notes: tuple[str, ...]
-
-    def cells(self, column: int) -> list[str]:
-        return [cells[column] if column < len(cells) else "" for _, cells in self.rows]
-
-    def name(self, column: int) -> str:
-        return self.names[column] if self.names and self.names[column] else f"column {column + 1}"
-
-    def listed(self, columns: list[int]) -> str:
-        named = self.names is not None
-        shown = [f"{self.name(c)} ({c + 1})" if named else self.name(c) for c in columns[:30]]
-        return ", ".join(shown) + ", ..." * (len(columns) > 30)
+def _is_compact_date(cell: str) -> bool:
+    return len(cell) in (6, 8) and dates.is_date(f"{cell[:4]}-{cell[4:6]}-{cell[6:] or '01'}")
 
 
-def _kinds(rows: list[Row], width: int) -> list[str]:
-    """What each column mostly holds."""
-    kinds = []
-    for column in range(width):
-        filled = [
-            c[column] for _, c in rows if len(c) == width and not notation.is_missing(c[column])
-        ]
-        counts = Counter(map(kind, sample(filled)))
-        counts["text"] -= 1  # the header
-        kinds.append(
-            max(("number", "date", "text"), key=lambda k: counts[k])
-            if counts.total() > 0
-            else "missing"
-        )
-    return kinds
-
-
-def _frame(sheet: Sheet) -> _Frame:
-    rows = sheet.rows
-    width = commonest_width(sample(rows))
-    kinds = _kinds(rows, width)
-    if "number" not in kinds:
-        raise CalibError(
-            "It has too few observations, or no column of numbers. Check the file; "
-            "--delimiter names what separates its columns."
-        )
-    lead = next(c for c, held in enumerate(kinds) if held in ("number", "date"))
-
-    def is_data(row: Row) -> bool:
-        found = [kind(cell) for cell in row[1]] + ["missing"] * width
-        if kinds[lead] == "date" or kinds.count("number") == 1:
-            return found[lead] == kinds[lead] or (
-                set(found[lead:width]) <= {"missing", "number"}
-                and row[1][lead:][:1] not in ([], [""])
-            )
-        alike = [f == k == "number" for f, k in zip(found, kinds, strict=False)]
-        return found[lead] != "text" and len(row[1]) > 1 and any(alike)
-
-    first = next(i for i, row in enumerate(rows) if is_data(row))
-    # pandas heads an unnamed index with nothing, and unnamed columns with 0, 1, ...
-    first += width > 1 and rows[first][1] == ["", *map(str, range(width - 1))]
-    last = len(rows)
-    while (
-        lead < width - 1
-        and not is_data(rows[last - 1])
-        and kind([*rows[last - 1][1], *[""] * width][lead]) in ("text", "missing")
-    ):
-        last -= 1
-    headers = [cells for _, cells in rows[:first] if width - 1 <= len(cells)]
-    names = [""] * (width - len(headers[-1])) + headers[-1][:width] if headers else None
-    if names and sheet.delimiter == " " and len(headers[-1]) > width:
-        names = None
-    notes = (
-        (f"Ignored the text from row {rows[last][0]} on, below the data.",)
-        if last < len(rows)
-        else ()
-    )
-    for number, cells in rows[first:last]:
-        if len(cells) != width and (
-            any(cells[width:]) or (sheet.delimiter == " " and 1 < len(cells) < width)
-        ):
-            raise CalibError(
-                f"Row {number} has {len(cells)} cells where the others have {width}. Correct it; "
-                "a number that contains the delimiter must be in quotes."
-            )
-    return _Frame(names, kinds, rows[first:last], notes)
-
-
-def _numeric_time(frame: _Frame, column: int) -> np.ndarray | None:
-    """A numeric column's values, if they are years, compact dates or a count of the rows."""
+def _numeric_time(frame: Frame, column: int, is_first: bool) -> np.ndarray | None:
+    """A numeric column's values, if it is named as a time, or leads and counts the rows."""
+    name = frame.names[column].lower() if frame.names else "?"
+    if not (is_first or _TIME_NAME.fullmatch(name)):
+        return None
+    cells = frame.cells(column)
     try:
-        values = np.array([float(cell.replace(",", ".") or "nan") for cell in frame.cells(column)])
+        values = np.array([float(cell.replace(",", ".") or "nan") for cell in cells])
     except ValueError:
         return None
-    name = frame.names[column].lower() if frame.names else ""
-    steps = set(np.diff(values))
-    compact = all(
-        dates.is_date(f"{c[:4]}-{c[4:6]}-{c[6:] or '01'}") and len(c) in (6, 8)
-        for c in sample(frame.cells(column))
-    )
-    counts = steps in ({1}, {-1}) or (
-        _COUNTER_NAME.fullmatch(name)
-        and frame.names
-        and (values % 1 == 0).all()
-        and len(set(np.sign(list(steps)))) == 1
-    )
-    return values if _TIME_NAME.fullmatch(name) or compact or counts else None
+    steps = np.unique(np.diff(values)).tolist()
+    one_way = len(set(np.sign(steps))) == 1
+    counts = steps in ([1], [-1]) or (one_way and _COUNTER_NAME.fullmatch(name))
+    dated = _TIME_NAME.fullmatch(name) or all(map(_is_compact_date, sample(cells)))
+    return values if counts or dated else None
 
 
-def _named_column(frame: _Frame, column: str) -> int:
+def _named_column(frame: Frame, column: str) -> int:
     every = list(range(len(frame.kinds)))
     names = [name.casefold() for name in frame.names or []]
     matches = [c for c, name in enumerate(names) if name == column.strip().casefold()]
@@ -142,8 +54,16 @@ def _named_column(frame: _Frame, column: str) -> int:
     )
 
 
+def _only_column(frame: Frame, candidates: list[int]) -> int:
+    if len(candidates) > 1:
+        raise CalibError(
+            f"It has several numeric columns: {frame.listed(candidates)}. Choose one with --column."
+        )
+    return candidates[0]
+
+
 def _labels(
-    frame: _Frame, chosen: int, times: dict[int, np.ndarray]
+    frame: Frame, chosen: int, times: dict[int, np.ndarray]
 ) -> tuple[list[str] | None, np.ndarray | None]:
     """The labels, and numbers that rise with them."""
     others = [c for c in range(len(frame.kinds)) if c != chosen]
@@ -151,48 +71,34 @@ def _labels(
         labels = frame.cells(dated[0])
         return labels, dates.order(labels)
     named = {frame.name(c).lower(): c for c in times if c != chosen}
-    for part, letter in ("quarter", "Q"), ("month", "M"):
-        if {"year", part} <= named.keys() and "day" not in named:
-            years, parts = times[named["year"]], times[named[part]]
-            return [
-                f"{y:g}{letter}{p:g}" for y, p in zip(years, parts, strict=True)
-            ], years * 100 + parts
+    parts = [part for part in ("quarter", "month", "week", "day") if part in named]
+    if "year" in named and parts:
+        numbers = np.transpose([times[named[name]] for name in ("year", *parts)])
+        spelling = "{:g}" + "".join(f"{part[0].upper()}{{:g}}" for part in parts)
+        places = 1000.0 ** np.arange(len(parts), -1, -1)
+        return [spelling.format(*row) for row in numbers], numbers @ places
     if named:
         column = named.get("year", min(named.values()))
         return frame.cells(column), times[column]
-    if others and frame.kinds[others[0]] == "text" and others[0] < chosen:
-        return frame.cells(others[0]), np.full(len(frame.rows), np.nan)
+    if chosen > 0 and frame.kinds[0] == "text":
+        return frame.cells(0), np.full(len(frame.rows), np.nan)
     return None, None
 
 
 def to_series(sheet: Sheet, column: str | None) -> Series:
     """The chosen column, or the only one that holds numbers other than times."""
-    frame = _frame(sheet)
+    frame = find_frame(sheet)
     numeric = [c for c, held in enumerate(frame.kinds) if held == "number"]
-    candidates = [
-        c
-        for c in numeric
-        if len(numeric) > 1 and (c == numeric[0] or _TIME_NAME.fullmatch(frame.name(c).lower()))
-    ]
-    times = {c: values for c in candidates if (values := _numeric_time(frame, c)) is not None}
-    if column is not None:
-        chosen = _named_column(frame, column)
+    found = {c: _numeric_time(frame, c, c == numeric[0]) for c in numeric if len(numeric) > 1}
+    times = {c: values for c, values in found.items() if values is not None}
+    if column is None:
+        chosen = _only_column(frame, [c for c in numeric if c not in times] or numeric)
     else:
-        numeric = [c for c in numeric if c not in times] or numeric
-        if len(numeric) > 1:
-            raise CalibError(
-                f"It has several numeric columns: {frame.listed(numeric)}. "
-                "Choose one with --column."
-            )
-        chosen = numeric[0]
+        chosen = _named_column(frame, column)
     rows = np.array([number for number, _ in frame.rows])
     values, notes = notation.read_numbers(frame.cells(chosen), rows, sheet.decimal, sheet.delimiter)
     labels, order = _labels(frame, chosen, times)
-    if labels is None and len(frame.kinds) == 1 and (skipped := np.diff(rows) > 1).any():
-        notes += (
-            f"Skipped blank or comment rows, first row {rows[skipped.argmax()] + 1}; "
-            "write NA where a value is missing.",
-        )
-    return Series(
-        values, labels, order, rows, frame.name(chosen), sheet.notes + frame.notes + notes
-    )
+    skipped = rows[:-1][np.diff(rows) > 1] + 1
+    if len(frame.kinds) == 1 and len(skipped):
+        notes += (f"Skipped blank rows, first row {skipped[0]}; write NA for a missing value.",)
+    return Series(values, labels, order, rows, frame.name(chosen), frame.notes + notes)

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import itertools
 import re
 import warnings
 import zipfile
@@ -24,6 +25,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _COMMENT = re.compile(r"\s*(#(?![A-Z][A-Z/0]+[!?]?\s*([,;\t|]|$))|//|%|sep=.\s*$)")
+_OPEN_QUOTE = re.compile(r"""(^|[,;\t|])"([^"]|"")*+$""")
 _SAMPLE = 60
 
 Row = tuple[int, list[str]]
@@ -149,11 +151,26 @@ def _find_delimiter(lines: list[tuple[int, str]], decimal: str | None) -> str:
     return best
 
 
+def _records(text: str) -> Iterator[tuple[int, str]]:
+    """Numbered lines, with those that a quoted cell runs across joined into one."""
+    numbered = enumerate(text.split("\n"), 1)
+    for number, line in numbered:
+        if line.count('"') % 2 and _OPEN_QUOTE.search(line) and not _COMMENT.match(line):
+            for _, more in itertools.islice(numbered, 50):
+                line += " " + more
+                if line.count('"') % 2 == 0:
+                    break
+            else:
+                raise CalibError(f"Row {number} opens a quote that is never closed. Close it.")
+        yield number, line
+
+
 def from_text(text: str, delimiter: str | None, decimal: str | None) -> Sheet:
     """The rows of delimited text."""
-    numbered = enumerate(text.split("\n"), 1)
     lines = [
-        (n, line) for n, line in numbered if line.strip(" \t,;|\u00a0") and not _COMMENT.match(line)
+        (n, line)
+        for n, line in _records(text)
+        if line.strip(" \t,;|\u00a0") and not _COMMENT.match(line)
     ]
     if not lines:
         raise CalibError("It is empty, apart from any comments. Give a file with a series in it.")
