@@ -1,6 +1,7 @@
 """Checks of single arguments. Each returns the clean value or raises `CalibError`."""
 
 import math
+import os
 from collections.abc import Collection, Iterable
 from typing import Any, TypeAlias
 
@@ -118,6 +119,13 @@ def integer(name: str, value: Any, low: int, high: int, remedy: str = "") -> int
 def limit(value: object) -> float:
     """A control limit that the user gave."""
     return number("limit", value, 1e-30, 1e30, "Limits are positive; see `calib limit`.")
+
+
+def file_name(name: str, value: object) -> str:
+    """The name of a file."""
+    if not isinstance(value, str | os.PathLike):
+        raise CalibError(f"{name} = {shown(value)} is not usable; give the name of a file.")
+    return str(os.fspath(value))
 
 
 def flag(name: str, value: object) -> bool:

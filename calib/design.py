@@ -232,16 +232,15 @@ def _lags(process: str, options: Mapping[str, Any], start: int | None) -> int | 
 def make_design(process: object, options: Mapping[str, Any], on_data: bool = False) -> Design:
     """Check a request. `on_data` makes it a rule for N observations, as `finite` does."""
     process = checks.choice("process", process, DEFAULT_TAILS)
+    options = {name: value for name, value in options.items() if value is not None}
     finite = checks.flag("finite", options.get("finite", False))
     on_data = on_data or finite
     sizes = _sizes(options, on_data)
-    tail = options.get("tail")
-    tail = DEFAULT_TAILS[process] if tail is None else tail
     design = Design(
         process,
         kernel=kernels.check(options.get("kernel", Design.kernel)),
         detrend=checks.choice("detrend", options.get("detrend", Design.detrend), fits.TERMS),
-        tail=checks.choice("tail", tail, ("lower", "upper")),
+        tail=checks.choice("tail", options.get("tail", DEFAULT_TAILS[process]), ("lower", "upper")),
         finite=finite,
         lags=_lags(process, options, sizes["start"] if on_data else None),
         **sizes,

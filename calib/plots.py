@@ -118,14 +118,18 @@ def run_lengths(result: RunLength, path: Path) -> None:
                 left.legend()
             return
         # Signals at the very start are an atom, and are drawn apart from the density.
-        step = -(-len(result.times) // 45)
-        times, cdf = result.times[::step], result.cdf[::step]
+        last = len(result.times) - 1
+        cuts = np.unique([*range(0, last, last // 41 + 1), last])
+        times, cdf = result.times[cuts], result.cdf[cuts]
         right.bar(
             times[:-1], np.diff(cdf), np.diff(times), align="edge", color=_BLUE, label="later"
         )
         right.vlines(times[0], 0, cdf[0], color=_RED, linewidth=3, label="at the start")
         right.set(xlabel=unit, ylabel="probability of the first signal")
-        right.legend(title=f"no signal: {1 - result.signal_probability:.3f}")
+        right.margins(y=0.3)
+        right.legend(
+            title=f"no signal: {1 - result.signal_probability:.3f}", ncols=2, loc="upper center"
+        )
 
 
 def monitoring(result: Monitoring, path: Path) -> None:
@@ -134,13 +138,15 @@ def monitoring(result: Monitoring, path: Path) -> None:
 
     design, n = result.design, np.arange(1, result.observations + 1)
     assert design.start and design.horizon
-    title = fill(result.verdict(), 85)
+    title = fill(result.verdict(), 100)
     with _figure(path, title, rows=2, sharex=True, size=(8, 5.4)) as (top, bottom):
         top.plot(n, result.series, color=_BLUE, linewidth=1)
         top.set_ylabel(fill((result.column or "series")[:80], 28))
         start = design.start
         bottom.plot(n[:start], result.statistic[:start], color=_GREY, linewidth=1, alpha=0.4)
         bottom.plot(n[start - 1 :], result.statistic[start - 1 :], color=_BLUE, linewidth=1.4)
+        for axes in top, bottom:
+            axes.axvspan(1, start, color=_GREY, alpha=0.08, linewidth=0)
         bottom.axhline(result.limit, color=_RED, linestyle="--", label=f"limit {result.limit:.4g}")
         bottom.set_ylabel("statistic U" if design.tail == "lower" else "statistic Ũ")
         shown = np.append(result.statistic[start - 1 : design.horizon], result.limit)

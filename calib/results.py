@@ -288,10 +288,10 @@ class Monitoring(Result):
         found = "stationarity" if self.detect == "stationarity" else "a unit root"
         if self.signal_at is not None:
             label = "" if self.signal_label is None else f" ({self.signal_label})"
-            way = "fell below" if design.tail == "lower" else "rose above"
+            way = "below" if design.tail == "lower" else "above"
             return (
                 f"Signal of {found} at observation {self.signal_at}{label}: "
-                f"the statistic {way} the limit, to {self.statistic[self.signal_at - 1]:.4g}."
+                f"the statistic, {self.statistic[self.signal_at - 1]:.4g}, is {way} the limit."
             )
         if not self.running:
             return f"No signal of {found} up to the horizon, observation {design.horizon}."

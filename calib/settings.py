@@ -63,9 +63,7 @@ class Settings:
 
 def _paths_of_tables(tables: Any) -> tuple[str, ...]:
     listed = tables if isinstance(tables, list | tuple) else [tables]
-    if not all(isinstance(path, str | os.PathLike) for path in listed):
-        raise CalibError(f"tables = {checks.shown(tables)} is not usable; give file names.")
-    return tuple(map(os.fspath, listed))
+    return tuple(checks.file_name("tables", path) for path in listed)
 
 
 def _callback(progress: Any) -> Progress:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from calib import simulating
-from calib.design import coordinates, make_design
+from calib.design import Design, coordinates, make_design
+from calib.engine import budget, jobs
 from calib.settings import Settings
 from calib.store.format import LABEL_AXES, Layout
 from calib.store.table import Table, layouts, surface
@@ -48,6 +49,13 @@ def _between(layout: Layout, generator: np.random.Generator) -> dict[str, Any]:
     return point
 
 
+def _tolerance(design: Design, alpha: float, reported: float) -> float:
+    """The accuracy that the lookup reports, or what a second or so of simulation can reach."""
+    job, wanted = jobs.aimed(jobs.single(design, alpha), alpha), Settings(rtol=max(reported, 0.001))
+    seconds = budget.expected_paths(job, alpha, wanted) * budget.seconds_per_path(job, wanted)
+    return float(min(wanted.tolerance * max(seconds, 1) ** 0.5, 0.03))
+
+
 def compare(tables: Sequence[Table], count: int, settings: Settings) -> Iterator[Comparison]:
     """`count` comparisons, taking the tables' groups in turn."""
     generator = np.random.default_rng(settings.seed)
@@ -59,9 +67,12 @@ def compare(tables: Sequence[Table], count: int, settings: Settings) -> Iterator
         found = surface(table, group, point["kernel"], point["detrend"]).limit(
             {**coordinates(design), "alpha": point["alpha"]}
         )
-        own = simulating.part_of(settings, index, count)
-        rtol = float(np.clip(found.stderr / found.value, 0.002, 0.02))
-        own = replace(own, rtol=rtol, seed=int(generator.integers(2**63)))
+        rtol = _tolerance(design, point["alpha"], found.stderr / found.value)
+        own = replace(
+            simulating.part_of(settings, index, count),
+            rtol=rtol,
+            seed=int(generator.integers(2**63)),
+        )
         (fresh,) = simulating.limits([design], np.array([point["alpha"]]), own)
         yield Comparison(
             {"process": layout.process, **point},

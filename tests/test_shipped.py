@@ -122,7 +122,7 @@ def test_batch_answers_each_line_at_once_and_survives_bad_ones(cli):
         (json.dumps({**design, "zeta": float("nan")}), "line", 4),
         ("[" * 100_000, "line", 5),
         ("x" * 3_000_000, "line", 6),
-        ("", "line", 7),
+        ("\n5", "line", 8),
         (json.dumps({**design, "alpha": [0.01, 0.1]}), "alpha", [0.01, 0.1]),
     ]
     with cli.start("batch") as running:

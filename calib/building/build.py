@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from calib import checks
 from calib.building import cluster, units
 from calib.building.recipe import Grid, Recipe, read_recipe
 from calib.building.units import Placement, Unit
@@ -115,7 +116,7 @@ def build_table(
     Finished units wait in the folder `output` + ".work" until the table is written, and the same
     call resumes from them. `scheduler` is the address of a Dask scheduler to run them on.
     """
-    checked, path = read_recipe(recipe), Path(output)
+    checked, path = read_recipe(recipe), Path(checks.file_name("output", output))
     check_target(path, force)
     if path.exists() and path.samefile(recipe):
         raise CalibError(f"{path} is the recipe itself. Give the table another name.")

@@ -6,7 +6,6 @@ import math
 import os
 import tomllib
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +14,7 @@ import numpy as np
 from calib import checks
 from calib.design import DEFAULT_TAILS, LABELS, RANGES, Design, check_not_degenerate, make_design
 from calib.engine import jobs
-from calib.errors import CalibError
+from calib.errors import CalibError, concerning
 from calib.settings import Settings, check_enough_paths, make_settings
 from calib.store.format import NUMBER_AXES, Layout
 
@@ -45,14 +44,6 @@ class Recipe:
     text: str
     seed: int
     grids: list[Grid]
-
-
-@contextmanager
-def _within(place: str) -> Iterator[None]:
-    try:
-        yield
-    except CalibError as error:
-        raise CalibError(f"{place}: {error}") from None
 
 
 def _axis(name: str, value: Any) -> list[Any]:
@@ -124,7 +115,7 @@ def _parse(text: str) -> Recipe:
     top.pop("seed", None)
     grids: list[Grid] = []
     for number, entry in enumerate(entries, 1):
-        with _within(f"grid {number}"):
+        with concerning(f"grid {number}"):
             grids += _grids(entry, top)
     values = sum(math.prod(grid.layout.shape) for grid in grids)
     designs = sum(math.prod(grid.layout.shape[:-1]) for grid in grids)
@@ -138,5 +129,6 @@ def _parse(text: str) -> Recipe:
 
 def read_recipe(path: str | os.PathLike[str]) -> Recipe:
     """The checked recipe in a file."""
-    with _within(f"Recipe {os.fspath(path)}"):
-        return _parse(_read(os.fspath(path)))
+    name = checks.file_name("recipe", path)
+    with concerning(f"Recipe {name}"):
+        return _parse(_read(name))

@@ -53,9 +53,9 @@ def _answer(request: dict[str, Any]) -> dict[str, Any]:
 def command(_as_json: bool, **given: Any) -> None:
     """Answer JSON requests from standard input, a line each.
 
-    A request has the keywords of `limit`, or "command": "pvalue" and a "statistic". Each line gets
-    one line back, in order and at once. A bad line gets {"error": ..., "line": ...}. An "id" is
-    returned with its answer.
+    A request has the keywords of `limit`, or "command": "pvalue" and a "statistic". Each line that
+    is not blank gets one line back, in order and at once. A bad line gets {"error": ...,
+    "line": ...}. An "id" is returned with its answer.
 
     \b
     Example:
@@ -63,6 +63,8 @@ def command(_as_json: bool, **given: Any) -> None:
     """
     defaults = options.request(given)
     for number, line in enumerate(_lines(sys.stdin.buffer), 1):
+        if line is not None and not line.strip():
+            continue
         tag = {}
         try:
             request = _parse(line)

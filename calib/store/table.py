@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from calib import checks
 from calib.design import Design
 from calib.store.format import LABEL_AXES, File, Layout
 from calib.store.surface import Surface
@@ -54,7 +55,7 @@ class Table:
 
 def open_table(path: str | os.PathLike[str]) -> Table:
     """Open a table and check all its checksums. A damaged, foreign or newer file is refused."""
-    table = Table(os.fspath(path))
+    table = Table(checks.file_name("path", path))
     for group, layout in layouts(table).items():
         for index in np.ndindex(layout.shape[:2]):
             table._file.arrays(group, index)

@@ -5,11 +5,10 @@ import queue
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 
 from calib import checks
-from calib.errors import CalibError
+from calib.errors import CalibError, concerning
 from calib.monitoring.reading import columns, rows
 from calib.monitoring.series import Series, cleaned
 
@@ -44,7 +43,7 @@ class Reader:
 
     def read(self, path: str) -> Series:
         """The cleaned series in a file."""
-        with _about(path):
+        with concerning(path):
             try:
                 if os.path.getsize(path) > rows.LARGEST:
                     raise rows.too_large()
@@ -62,7 +61,7 @@ class Reader:
 
     def follow(self, descriptor: int, fewest: int) -> Iterator[Series]:
         """The series so far, whenever a pipe pauses with `fewest` lines or more, and at its end."""
-        with _about("Standard input"):
+        with concerning("Standard input"):
             if self.reverse or self.sheet:
                 raise CalibError("It is read as it comes; --reverse and --sheet need a file.")
             lines = 0
@@ -72,14 +71,6 @@ class Reader:
                 if ended or text.count("\n") > max(lines, fewest - 1):
                     lines = text.count("\n")
                     yield self._series(self._from_text(text))
-
-
-@contextmanager
-def _about(name: str) -> Iterator[None]:
-    try:
-        yield
-    except CalibError as error:
-        raise CalibError(f"{name}: {error}") from None
 
 
 def _arrivals(descriptor: int) -> Iterator[tuple[bytes, bool]]:
