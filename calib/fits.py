@@ -17,6 +17,11 @@ def is_full_sample(detrend: str) -> bool:
     return detrend in ("mean", "linear")
 
 
+def running_terms(detrend: str) -> int:
+    """How many coefficients are fitted anew at each time."""
+    return TERMS[detrend] if is_running(detrend) else 0
+
+
 def expanded(
     square: Any, crosses: Sequence[Any], gram: Sequence[Sequence[Any]], coefficients: Sequence[Any]
 ) -> tuple[Any, list[Any]]:

@@ -74,6 +74,11 @@ def test_kappa_and_theta_are_edges_of_the_grid(zeta, kappa, theta, process):
     assert grid.cells % grid.block == 0
 
 
+def test_a_grid_too_large_for_memory_is_coarsened_with_a_note():
+    design = make_design("uz", {"a": -200, "zeta": 1, "kappa": 0.01, "detrend": "running-linear"})
+    assert "bias may exceed" in make_grid(jobs.single(design, 0.0001)).notes[0]
+
+
 def test_window_extremes_are_those_of_a_plain_loop():
     after = np.random.default_rng(0).normal(size=(13, 5)).astype(np.float32)
     peak = np.maximum(after, np.roll(after, 1, axis=0)) + 0.25

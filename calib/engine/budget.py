@@ -7,7 +7,6 @@ import numpy as np
 
 from calib import fits, kernels
 from calib.checks import Numbers
-from calib.design import Design
 from calib.engine.grid import Grid, make_grid
 from calib.engine.jobs import Job
 from calib.errors import CalibError
@@ -31,19 +30,16 @@ def grid_of(job: Job, settings: Settings) -> Grid | None:
     return None
 
 
-def _products(design: Design) -> int:
-    return 1 + fits.TERMS[design.detrend] * fits.is_running(design.detrend)
-
-
 def seconds_per_path(job: Job, settings: Settings) -> float:
     """The time that one path takes."""
     design, grid = job.design, grid_of(job, settings)
+    products = 1 + fits.running_terms(design.detrend)
     if grid is None:
         assert design.horizon and design.bandwidth
         seen = min(kernels.resolve(design.kernel).reach * design.bandwidth, design.horizon)
-        nanoseconds = design.horizon * _products(design) * (6 + 0.015 * seen)
+        nanoseconds = design.horizon * products * (6 + 0.015 * seen)
     else:
-        nanoseconds = grid.cells * (8 + _products(design) * (6 + 0.08 * grid.memory(design)))
+        nanoseconds = grid.cells * (8 + products * (6 + 0.08 * grid.memory(design)))
         nanoseconds += 0.015 * len(job.aims) * grid.cells * min(grid.cells, 1000)
     return 1e-9 * (nanoseconds + 8 * len(job.windows)) * (2 if settings.dtype == "float64" else 1)
 

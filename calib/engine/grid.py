@@ -16,7 +16,8 @@ from calib.settings import MOST_STEPS
 
 STIFFEST = 4.0
 """The largest |a| × cell width for which a cell's series expansion is accurate."""
-MOST_WEIGHTS = 6e7
+_MOST_WEIGHTS = 2.5e7
+"""Kernel weights that keep a simulation under 1 GB. Explicit `steps` may need thrice that."""
 _SAME_TIME = 1e-10
 
 
@@ -145,8 +146,15 @@ def make_grid(job: Job, steps: int | None = None) -> Grid:
     edges[np.append(0, np.cumsum(counts))] = fixed
     needed = int(np.ceil(wanted - 1e-6).sum())
     grid = Grid(edges, _notes(job.design, total, needed))
+    excess = _weights(grid, job.design) / _MOST_WEIGHTS
+    if steps is None and excess > 1:
+        return make_grid(job, int(total / excess**0.5))
     _check(grid, job.design, needed)
     return grid
+
+
+def _weights(grid: Grid, design: Design) -> int:
+    return 6 * grid.cells * grid.memory(design) * (1 + fits.running_terms(design.detrend))
 
 
 def _notes(design: Design, cells: int, needed: int) -> tuple[str, ...]:
@@ -169,9 +177,8 @@ def _check(grid: Grid, design: Design, needed: int) -> None:
             f"steps = {grid.cells} cannot resolve a = {design.a:g}, which needs about {needed}. "
             "Raise steps, or leave it out."
         )
-    is_running = fits.is_running(design.detrend)
-    if 6 * grid.cells * grid.memory(design) * (1 + is_running) > MOST_WEIGHTS:
+    if _weights(grid, design) > 3 * _MOST_WEIGHTS:
         raise CalibError(
             f"A grid of {grid.cells} steps does not fit in memory with a kernel this wide. "
-            "Give steps of at most 3000, or ask for fewer designs at once."
+            "Give steps of at most 2000, or ask for fewer designs at once."
         )

@@ -49,7 +49,7 @@ class _Planner:
         self.design, self.grid = design, grid
         self.maps = maps = PathMaps(design, grid)
         self.middles = not is_rough(design)
-        self.terms = fits.TERMS[design.detrend] if fits.is_running(design.detrend) else 0
+        self.terms = fits.running_terms(design.detrend)
         # The process is undefined at 0. No window starts there, so any nearby time will do.
         self.s = np.maximum(self.outputs(maps.times), grid.edges[1] / 2)
         memory = grid.memory(design)
