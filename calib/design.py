@@ -248,7 +248,19 @@ def make_design(process: object, options: Mapping[str, Any], on_data: bool = Fal
     )
     if finite:
         check_simulable(design)
+    if on_data and design.detrend != "none":
+        _check_sees_the_past(design)
     return design
+
+
+def _check_sees_the_past(design: Design) -> None:
+    """Residuals sum to 0, so a kernel that weights only the latest sum leaves only rounding."""
+    assert design.bandwidth is not None
+    if kernels.resolve(design.kernel).reach * design.bandwidth < 1 + 1e-6:
+        raise CalibError(
+            f"With bandwidth = {design.bandwidth:g} the kernel sees only the latest partial sum, "
+            "which detrending makes 0. Give a larger bandwidth."
+        )
 
 
 def check_simulable(design: Design) -> None:

@@ -149,6 +149,7 @@ GOOD = list(changing(100))
         ([*GOOD, None, 1], {}, "missing value inside it, the first at position 101"),
         (GOOD[:5], {}, "too few observations"),
         ([], {}, "no observations"),
+        (GOOD, {"bandwidth": 1, "limit": 1}, "only the latest partial sum"),
         (GOOD, {"lags": 100}, "as long as the sample"),
         (GOOD, {"horizon": 200, "detrend": "mean"}, "needs all 200"),
         (np.ones((100, 2)), {}, "one column"),
