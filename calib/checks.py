@@ -38,6 +38,8 @@ def nearest(word: str, options: Iterable[str]) -> str:
 
 def choice(name: str, value: object, options: Collection[str]) -> str:
     """One of `options`, in any letter case."""
+    if type(value) is str and value in options:
+        return value
     word = value.strip().lower().replace("_", "-") if isinstance(value, str) else ""
     if word in options:
         return word

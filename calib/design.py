@@ -184,7 +184,7 @@ _OWNERS = {
 
 def _parameters(process: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """The parameters of the process: required where it has them, refused where it has not."""
-    given = {name: value for name in _OWNERS if (value := options.get(name)) is not None}
+    given = {name: value for name, value in options.items() if name in _OWNERS}
     for name, value in given.items():
         if process not in _OWNERS[name]:
             raise CalibError(

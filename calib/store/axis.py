@@ -14,10 +14,11 @@ def _log_odds(p: Any, xp: Any) -> Any:
     return xp.log(p / (1 - p))
 
 
-class _Scalar:
-    """NumPy's names for the `math` functions, which are ten times faster on one float."""
+class Scalar:
+    """NumPy's names for Python's own functions, which are ten times faster on one float."""
 
     log, sqrt, arcsinh = math.log, math.sqrt, math.asinh
+    minimum, maximum = min, max
 
 
 COORDINATES: dict[str, Callable[[Any, Any], Any]] = {
@@ -35,9 +36,9 @@ _CAUTION = 2.5
 """A divided difference gives the error of a smooth function; at a corner it can be far larger."""
 
 
-def hermite(t: Numbers) -> np.ndarray:
-    """The weights, on the last axis, of a cubic's start, rise and two end slopes at fraction t."""
-    return np.array([t * 0 + 1, t * t * (3 - 2 * t), t * (1 - t) ** 2, t * t * (t - 1)]).T
+def hermite(t: Numbers) -> tuple[Numbers, ...]:
+    """The weights of a cubic's start, rise and two end slopes at fraction t."""
+    return t * 0 + 1, t * t * (3 - 2 * t), t * (1 - t) ** 2, t * t * (t - 1)
 
 
 class Axis:
@@ -55,6 +56,7 @@ class Axis:
         summaries = np.array([powers == 0, powers > 0, powers == 1, powers], float)
         self.cubics = summaries @ np.linalg.inv(stencil[..., None] ** powers)
         """[interval, 4, node of the stencil]: values to the four numbers that `hermite` weights."""
+        self.start_of: list[int] = self.starts.tolist()
         self._left, self._width = self.x.tolist(), self.widths.tolist()
 
     def _local(self, nodes: np.ndarray) -> np.ndarray:
@@ -68,7 +70,7 @@ class Axis:
         """The interval that holds a covered value, and the fraction of the way through it."""
         if isinstance(value, float):
             index = bisect_right(self.nodes, value, 1, len(self._width)) - 1
-            x = COORDINATES[self.name](value, _Scalar)
+            x = COORDINATES[self.name](value, Scalar)
             return index, min(max((x - self._left[index]) / self._width[index], 0.0), 1.0)
         indices = np.searchsorted(self.nodes[1:-1], value, side="right")
         x = COORDINATES[self.name](value, np)

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from calib.checks import Numbers
-from calib.store.axis import Axis, hermite
+from calib.store.axis import Axis, Scalar, hermite
 
-_CHUNK = 256
+_CHUNK = 512
 _ROW = 32
 """Nodes of κ over which a lookup keeps the limits monotone. Noise makes no dip that long."""
 _AT_THE_END = 1e-9
@@ -26,12 +26,14 @@ class Found(NamedTuple):
     bound: Any = None
 
 
-def _rising(cubic: np.ndarray, t: Numbers) -> np.ndarray:
-    """Evaluate cubics, given as […, 4, column], with their slopes limited so that none falls."""
-    slopes = cubic[..., 2:, :]
-    np.minimum(slopes, 3 * cubic[..., 1:2, :], out=slopes)
-    np.maximum(cubic[..., 1:, :], 0, out=cubic[..., 1:, :])
-    return (hermite(t)[..., None, :] @ cubic)[..., 0, :]
+def _rising(cubic: Any, t: Numbers, xp: Any = np) -> Numbers:
+    """Evaluate cubics, given as [4, …], with their slopes limited so that none falls."""
+    rise = xp.maximum(cubic[1], 0.0)
+    steepest = 3.0 * rise
+    first = xp.minimum(xp.maximum(cubic[2], 0.0), steepest)
+    second = xp.minimum(xp.maximum(cubic[3], 0.0), steepest)
+    _, on_rise, on_first, on_second = hermite(t)
+    return cubic[0] + on_rise * rise + on_first * first + on_second * second
 
 
 class Surface:
@@ -50,11 +52,11 @@ class Surface:
         self._row = min(_ROW, value.shape[-1])
         self._runs = sliding_window_view(self._logs.ravel(), self._row)
         self._noise = stderr / value
-        self._errors = np.stack([self._cell_errors(k) for k in range(len(names))], axis=-1)
+        self._errors = [self._cell_errors(k) for k in range(len(names))]
 
     def _cell_errors(self, k: int) -> np.ndarray:
         """For each cell of the grid, the largest error of interpolating along axis k."""
-        errors = self.axes[k].errors(self._logs.swapaxes(k, -1)).swapaxes(k, -1).astype(np.float32)
+        errors = self.axes[k].errors(self._logs.swapaxes(k, -1)).swapaxes(k, -1)
         for other, axis in enumerate(self.axes):
             if other != k and len(axis.nodes) > 1:
                 moved = errors.swapaxes(other, 0)
@@ -71,35 +73,40 @@ class Surface:
 
     def _log_of_one(self, places: list[tuple[int, float]]) -> float:
         *smooth, alpha, kappa = self.axes
-        starts = [axis.starts[i] for axis, (i, _) in zip(self.axes, places, strict=True)]
-        first = max(starts[-1] + kappa.order - self._row, 0)
-        block = self._logs[*(slice(s, s + 4) for s in starts[:-1]), first : first + self._row]
-        for axis, (i, t) in zip(smooth, places, strict=False):
-            block = hermite(t).dot(axis.cubics[i]).dot(block.reshape(axis.order, -1))
         (i, t), (j, u) = places[-2:]
+        *starts, start = (axis.start_of[k] for axis, (k, _) in zip(self.axes, places, strict=True))
+        first = max(start + kappa.order - self._row, 0)
+        block = self._logs[*[slice(s, s + 4) for s in starts], first : first + self._row]
+        for axis, (k, fraction) in zip(smooth, places, strict=False):
+            block = np.dot(hermite(fraction), axis.cubics[k]).dot(block.reshape(axis.order, -1))
         row = np.maximum.accumulate(_rising(alpha.cubics[i].dot(block.reshape(alpha.order, -1)), t))
-        near = row[starts[-1] - first :][:4, None]
-        return float(_rising(kappa.cubics[j].dot(near), u)[0])
+        cubic = kappa.cubics[j].dot(row[start - first : start - first + 4])
+        return float(_rising(cubic.tolist(), u, Scalar))
 
     def _log_of_many(self, places: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
         *smooth, alpha, kappa = self.axes
         (i, t), (j, u) = places[-2:]
         count = len(i)
-        weights, rows = np.ones((count, 1, 1)), np.zeros((count, 1), int)
-        for axis, (index, fraction) in zip(self.axes[:-1], places, strict=False):
-            nodes = axis.starts[index, None] + np.arange(axis.order)
-            rows = (rows[:, :, None] * len(axis.nodes) + nodes[:, None]).reshape(count, -1)
+        # The element's axis goes last, where NumPy's loops are long.
+        weights, offsets, corner = np.ones((1, count)), np.zeros(1, int), 0
+        for axis, (k, fraction) in zip(self.axes[:-1], places, strict=False):
+            corner = corner * len(axis.nodes) + axis.starts[k]
+            offsets = np.add.outer(offsets * len(axis.nodes), np.arange(axis.order)).ravel()
             if axis in smooth:
-                along = hermite(fraction)[:, None] @ axis.cubics[index]
-                weights = (weights.mT * along).reshape(count, 1, -1)
-        start = kappa.starts[j, None]
+                along = np.einsum("cn,nco->on", np.array(hermite(fraction)), axis.cubics[k])
+                weights = (weights[:, None] * along).reshape(-1, count)
+        start = kappa.starts[j]
         first = np.maximum(start + kappa.order - self._row, 0)
-        block = self._runs[rows * len(kappa.nodes) + first]
-        block = weights @ block.reshape(count, weights.shape[-1], -1)
-        row = _rising(alpha.cubics[i] @ block.reshape(count, alpha.order, -1), t)
-        row = np.maximum.accumulate(row, axis=1)
-        near = np.take_along_axis(row, start - first + np.arange(kappa.order), 1)
-        return _rising(kappa.cubics[j] @ near[..., None], u)[:, 0]
+        block = self._runs[
+            np.add.outer(corner * len(kappa.nodes) + first, offsets * len(kappa.nodes))
+        ]
+        block = np.ascontiguousarray(weights.T)[:, None] @ block.reshape(count, len(weights), -1)
+        cubic = alpha.cubics[i] @ block.reshape(count, alpha.order, -1)
+        row = _rising(np.ascontiguousarray(cubic.transpose(1, 2, 0)), t)
+        for node in range(1, self._row):
+            np.maximum(row[node - 1], row[node], out=row[node])
+        near = row[np.add.outer(np.arange(kappa.order), start - first), np.arange(count)]
+        return _rising(np.einsum("nco,on->cn", kappa.cubics[j], near), u)
 
     def _log(self, places: list[tuple[Any, Numbers]]) -> Numbers:
         if isinstance(places[0][0], int):
@@ -109,10 +116,11 @@ class Surface:
 
     def _found(self, places: list[tuple[Any, Numbers]]) -> Found:
         value = np.exp(self._sign * self._log(places))
-        nearest = tuple(i + (t > 0.5) for i, t in places)
-        shape = np.array([4 * t * (1 - t) for _, t in places]).T
-        errors = self._errors[tuple(i for i, _ in places)] * shape
-        interpolation = np.vecdot(errors, errors) ** 0.5
+        cell, nearest = tuple([i for i, _ in places]), tuple([i + (t > 0.5) for i, t in places])
+        variance: Numbers = 0
+        for errors, (_, t) in zip(self._errors, places, strict=True):
+            variance += (4 * t * (1 - t) * errors[cell]) ** 2
+        interpolation = variance**0.5
         stderr = value * (self._noise[nearest] ** 2 + interpolation**2) ** 0.5
         return Found(value, stderr, self._paths[nearest], interpolation)
 

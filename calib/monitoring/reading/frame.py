@@ -20,7 +20,7 @@ class Frame:
     notes: tuple[str, ...]
 
     def cells(self, column: int) -> list[str]:
-        return [_cell(row, column) for row in self.rows]
+        return [cells[column] if column < len(cells) else "" for _, cells in self.rows]
 
     def name(self, column: int) -> str:
         return self.names[column] if self.names and self.names[column] else f"column {column + 1}"
@@ -36,7 +36,10 @@ def _cell(row: Row, column: int) -> str:
 
 
 def _mostly(cells: list[str]) -> str:
-    counts = Counter(map(kind, sample([cell for cell in cells if not notation.is_missing(cell)])))
+    filled = [cell for cell in sample(cells) if not notation.is_missing(cell)]
+    if len(filled) < 10:
+        filled = sample([cell for cell in cells if not notation.is_missing(cell)])
+    counts = Counter(map(kind, filled))
     counts["text"] -= 1  # the header
     if counts.total() <= 0:
         return "missing"
@@ -65,7 +68,9 @@ def _names(above: list[Row], width: int, delimiter: str | None) -> list[str] | N
 def _check_widths(rows: list[Row], width: int, delimiter: str | None) -> None:
     for number, cells in rows:
         # Between spaces, nothing shows which cell of a short row is the absent one.
-        if any(cells[width:]) or (delimiter == " " and 1 < len(cells) < width):
+        if len(cells) != width and (
+            any(cells[width:]) or (delimiter == " " and 1 < len(cells) < width)
+        ):
             raise CalibError(
                 f"Row {number} has {len(cells)} cells where the others have {width}. Correct it; "
                 "a number that contains the delimiter must be in quotes."

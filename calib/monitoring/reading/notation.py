@@ -1,6 +1,7 @@
 """Numbers as they are written: decimal commas, thousands separators, and marks for "missing"."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 
@@ -18,6 +19,7 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {"point": _pattern(".", ","), "comma": _pattern(",", ".")}
+_DECORATED = re.compile(r"[^-+.0-9eE]")
 _TO_FLOAT = {"point": str.maketrans("", "", ", '"), "comma": str.maketrans(",", ".", ". '")}
 
 
@@ -76,13 +78,15 @@ def read_numbers(
     column: list[str], rows: np.ndarray, decimal: str | None, delimiter: str | None
 ) -> tuple[np.ndarray, tuple[str, ...]]:
     """A column's values, NaN where missing, and any note on how they were read."""
+    # Most files hold bare numbers, one of which soon shows that its point is a decimal point.
+    bare = decimal != "comma" and not _DECORATED.search("".join(column))
+    if bare and not all(map(_PATTERNS["comma"].fullmatch, filter(None, column))):
+        with suppress(ValueError):
+            return np.array(column, float), ()
     present = np.array([not is_missing(cell) for cell in column], bool)
     rows = rows[present]
     written = [cell for cell, here in zip(column, present, strict=True) if here]
-    cells = [
-        cell if cell[-1].isdigit() and cell[0].isdigit() and cell.isascii() else _plain(cell)
-        for cell in written
-    ]
+    cells = [_plain(cell) for cell in written]
     misfits = {}
     for mark in [decimal] if decimal else _PATTERNS:
         fits = _PATTERNS[mark].fullmatch

@@ -1,10 +1,12 @@
 """A series from a file, or from a pipe as it grows."""
 
+import gc
 import os
 import queue
 import threading
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from calib import checks
@@ -43,7 +45,7 @@ class Reader:
 
     def read(self, path: str) -> Series:
         """The cleaned series in a file."""
-        with concerning(path):
+        with concerning(path), _uncollected():
             try:
                 if os.path.getsize(path) > rows.LARGEST:
                     raise rows.too_large()
@@ -71,6 +73,18 @@ class Reader:
                 if ended or text.count("\n") > max(lines, fewest - 1):
                     lines = text.count("\n")
                     yield self._series(self._from_text(text))
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Pause the cycle collector, which would scan a million rows again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _arrivals(descriptor: int) -> Iterator[tuple[bytes, bool]]:
