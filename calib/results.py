@@ -300,15 +300,17 @@ class Monitoring(Result):
         return f"Still running after {self.observations} of {design.horizon} observations: {state}."
 
     def _lines(self) -> list[str]:
+        horizon = self.design.horizon or 0
         null = "has a unit root" if self.detect == "stationarity" else "is stationary"
         limit = limit_text(self.limit, self.limit_stderr, self.source, self.alpha, self.design)
         lines = [f"Null hypothesis: the series {null}.", self.verdict(), f"limit: {limit}"]
         if self.pvalue is not None and self.pvalue_stderr is not None:
-            early = self.observations < (self.design.horizon or 0)
+            early = self.observations < horizon
             text = probability_text(self.pvalue, self.pvalue_stderr, self.bound)
             lines.append(f"p-value: {text}" + (" so far; it can only fall" if early else ""))
-        if self.column is not None:
-            lines.append(f"series: {self.column}, {self.observations} observations")
+        name = "" if self.column is None else f"{self.column}, "
+        beyond = f", monitored up to the horizon at {horizon}" * (self.observations > horizon)
+        lines.append(f"series: {name}{self.observations} observations{beyond}")
         if self.lag is not None:
             when = "the signal" if self.signal else "the last observation monitored"
             lines.append(f"lag: {self.lag} at {when}")

@@ -101,6 +101,18 @@ def _supply(
     )
 
 
+def _limit_settings(rule: Design, study: Settings) -> Settings:
+    """The limit gets paths of its own, so that a study is an independent check of it."""
+    settings = Settings(seed=study.seed + 2**66, source=study.source, tables=study.tables)
+    if rule.finite:
+        # Enough that the limit's error moves a false-alarm rate less than the study's own does.
+        paths = 4 * study.paths if study.paths else round(25 / study.tolerance**2)
+        return replace(
+            settings, paths=max(paths, 2**17), device=study.device, progress=study.progress
+        )
+    return replace(settings, device="cpu" if study.device == "cpu" else "auto")
+
+
 def study(
     detect: str,
     *,
@@ -145,12 +157,7 @@ def study(
     check_enough_paths(settings)
     job = jobs.single(replace(rule, finite=True))
     simulating.afford([(job, 0.05)], settings)
-    # The limit gets paths of its own, so that a study is an independent check of it.
-    device = "cpu" if settings.device == "cpu" else "auto"
-    apart = Settings(
-        seed=settings.seed + 2**66, device=device, source=settings.source, tables=settings.tables
-    )
-    control = control_limit(rule, options, replace(apart, rtol=0.002) if rule.finite else apart)
+    control = control_limit(rule, options, _limit_settings(rule, settings))
 
     from calib.engine import runlengths
     from calib.engine.simulation import Sampler, Simulation
