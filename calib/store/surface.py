@@ -12,6 +12,8 @@ from calib.store.axis import Axis, Scalar, hermite
 _CHUNK = 512
 _ROW = 32
 """Nodes of κ over which a lookup keeps the limits monotone. Noise makes no dip that long."""
+_ALPHA_SLOPE = 0.3
+"""A limit rises strictly with α, by a margin that the later step along κ does not use up."""
 _AT_THE_END = 1e-9
 _BOUNDS = np.array([None, "<", ">"])
 
@@ -26,12 +28,12 @@ class Found(NamedTuple):
     bound: Any = None
 
 
-def _rising(cubic: Any, t: Numbers, xp: Any = np) -> Numbers:
-    """Evaluate cubics, given as [4, …], with their slopes limited so that none falls."""
+def _rising(cubic: Any, t: Numbers, least: float, xp: Any = np) -> Numbers:
+    """Evaluate cubics, given as [4, …], keeping each one's slope above `least` times its mean."""
     rise = xp.maximum(cubic[1], 0.0)
-    steepest = 3.0 * rise
-    first = xp.minimum(xp.maximum(cubic[2], 0.0), steepest)
-    second = xp.minimum(xp.maximum(cubic[3], 0.0), steepest)
+    flattest, steepest = least * rise, (3 - 2 * least) * rise
+    first = xp.minimum(xp.maximum(cubic[2], flattest), steepest)
+    second = xp.minimum(xp.maximum(cubic[3], flattest), steepest)
     _, on_rise, on_first, on_second = hermite(t)
     return cubic[0] + on_rise * rise + on_first * first + on_second * second
 
@@ -79,9 +81,11 @@ class Surface:
         block = self._logs[*[slice(s, s + 4) for s in starts], first : first + self._row]
         for axis, (k, fraction) in zip(smooth, places, strict=False):
             block = np.dot(hermite(fraction), axis.cubics[k]).dot(block.reshape(axis.order, -1))
-        row = np.maximum.accumulate(_rising(alpha.cubics[i].dot(block.reshape(alpha.order, -1)), t))
+        row = np.maximum.accumulate(
+            _rising(alpha.cubics[i].dot(block.reshape(alpha.order, -1)), t, _ALPHA_SLOPE)
+        )
         cubic = kappa.cubics[j].dot(row[start - first : start - first + 4])
-        return float(_rising(cubic.tolist(), u, Scalar))
+        return float(_rising(cubic.tolist(), u, 0.0, Scalar))
 
     def _log_of_many(self, places: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
         *smooth, alpha, kappa = self.axes
@@ -102,11 +106,11 @@ class Surface:
         ]
         block = np.ascontiguousarray(weights.T)[:, None] @ block.reshape(count, len(weights), -1)
         cubic = alpha.cubics[i] @ block.reshape(count, alpha.order, -1)
-        row = _rising(np.ascontiguousarray(cubic.transpose(1, 2, 0)), t)
+        row = _rising(np.ascontiguousarray(cubic.transpose(1, 2, 0)), t, _ALPHA_SLOPE)
         for node in range(1, self._row):
             np.maximum(row[node - 1], row[node], out=row[node])
         near = row[np.add.outer(np.arange(kappa.order), start - first), np.arange(count)]
-        return _rising(np.einsum("nco,on->cn", kappa.cubics[j], near), u)
+        return _rising(np.einsum("nco,on->cn", kappa.cubics[j], near), u, 0.0)
 
     def _log(self, places: list[tuple[Any, Numbers]]) -> Numbers:
         if isinstance(places[0][0], int):
