@@ -55,6 +55,15 @@ def test_a_limit_by_run_length_has_that_run_length(process, design, name, target
     assert abs(found.signal_probability - limit.alpha) < 4 * error
 
 
+def test_a_finite_extreme_includes_the_start_and_the_horizon():
+    rule = {"horizon": 60, "bandwidth": 3, "start": 57, "paths": 4000, "finite": True}
+    values = calib.sample_paths("u2", **rule).values
+    expected = (values.max(axis=1) > 0.3).mean()
+    assert values.shape == (4000, 4) and expected > (values[:, 1:].max(axis=1) > 0.3).mean()
+    assert calib.pvalue("u2", 0.3, **rule).value == expected
+    assert calib.run_length("u2", limit=0.3, **rule).signal_probability == expected
+
+
 def test_the_errors_of_run_lengths_and_their_limits_match_their_scatter():
     design = {"zeta": 5, "kappa": 0.3, "paths": 4096}
     runs = [calib.run_length("u2", limit=0.4, seed=seed, **design) for seed in range(100)]

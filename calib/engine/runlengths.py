@@ -76,8 +76,7 @@ class _Counter:
                 found[f"conditional_{name}"] = ratio(total, signals)
         return found
 
-    def quantile(self, level: float, each: np.ndarray) -> tuple[float, float]:
-        cdf = each.mean(axis=0)
+    def quantile(self, level: float, each: np.ndarray, cdf: np.ndarray) -> tuple[float, float]:
 
         def invert(p: float) -> float:
             index = min(int(np.searchsorted(cdf, p)), len(cdf) - 1)
@@ -113,15 +112,16 @@ def law(simulation: Simulation, sampler: Sampler, theta: float | None, levels: l
     if "conditional_arl" not in figures:
         notes += ("Too few paths signalled for the conditional figures, which are left out.",)
     each = counter.counts.cumsum(axis=1) / replicate_sizes(paths)[:, None]
-    figures["median"] = counter.quantile(0.5, each)
+    cdf = counter.counts.sum(axis=0).cumsum() / paths
+    figures["median"] = counter.quantile(0.5, each, cdf)
     unit = 1 if counter.discrete else simulation.job.design.horizon or 1
 
     def timed(pair: tuple[float, float]) -> tuple[float, float]:
         return unit * pair[0], unit * pair[1]
 
     figures |= {name: timed(pair) for name, pair in figures.items() if name != "signal_probability"}
-    quantiles = {level: timed(counter.quantile(level, each)) for level in levels}
-    return Law(figures, quantiles, unit * counter.times, each.mean(axis=0), paths, notes)
+    quantiles = {level: timed(counter.quantile(level, each, cdf)) for level in levels}
+    return Law(figures, quantiles, unit * counter.times, cdf, paths, notes)
 
 
 def limit_for(

@@ -83,7 +83,8 @@ class Simulation:
 
     def extremes(self) -> Runner:
         """The extreme in each of the job's windows, from tilted paths if the job has aims."""
-        reducer = Extremes(self.first, self.last, self.sign)
+        # A cell of a finite sample holds only its last observation, so the start's own cell counts.
+        reducer = Extremes(self.first - (self.grid is None), self.last, self.sign)
         if not self.job.aims:
             return self.runner(reducer, len(self.first))
         assert self.grid is not None

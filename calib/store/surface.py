@@ -10,8 +10,8 @@ from calib.checks import Numbers
 from calib.store.axis import Axis, Scalar, hermite
 
 _CHUNK = 512
-_ROW = 32
-"""Nodes of κ over which a lookup keeps the limits monotone. Noise makes no dip that long."""
+_ROW = 40
+"""Nodes of κ over which a lookup keeps limits monotone: the longest flat stretch it can mend."""
 _ALPHA_SLOPE = 0.3
 """A limit rises strictly with α, by a margin that the later step along κ does not use up."""
 _AT_THE_END = 1e-9
