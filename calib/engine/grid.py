@@ -81,6 +81,8 @@ def _resolution(job: Job) -> tuple[float, float, float]:
     # The low quantiles of a supremum, too, are made of small paths.
     factor = 1 + 0.75 * (rare if design.tail == "lower" else 0 if is_rough(design) else common)
     factor *= job.refinement * (2 if callable(design.kernel) else 1)
+    # A rough supremum converges slowly. Many windows refine the grid by their own edges.
+    factor *= 2 if is_rough(design) and design.tail == "upper" and len(job.windows) == 1 else 1
     return factor * per_width, factor * per_age, factor * (5 if fit == 2 else 3)
 
 
