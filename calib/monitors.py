@@ -10,6 +10,7 @@ import numpy as np
 from calib import answering, checks, fits, lags
 from calib.control import RuleOptions, control_limit, null_law, rule_design
 from calib.design import DETECTS, FIRST_START, Design, whole_part
+from calib.engine.grid import is_rough
 from calib.errors import CalibError
 from calib.monitoring import evaluate
 from calib.monitoring.reading.reader import Reader
@@ -20,7 +21,8 @@ from calib.settings import Settings, make_settings
 _DEFAULT_ZETA, _DEFAULT_KAPPA = 5, 0.3
 _FEWEST = 14
 """The shortest horizon whose default start is late enough for every fit."""
-_SMALL_BANDWIDTH = 30
+_SMALL_BANDWIDTH, _SMALL_IF_ROUGH = 30, 100
+"""Below these bandwidths the asymptotic false-alarm rate is noticeably off: docs/accuracy.md."""
 
 
 def _with_defaults(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -66,9 +68,10 @@ class Rule:
             self._law = null_law(design)
         except CalibError:
             self._notes += ("There is no p-value: this design is outside the limit laws' range.",)
-        if design.bandwidth < _SMALL_BANDWIDTH and self.control.alpha and not design.finite:
+        small = _SMALL_IF_ROUGH if is_rough(design) else _SMALL_BANDWIDTH
+        if design.bandwidth < small and self.control.alpha and not design.finite:
             self._notes += (
-                f"With a bandwidth of only {design.bandwidth:g} the asymptotic limit is rough; "
+                f"With a bandwidth of {design.bandwidth:g} the asymptotic limit can be far off; "
                 "--finite gives the limit for this very horizon.",
             )
 

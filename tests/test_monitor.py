@@ -107,7 +107,7 @@ def test_series_shorter_and_longer_than_the_horizon():
     assert (early.running, early.pvalue, short.running, long.running) == (True, None, True, False)
     assert "Still running" in repr(short) and "only the first 100" in long.notes[-1]
     assert len(long.statistic) == 250 and np.isnan(long.statistic[100:]).all()
-    assert "--finite" in long.notes[0] and short.notes == ()
+    assert "--finite" in long.notes[0] and calib.monitor(y, "stationarity").notes == ()
 
 
 @pytest.mark.parametrize("detect", DETECTS)

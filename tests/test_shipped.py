@@ -95,6 +95,15 @@ def test_a_pvalue_past_the_table_is_a_bound(process, statistic, value, bound):
     assert (found.value, found.bound) == (value, bound)
 
 
+def test_the_error_includes_what_keeping_kappa_monotone_costs():
+    """Here the cubic in ζ overshoots at a middling κ, and lifts the flat stretch after it."""
+    design = {"process": "u1", "detrend": "mean", "zeta": 3.1, "kappa": 1}
+    one, many = (calib.limit(**design, alpha=alpha) for alpha in (0.9983, [0.9983]))
+    fresh = calib.limit(**design, alpha=0.9983, paths=2**17)
+    assert abs(one.value - fresh.value) < 3 * np.hypot(one.stderr, fresh.stderr)
+    assert many.stderr[0] == pytest.approx(one.stderr)
+
+
 def test_the_source_follows_the_request():
     design = {"process": "u2", "zeta": 5, "kappa": 0.3}
     assert [calib.limit(**design, rtol=rtol).source for rtol in (0.01, 0.0004)] == [

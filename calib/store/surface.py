@@ -73,7 +73,7 @@ class Surface:
                 inside = inside & axis.covers(point[axis.name])
         return inside
 
-    def _log_of_one(self, places: list[tuple[int, float]]) -> float:
+    def _log_of_one(self, places: list[tuple[int, float]]) -> tuple[float, float]:
         *smooth, alpha, kappa = self.axes
         (i, t), (j, u) = places[-2:]
         *starts, start = (axis.start_of[k] for axis, (k, _) in zip(self.axes, places, strict=True))
@@ -81,11 +81,10 @@ class Surface:
         block = self._logs[*[slice(s, s + 4) for s in starts], first : first + self._row]
         for axis, (k, fraction) in zip(smooth, places, strict=False):
             block = np.dot(hermite(fraction), axis.cubics[k]).dot(block.reshape(axis.order, -1))
-        row = np.maximum.accumulate(
-            _rising(alpha.cubics[i].dot(block.reshape(alpha.order, -1)), t, _ALPHA_SLOPE)
-        )
+        raw = _rising(alpha.cubics[i].dot(block.reshape(alpha.order, -1)), t, _ALPHA_SLOPE)
+        row, nearest = np.maximum.accumulate(raw), j + (u > 0.5) - first
         cubic = kappa.cubics[j].dot(row[start - first : start - first + 4])
-        return float(_rising(cubic.tolist(), u, 0.0, Scalar))
+        return float(_rising(cubic.tolist(), u, 0.0, Scalar)), float(row[nearest] - raw[nearest])
 
     def _log_of_many(self, places: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
         *smooth, alpha, kappa = self.axes
@@ -107,21 +106,26 @@ class Surface:
         block = np.ascontiguousarray(weights.T)[:, None] @ block.reshape(count, len(weights), -1)
         cubic = alpha.cubics[i] @ block.reshape(count, alpha.order, -1)
         row = _rising(np.ascontiguousarray(cubic.transpose(1, 2, 0)), t, _ALPHA_SLOPE)
+        nearest = j + (u > 0.5) - first, np.arange(count)
+        raw = row[nearest]
         for node in range(1, self._row):
             np.maximum(row[node - 1], row[node], out=row[node])
         near = row[np.add.outer(np.arange(kappa.order), start - first), np.arange(count)]
-        return _rising(np.einsum("nco,on->cn", kappa.cubics[j], near), u, 0.0)
+        logs = _rising(np.einsum("nco,on->cn", kappa.cubics[j], near), u, 0.0)
+        return np.array([logs, row[nearest] - raw])
 
-    def _log(self, places: list[tuple[Any, Numbers]]) -> Numbers:
+    def _log(self, places: list[tuple[Any, Numbers]]) -> Any:
+        """The signed log of the limit, and how far it was lifted to keep it monotone in κ."""
         if isinstance(places[0][0], int):
             return self._log_of_one(places)
         parts = (slice(k, k + _CHUNK) for k in range(0, len(places[0][0]), _CHUNK))
-        return np.concatenate([self._log_of_many([(i[p], t[p]) for i, t in places]) for p in parts])
+        return np.hstack([self._log_of_many([(i[p], t[p]) for i, t in places]) for p in parts])
 
     def _found(self, places: list[tuple[Any, Numbers]]) -> Found:
-        value = np.exp(self._sign * self._log(places))
+        log, lift = self._log(places)
+        value = np.exp(self._sign * log)
         cell, nearest = tuple([i for i, _ in places]), tuple([i + (t > 0.5) for i, t in places])
-        variance: Numbers = 0
+        variance = lift**2
         for errors, (_, t) in zip(self._errors, places, strict=True):
             variance += (4 * t * (1 - t) * errors[cell]) ** 2
         interpolation = variance**0.5
@@ -147,7 +151,7 @@ class Surface:
             return [*fixed[:-1], place, fixed[-1]]
 
         def excess(position: Numbers) -> Numbers:
-            return self._log(places(position)) - target
+            return self._log(places(position))[0] - target
 
         low, high = 0 * np.abs(target), 0 * np.abs(target) + last
         under, over = excess(low), excess(high)
