@@ -42,11 +42,14 @@ class Recursion(NamedTuple):
         across = np.vstack([np.zeros(len(blocks)), _products(decay[:, -1])[:-1]])
         return cls(_products(blocks), across, decay[..., None])
 
+    def of_blocks(self, x: Array) -> Array:
+        """y as [time, path], from x as [block, row, path]."""
+        y = self.within @ x
+        return (y + self.decay * (self.across @ y[:, -1])[:, None]).reshape(-1, x.shape[-1])
+
     def apply(self, x: Array) -> Array:
         padded = jnp.pad(x, ((0, -len(x) % _BLOCK), (0, 0)))
-        y = self.within @ padded.reshape(-1, _BLOCK, x.shape[1])
-        y = y + self.decay * (self.across @ y[:, -1])[:, None]
-        return y.reshape(-1, x.shape[1])[: len(x)]
+        return self.of_blocks(padded.reshape(-1, _BLOCK, x.shape[1]))[: len(x)]
 
 
 class Filter(NamedTuple):

@@ -28,28 +28,40 @@ class Series:
     beta: Any
     df: Any
     shift: Any
+    horizon: int = static()
 
     @classmethod
     def of(cls, model: SeriesModel) -> "Series":
+        # Errors are drawn for whole blocks: padding them on a CPU stops it from vectorising.
+        recursion, n = Recursion.of(model.phi), len(model.phi)
+        gain = np.pad(model.gain, (0, recursion.decay.size - n)).reshape(recursion.decay.shape)
         shift = None if model.shift is None else model.shift[:, None]
-        return cls(Recursion.of(model.phi), model.gain[:, None], model.beta, model.df, shift)
+        return cls(recursion, gain, model.beta or None, model.df, shift, n)
 
     @property
     def dimension(self) -> int:
-        return (len(self.gain) + 1) * (1 if self.df is None else 2)
+        return int(self.gain.size + 1) * (1 if self.df is None else 2)
 
     @property
     def footprint(self) -> int:
-        return 3 * self.dimension
+        return 16 * self.dimension
+
+    def _errors(self, words: Array, first: int, dtype: Any) -> Array:
+        """e from index `first` on, as [block, row, series]."""
+        size = self.gain.size
+        starts = range(first, len(words), size + 1)
+        parts = [words[k : k + size].reshape(*self.gain.shape[:2], -1) for k in starts]
+        if self.df is None:
+            return numbers.normal(parts[0], dtype)
+        # One coordinate of a bivariate Student-t, whose radius has a closed-form quantile.
+        u, v = (numbers.symmetric_uniform(part, dtype) for part in parts)
+        return jnp.sqrt(self.df * jnp.expm1(-2 / self.df * jnp.log(abs(u)))) * jnp.cos(np.pi * v)
 
     def __call__(self, words: Array, dtype: Any) -> tuple[Array, None]:
-        if self.df is None:
-            e = numbers.normal(words, dtype)
-        else:
-            # One coordinate of a bivariate Student-t, whose radius has a closed-form quantile.
-            u, v = jnp.split(numbers.symmetric_uniform(words, dtype), 2)
-            e = jnp.sqrt(self.df * jnp.expm1(-2 / self.df * jnp.log(abs(u)))) * jnp.cos(np.pi * v)
-        y = self.recursion.apply(self.gain * (e[1:] - self.beta * e[:-1]))
+        e = self._errors(words, 1, dtype)
+        if self.beta is not None:
+            e = e - self.beta * self._errors(words, 0, dtype)
+        y = self.recursion.of_blocks(self.gain * e)[: self.horizon]
         return y if self.shift is None else y + self.shift, None
 
 
