@@ -3,7 +3,7 @@
     python benchmarks/agreement.py
 
 A limit is met within 4 combined standard errors plus 0.1%, a run length within 4 plus 0.001.
-The exit status is 1 if any row is missed, apart from the six that roughness.py accounts for.
+The exit status is 1 if any row is missed.
 """
 
 import math
@@ -24,8 +24,6 @@ def limits():
         for ours, theirs in zip(found.split(), group, strict=True):
             gap = ours.value - theirs["value"]
             verdict = "met" if abs(gap) <= references.allowance(ours.stderr, theirs) else "MISSED"
-            if verdict != "met" and references.is_grid_maximum(design):
-                verdict = "missed: the reference is a grid maximum"
             z = gap / math.hypot(ours.stderr, theirs["stderr"])
             figures = f"{theirs['value']:.6g}", f"{ours.value:.6g}", f"{gap / theirs['value']:+.2%}"
             row(references.label(design), ours.alpha, *figures, f"{z:+.1f}", verdict)

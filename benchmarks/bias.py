@@ -8,15 +8,14 @@ which is taken to fall as the 1.5th power of the cell width.
 """
 
 import argparse
-from dataclasses import replace
 
 import coupling
 import numpy as np
 
 from calib.design import make_design
-from calib.engine import budget, jobs
-from calib.engine.grid import make_grid
-from calib.settings import Settings
+from calib.planning import budget, jobs
+from calib.planning.grid import make_grid
+from calib.spec.settings import Settings
 
 USUAL, FAR, OTHER_SIDE = (0.01, 0.05), (0.0001, 0.0005), (0.99, 0.8)
 RUNNING_MEAN, RUNNING_LINE = {"detrend": "running-mean"}, {"detrend": "running-linear"}
@@ -103,7 +102,7 @@ def measure(process, options, alphas, seconds):
     job = jobs.single(design, np.array(alphas))
     grid = make_grid(job)
     factor = 8 if grid.cells <= 32 else 4 if grid.cells <= 128 else 2
-    cost = budget.seconds_per_path(replace(job, aims=()), Settings())
+    cost = budget.seconds_per_path(job, grid, Settings())
     share = 2.5 * max(min(alpha, 1 - alpha) for alpha in alphas)
     paths = int(seconds / (3 * cost * (1 + 2 * share * factor**1.5)))
     found, error = coupling.bias(design, grid, alphas, paths, factor)

@@ -3,11 +3,12 @@
 import jax
 import numpy as np
 
-from calib.engine import cells, numbers
-from calib.engine.grid import Grid
-from calib.engine.plan import limit_process
+from calib.engine.processes import cells
+from calib.engine.processes.matrices import limit_process
+from calib.engine.reducers import Extremes
 from calib.engine.runner import cast
-from calib.engine.trace import Extremes
+from calib.engine.sampling import variates
+from calib.planning.grid import TimeGrid
 
 CHUNK = 256
 
@@ -19,7 +20,7 @@ def _apply(model, reducer, z):
 
 @jax.jit
 def _normals(words):
-    return numbers.normal(words, np.float32)
+    return variates.normal(words, np.float32)
 
 
 def extremes_function(design, grid, dtype):
@@ -41,7 +42,7 @@ def extremes_function(design, grid, dtype):
 def split(grid, factor):
     """The grid with every cell cut into `factor` equal ones."""
     steps = np.arange(grid.cells * factor + 1) / factor
-    return Grid(np.interp(steps, np.arange(grid.cells + 1), grid.edges))
+    return TimeGrid(np.interp(steps, np.arange(grid.cells + 1), grid.edges))
 
 
 def refine(z, count, factor, dimension, generator):

@@ -15,10 +15,11 @@ import references
 from timing import heading, row
 
 import calib
-from calib.engine import jobs, runlengths
-from calib.engine.series import SeriesModel, switching
+from calib.engine.estimates import runlengths
 from calib.engine.simulation import Simulation
-from calib.settings import Settings
+from calib.planning import jobs
+from calib.planning.models import SeriesModel, switching
+from calib.spec.settings import Settings
 
 HORIZON, START, SERIES = 250, 75, 50_000
 MODEL = ("phi", "beta", "phi_after", "theta")

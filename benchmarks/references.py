@@ -36,11 +36,6 @@ def label(design):
     return " ".join(f"{v:g}" if isinstance(v, float) else v for v in design.values())
 
 
-def is_grid_maximum(design):
-    """Whether the reference is a maximum over its grid that falls well short of the supremum."""
-    return design["process"] == "u2" and design["detrend"].startswith("running")
-
-
 def allowance(stderr, row):
     """Four combined standard errors plus 0.1%."""
     return 4 * math.hypot(stderr, row["stderr"]) + 0.001 * row["value"]

@@ -5,6 +5,7 @@
 0.002
 """
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -32,10 +33,17 @@ __all__ = [
     "study",
 ]
 
+# Modules that have moved, but that released pickles name, still import from their old place.
+__path__.append(os.path.join(os.path.dirname(__file__), "released"))
+
 # Each name is imported on first use, so that a command loads only what it needs.
 _HOMES = {
-    **dict.fromkeys(("limit", "pvalue", "run_length", "sample_paths"), "api"),
-    **dict.fromkeys(("monitor", "Monitor"), "monitors"),
+    "limit": "api",
+    "pvalue": "api",
+    "run_length": "api",
+    "sample_paths": "api",
+    "monitor": "monitors",
+    "Monitor": "monitors",
     "build_table": "building.build",
     "open_table": "store.table",
     "study": "studies",

@@ -5,8 +5,6 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from calib import answering, checks, simulating
-from calib.checks import Numbers
 from calib.design import (
     Design,
     DesignOptions,
@@ -15,10 +13,13 @@ from calib.design import (
     element,
     make_design,
 )
-from calib.engine import jobs
 from calib.errors import CalibError
+from calib.planning import jobs
 from calib.results import Limit, Paths, PValue, RunLength
-from calib.settings import (
+from calib.routing import answers, simulations
+from calib.spec import checks
+from calib.spec.arrays import Numbers
+from calib.spec.settings import (
     Settings,
     SimulationOptions,
     SourceOptions,
@@ -76,14 +77,14 @@ def limit(
     )
     if settings.paths:
         check_enough_paths(settings, jobs.rarest(alpha))
-    return Limit(design=design, **answering.answer(design, "alpha", alpha, settings))
+    return Limit(design=design, **answers.answer(design, "alpha", alpha, settings))
 
 
 def _limit_by_run_length(design: Design, name: str, target: float, settings: Settings) -> Limit:
     _one_design(design, name)
     if settings.source == "table":
         raise CalibError(f"Tables hold limits by alpha, not by {name}. Leave source out.")
-    found, alpha = simulating.limit_by_run_length(design, name, target, settings)
+    found, alpha = simulations.limit_by_run_length(design, name, target, settings)
     return Limit(
         design=design,
         value=found.value,
@@ -113,7 +114,7 @@ def pvalue(process: str, statistic: Numbers, **options: Unpack[_Sourced]) -> PVa
     statistic = checks.numbers(
         "statistic", statistic, 0, remedy="The statistics are never negative."
     )
-    return PValue(design=design, **answering.answer(design, "statistic", statistic, settings))
+    return PValue(design=design, **answers.answer(design, "statistic", statistic, settings))
 
 
 def run_length(
@@ -132,17 +133,17 @@ def run_length(
     0.26
     """
     design, settings = _request("run_length", process, options, _Simulated.__optional_keys__)
-    limit, levels = checks.limit(limit), simulating.quantile_levels(quantiles)
+    limit, levels = checks.limit(limit), simulations.quantile_levels(quantiles)
     check_enough_paths(settings)
     if np.ndim(design.zeta) or np.ndim(design.kappa):
         raise CalibError(
             "run_length takes lists for a and theta only; give one zeta and one kappa."
         )
     shape = broadcast_shape(design)
-    simulating.check_count(int(np.prod(shape)))
+    simulations.check_count(int(np.prod(shape)))
     designs = [element(design, shape, index) for index in np.ndindex(shape)]
-    laws = simulating.run_lengths(designs, limit, levels, settings)
-    return RunLength(design=design, limit=limit, **simulating.figures(laws, shape))
+    laws = simulations.run_lengths(designs, limit, levels, settings)
+    return RunLength(design=design, limit=limit, **simulations.figures(laws, shape))
 
 
 def sample_paths(process: str, **options: Unpack[_Simulated]) -> Paths:
@@ -154,4 +155,4 @@ def sample_paths(process: str, **options: Unpack[_Simulated]) -> Paths:
     known = _Simulated.__optional_keys__ - {"rtol"}
     design, settings = _request("sample_paths", process, options, known)
     _one_design(design, "sample_paths")
-    return Paths(design=design, **simulating.trajectories(design, settings))
+    return Paths(design=design, **simulations.trajectories(design, settings))

@@ -7,10 +7,10 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from calib import checks, fits, kernels
-from calib import lags as lag_rules
-from calib.checks import Numbers
 from calib.errors import CalibError
+from calib.spec import checks, fits, kernels
+from calib.spec import lags as lag_rules
+from calib.spec.arrays import Numbers
 
 DEFAULT_TAILS = {"u1": "lower", "u2": "upper", "uz": "lower", "u01": "upper", "u10": "lower"}
 DETECTS = {"stationarity": "u1", "unit-root": "u2"}
@@ -116,6 +116,11 @@ def drift_at(design: Design, s: np.ndarray) -> np.ndarray:
 def is_silent_before_change(design: Design) -> bool:
     """Whether the process is exactly 0 up to θ."""
     return design.process == "u01" and not (design.finite or fits.is_full_sample(design.detrend))
+
+
+def is_rough(design: Design) -> bool:
+    """Whether the process is as rough as Brownian motion, because its fit moves with B(s)."""
+    return design.process == "u2" and fits.is_running(design.detrend)
 
 
 def whole_part(x: float) -> int:

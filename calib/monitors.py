@@ -7,16 +7,16 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from calib import answering, checks, fits, lags
-from calib.control import RuleOptions, control_limit, null_law, rule_design
-from calib.design import DETECTS, FIRST_START, Design, whole_part
-from calib.engine.grid import is_rough
+from calib.design import DETECTS, FIRST_START, Design, is_rough, whole_part
 from calib.errors import CalibError
-from calib.monitoring import evaluate
-from calib.monitoring.reading.reader import Reader
-from calib.monitoring.series import Series, cleaned, from_python
+from calib.reading.reader import Reader
+from calib.reading.series import Series, cleaned, from_python
 from calib.results import Monitoring, PValue
-from calib.settings import Settings, make_settings
+from calib.routing import answers
+from calib.routing.control import RuleOptions, control_limit, null_law, rule_design
+from calib.rules import evaluate
+from calib.spec import checks, fits, lags
+from calib.spec.settings import Settings, make_settings
 
 _DEFAULT_ZETA, _DEFAULT_KAPPA = 5, 0.3
 _FEWEST = 14
@@ -43,7 +43,7 @@ def _with_defaults(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _pvalue(law: Design, extreme: float, settings: Settings) -> PValue:
-    return PValue(design=law, **answering.answer(law, "statistic", extreme, settings))
+    return PValue(design=law, **answers.answer(law, "statistic", extreme, settings))
 
 
 class Rule:

@@ -8,9 +8,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from calib.checks import Numbers
 from calib.design import Design, element
-from calib.digits import plus_minus
+from calib.spec.arrays import Float, Numbers
+from calib.spec.digits import plus_minus
 
 _PYTHON_ONLY = {"json": False}
 
@@ -42,7 +42,9 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The result and its design as one flat object, as `--json` prints it."""
-        names = [f.name for f in fields(self)[2:] if f.metadata.get("json", True)]
+        shared = {f.name for f in fields(Result)}
+        printed = [f.name for f in fields(self) if f.metadata.get("json", True)]
+        names = [name for name in printed if name not in shared]
         own = {name: getattr(self, name) for name in names}
         return plain({**own, **self.design.to_dict(), "notes": self.notes})
 
@@ -167,8 +169,8 @@ class RunLength(_Estimated):
     quantiles: dict[float, Numbers]
     quantiles_stderr: dict[float, Numbers]
     source: str = "simulate"
-    times: np.ndarray = field(metadata=_PYTHON_ONLY)
-    cdf: np.ndarray = field(metadata=_PYTHON_ONLY)
+    times: Float[np.ndarray, "... time"] = field(metadata=_PYTHON_ONLY)
+    cdf: Float[np.ndarray, "... time"] = field(metadata=_PYTHON_ONLY)
     """The probability of a signal by each of `times`."""
 
     def _line(self) -> str:
@@ -225,8 +227,8 @@ def limit_text(
 class Paths(Result):
     """Trajectories of a process: `values[path]` at the times `s`, as shares of the horizon."""
 
-    s: np.ndarray
-    values: np.ndarray
+    s: Float[np.ndarray, " time"]
+    values: Float[np.ndarray, "path time"]
 
     def _lines(self) -> list[str]:
         return [f"{len(self.values):,} paths at {len(self.s):,} times from {self.s[0]:g} to 1"]
@@ -250,8 +252,8 @@ class Monitoring(Result):
     lag: int | None
     """The lag in use at the signal, or else at the last observation monitored."""
     column: str | None
-    statistic: np.ndarray
-    series: np.ndarray = field(metadata=_PYTHON_ONLY)
+    statistic: Float[np.ndarray, " observation"]
+    series: Float[np.ndarray, " observation"] = field(metadata=_PYTHON_ONLY)
     labels: Any = field(metadata=_PYTHON_ONLY)
     _test: Callable[[], PValue] | None = field(metadata=_PYTHON_ONLY)
 
@@ -309,7 +311,9 @@ class Monitoring(Result):
             text = probability_text(self.pvalue, self.pvalue_stderr, self.bound)
             lines.append(f"p-value: {text}" + (" so far; it can only fall" if early else ""))
         name = "" if self.column is None else f"{self.column}, "
-        beyond = f", monitored up to the horizon at {horizon}" * (self.observations > horizon)
+        beyond = ""
+        if self.observations > horizon:
+            beyond = f", monitored up to the horizon at {horizon}"
         lines.append(f"series: {name}{self.observations} observations{beyond}")
         if self.lag is not None:
             when = "the signal" if self.signal else "the last observation monitored"

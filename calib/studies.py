@@ -6,15 +6,16 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from calib import checks, fits, simulating
-from calib.control import RuleOptions, control_limit, rule_design
 from calib.design import RANGES, Design, check_simulable
-from calib.engine import jobs
-from calib.engine.series import SeriesModel, switching
 from calib.errors import CalibError
-from calib.monitoring import evaluate
+from calib.planning import jobs
+from calib.planning.models import SeriesModel, switching
 from calib.results import Study
-from calib.settings import Settings, check_enough_paths, make_settings
+from calib.routing import simulations
+from calib.routing.control import RuleOptions, control_limit, rule_design
+from calib.rules import evaluate
+from calib.spec import checks, fits
+from calib.spec.settings import Settings, check_enough_paths, make_settings
 
 Generate = Callable[[np.random.Generator, int], Any]
 _GENERATED_PATHS = 50_000
@@ -142,7 +143,7 @@ def study(
     check_simulable(rule)
     if rule.finite and options.get("limit") is not None:
         raise CalibError("finite and limit each say which limit to use; give only one of them.")
-    levels = simulating.quantile_levels(quantiles)
+    levels = simulations.quantile_levels(quantiles)
     given = {"phi": phi, "beta": beta, "theta": theta, "phi_after": phi_after, "eta": eta, "df": df}
     given = {name: value for name, value in given.items() if value is not None}
     used: dict[str, Any]
@@ -155,22 +156,21 @@ def study(
         used["series"] = "custom"
         fetch, settings = _supply(series, rule, settings)
     check_enough_paths(settings)
-    job = jobs.single(replace(rule, finite=True))
-    simulating.afford([(job, 0.05)], settings)
+    (plan,) = simulations.afford([(jobs.single(replace(rule, finite=True)), 0.05)], settings)
     control = control_limit(rule, options, _limit_settings(rule, settings))
 
-    from calib.engine import runlengths
+    from calib.engine.estimates import runlengths
+    from calib.engine.samples.supplied import Supplied
     from calib.engine.simulation import Sampler, Simulation
-    from calib.engine.supplied import Supplied
 
-    simulation = Simulation(job, settings, model)
+    simulation = Simulation(plan, model)
     passage = simulation.passage(control.value)
     sampler: Sampler = (
         Supplied(simulation.model, passage, fetch, settings)
         if fetch
         else simulation.runner(passage)
     )
-    figures = simulating.figures([runlengths.law(simulation, sampler, used.get("theta"), levels)])
+    figures = simulations.figures([runlengths.law(simulation, sampler, used.get("theta"), levels)])
     figures["notes"] += control.notes
     return Study(
         design=rule,

@@ -11,14 +11,14 @@ from pathlib import Path
 
 import numpy as np
 
-from calib import checks
 from calib.building import cluster, units
-from calib.building.recipe import Grid, Recipe, read_recipe
+from calib.building.recipe import Recipe, RecipeGrid, read_recipe
 from calib.building.units import Placement, Unit
 from calib.building.workspace import Workspace
 from calib.errors import CalibError
-from calib.files import check_target, write_whole
-from calib.settings import Progress, make_settings
+from calib.spec import checks
+from calib.spec.settings import Progress, make_settings
+from calib.store.files import check_target, write_whole
 from calib.store.format import encode
 from calib.store.table import Table, open_table
 from calib.version import __version__
@@ -74,7 +74,7 @@ def _finish_units(
 
 
 def _assemble(
-    grid: Grid, placements: list[Placement], workspace: Workspace
+    grid: RecipeGrid, placements: list[Placement], workspace: Workspace
 ) -> dict[str, np.ndarray]:
     shape = grid.layout.shape
     arrays = {"value": np.empty(shape), "stderr": np.empty(shape), "paths": np.empty(shape[:-1])}

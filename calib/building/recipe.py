@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from calib import checks
 from calib.design import DEFAULT_TAILS, LABELS, RANGES, Design, check_not_degenerate, make_design
-from calib.engine import jobs
 from calib.errors import CalibError, concerning
-from calib.settings import Settings, check_enough_paths, make_settings
+from calib.planning import jobs
+from calib.spec import checks
+from calib.spec.settings import Settings, check_enough_paths, make_settings
 from calib.store.format import NUMBER_AXES, Layout
 
 _LARGEST_FILE = 2**20
@@ -28,7 +28,7 @@ _DEFAULTS = {"kernel": Design.kernel, "detrend": Design.detrend, "alpha": checks
 
 
 @dataclass(frozen=True)
-class Grid:
+class RecipeGrid:
     """One process of one [[grid]], and how accurately to compute it."""
 
     layout: Layout
@@ -43,7 +43,7 @@ class Grid:
 class Recipe:
     text: str
     seed: int
-    grids: list[Grid]
+    grids: list[RecipeGrid]
 
 
 def _axis(name: str, value: Any) -> list[Any]:
@@ -61,7 +61,7 @@ def _axis(name: str, value: Any) -> list[Any]:
     return nodes
 
 
-def _grids(entry: dict[str, Any], shared: dict[str, Any]) -> Iterator[Grid]:
+def _grids(entry: dict[str, Any], shared: dict[str, Any]) -> Iterator[RecipeGrid]:
     checks.keywords(entry, {*LABELS, *NUMBER_AXES, *_FIXED, *_SHARED_KEYS}, "a grid")
     if entry.keys() & {"paths", "rtol"}:
         shared = {key: value for key, value in shared.items() if key not in _ACCURACY}
@@ -83,7 +83,9 @@ def _grids(entry: dict[str, Any], shared: dict[str, Any]) -> Iterator[Grid]:
             check_not_degenerate(design)
         latest = checks.number("rtol_kappa", latest, axes["kappa"][0], 1)
         fixed = design.variance_ratio or 1.0, design.drift_slope or 0.0
-        yield Grid(Layout(process, design.tail, axes, *fixed), design, settings, level, latest)
+        yield RecipeGrid(
+            Layout(process, design.tail, axes, *fixed), design, settings, level, latest
+        )
 
 
 def _read(path: str) -> str:
@@ -113,7 +115,7 @@ def _parse(text: str) -> Recipe:
         raise CalibError("grid is missing. Add a [[grid]] section, in double brackets.")
     seed = make_settings(top).seed
     top.pop("seed", None)
-    grids: list[Grid] = []
+    grids: list[RecipeGrid] = []
     for number, entry in enumerate(entries, 1):
         with concerning(f"grid {number}"):
             grids += _grids(entry, top)

@@ -7,12 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calib.building.recipe import Grid, Recipe
+from calib.building.recipe import Recipe, RecipeGrid
 from calib.design import element
-from calib.engine import budget, jobs
-from calib.engine.jobs import Job
 from calib.errors import CalibError
-from calib.settings import Settings
+from calib.planning import budget, jobs
+from calib.planning.jobs import Job
+from calib.planning.plan import make_plan
+from calib.spec.arrays import Bool, Float
+from calib.spec.settings import Settings
 from calib.version import __version__
 
 _BIAS_PER_DEPTH = 0.005
@@ -24,8 +26,9 @@ class Unit:
     """One simulation. It is all that a worker needs."""
 
     job: Job
-    alpha: np.ndarray
-    judged: np.ndarray
+    alpha: Float[np.ndarray, " level"]
+    judged: Bool[np.ndarray, "window level"]
+    """The limits that must meet `rtol`."""
     settings: Settings
     name: str
     """A digest of everything that decides the unit's numbers."""
@@ -46,7 +49,7 @@ def _digest(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
-def _unit(job: Job, kappas: np.ndarray, grid: Grid, seed: int, device: str) -> Unit:
+def _unit(job: Job, kappas: np.ndarray, grid: RecipeGrid, seed: int, device: str) -> Unit:
     alpha = np.array(grid.layout.axes["alpha"])
     levels = alpha == grid.rtol_alpha if grid.rtol_alpha else np.ones(len(alpha), bool)
     judged = (kappas <= grid.rtol_kappa)[:, None] & levels
@@ -58,7 +61,7 @@ def _unit(job: Job, kappas: np.ndarray, grid: Grid, seed: int, device: str) -> U
         identity, alpha.tolist(), grid.rtol_alpha, grid.rtol_kappa, accuracy, __version__
     )
     paths = budget.expected_paths(job, alpha[levels], settings)
-    seconds = budget.COMPILE_SECONDS + paths * budget.seconds_per_path(job, settings)
+    seconds = budget.COMPILE_SECONDS + paths * make_plan(job, settings).seconds_per_path
     return Unit(job, alpha, judged, settings, name[:32], seconds)
 
 
@@ -66,9 +69,10 @@ def plan(recipe: Recipe, device: str) -> Iterator[Placement]:
     """All the units of a recipe."""
     for number, grid in enumerate(recipe.grids):
         axes, shape = grid.layout.axes, grid.layout.shape[2:-1]
-        rare, common = jobs.depths_of(np.array(axes["alpha"]))
-        # Levels rarer than the one that sets the accuracy are too noisy to be worth a finer grid.
-        depths = jobs.depths_of(grid.rtol_alpha)[0] if grid.rtol_alpha else rare, common
+        depths = jobs.depths_of(np.array(axes["alpha"]))
+        if grid.rtol_alpha:
+            # Rarer levels than the one that sets the accuracy are too noisy for a finer grid.
+            depths = depths._replace(rare=jobs.depths_of(grid.rtol_alpha).rare)
         for d, detrend in enumerate(axes["detrend"]):
             mesh = replace(grid.design, detrend=detrend)
             designs = [element(mesh, shape, index) for index in np.ndindex(shape)]
@@ -86,10 +90,10 @@ def run(unit: Unit) -> dict[str, np.ndarray]:
         raise CalibError(
             f"A worker has calib {__version__} and the build {unit.version}. Install the same."
         )
-    from calib.engine import estimates
+    from calib.engine.estimates import quantiles
 
-    found = estimates.limits(unit.job, unit.alpha, unit.settings, unit.judged)
-    beyond = np.array([jobs.depths_of(level)[0] - unit.job.depths[0] for level in unit.alpha])
+    found = quantiles.limits(make_plan(unit.job, unit.settings), unit.alpha, unit.judged)
+    beyond = np.array([jobs.depths_of(level).rare - unit.job.depths.rare for level in unit.alpha])
     allowance = _BIAS_PER_DEPTH * beyond.clip(0) ** 2 * (unit.job.design.tail == "lower")
     return {
         "value": found.value,

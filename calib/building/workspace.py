@@ -10,7 +10,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from calib.errors import CalibError
-from calib.files import write_whole
+from calib.store.files import write_whole
 
 
 class Workspace:

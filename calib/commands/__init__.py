@@ -32,7 +32,7 @@ class _Commands(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
-            from calib.checks import choice
+            from calib.spec.checks import choice
 
             choice("command", cmd_name, _COMMANDS)
             return None

@@ -7,10 +7,11 @@ from typing import Any, BinaryIO
 
 import click
 
-from calib import api, checks
+from calib import api
 from calib.commands import options, output
 from calib.errors import CalibError
 from calib.results import plain
+from calib.spec import checks
 
 LONGEST_LINE = 2**20
 

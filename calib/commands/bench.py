@@ -5,8 +5,7 @@ from typing import Any
 
 import click
 
-from calib import bench, plots
-from calib.commands import options, output
+from calib.commands import options, output, plots, workloads
 
 _COLUMNS = {
     "workload": "{}",
@@ -36,14 +35,14 @@ def _print(reports: dict[str, dict[str, Any]]) -> None:
     from rich.table import Table
 
     several = len(reports) > 1
-    table = Table(*["report"] * several, *_HEADINGS, box=None, pad_edge=False)
+    headings = ("report", *_HEADINGS) if several else _HEADINGS
+    table = Table(*headings, box=None, pad_edge=False)
     rows = [(name, row) for name, report in reports.items() for row in report["results"]]
     order = list(dict.fromkeys(row["workload"] for _, row in rows))
     for name, row in sorted(rows, key=lambda item: order.index(item[1]["workload"])):
         cells = [form.format(row[key]) for key, form in _COLUMNS.items()]
-        table.add_row(
-            *[name] * several, *cells, {None: "", True: "yes", False: "NO"}[row["agrees"]]
-        )
+        cells.append({None: "", True: "yes", False: "NO"}[row["agrees"]])
+        table.add_row(*([name, *cells] if several else cells))
     Console(markup=False, emoji=False, highlight=False, width=200).print(table)
     for name, report in reports.items():
         hardware = report["hardware"]
@@ -68,10 +67,10 @@ def command(saved: tuple[str, ...], quick: bool, plot: Path | None, as_json: boo
       calib bench --quick --json > here.json
       calib bench here.json --plot bench.png
     """
-    reports = {path: bench.load(path) for path in saved}
+    reports = {path: workloads.load(path) for path in saved}
     if not reports:
         with output.progress("timing") as progress:
-            reports["this machine"] = report = bench.run(quick, progress)
+            reports["this machine"] = report = workloads.run(quick, progress)
         if as_json and not report["hardware"]["gpus"]:
             click.echo("note: No GPU was found, so these are CPU figures only.", err=True)
     if as_json:

@@ -4,7 +4,7 @@ from importlib.resources import files
 
 import click
 
-from calib import checks
+from calib.spec import checks
 
 
 @click.command("example")

@@ -7,9 +7,9 @@ from typing import Any
 
 import click
 
-from calib import monitors, plots
-from calib.commands import options, output
-from calib.monitoring.reading.reader import Reader
+from calib import monitors
+from calib.commands import options, output, plots
+from calib.reading.reader import Reader
 
 
 @click.command("monitor")

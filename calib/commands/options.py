@@ -33,7 +33,7 @@ def _flatten(_context: Any, parameter: click.Parameter, texts: tuple[str, ...]) 
 
 def _plot_path(_context: Any, _parameter: Any, path: Path | None) -> Path | None:
     if path is not None:
-        from calib import plots
+        from calib.commands import plots
 
         plots.check(path)
     return path

@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from calib import api, plots
-from calib.commands import options, output
+from calib import api
+from calib.commands import options, output, plots
 
 
 @click.command("runlength")

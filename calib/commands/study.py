@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from calib import plots, studies
-from calib.commands import options, output
+from calib import studies
+from calib.commands import options, output, plots
 
 
 @click.command("study")

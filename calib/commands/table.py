@@ -7,12 +7,13 @@ from typing import Any
 import click
 import numpy as np
 
-from calib import checks, plots, verification
-from calib.commands import options, output
-from calib.engine.budget import duration
-from calib.files import check_target, write_whole
-from calib.settings import make_settings
+from calib.building import verification
+from calib.commands import options, output, plots
+from calib.planning.budget import duration
+from calib.spec import checks
+from calib.spec.settings import make_settings
 from calib.store import catalog, export
+from calib.store.files import check_target, write_whole
 from calib.store.table import Table, open_table
 
 _SUFFIXES = {".json": "json", ".md": "markdown", ".tex": "latex"}

@@ -1,5 +1,1 @@
-"""Simulation: random numbers → paths → limit processes → extremes → estimates.
-
-Importing this package, `jobs`, `grid` or `budget` does not import JAX, so that a request can be
-planned and refused first.
-"""
+"""Simulation with JAX: random bits → paths → statistics → estimates. No files and no screen."""

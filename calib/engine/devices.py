@@ -1,18 +1,18 @@
 """Which devices to use, and how much work to give one at a time."""
 
 import os
-from typing import Any
 
 import jax
+from jax import Device
 
 from calib.errors import CalibError
-from calib.settings import REPLICATES
+from calib.spec.settings import REPLICATES
 
 _CPU_CACHE_BYTES = 2**23
 _GPU_FALLBACK_BYTES = 2**31
 
 
-def gpus() -> list[Any]:
+def gpus() -> list[Device]:
     """The local GPUs; none if JAX has no GPU backend."""
     try:
         return jax.local_devices(backend="gpu")
@@ -20,7 +20,7 @@ def gpus() -> list[Any]:
         return []
 
 
-def select(device: str) -> list[Any]:
+def select(device: str) -> list[Device]:
     """All local devices of the kind asked for; `auto` prefers GPUs."""
     found = gpus() if device != "cpu" else []
     if device == "gpu" and not found:
@@ -32,7 +32,7 @@ def select(device: str) -> list[Any]:
     return found or jax.local_devices(backend="cpu")
 
 
-def streams(devices: list[Any]) -> int:
+def streams(devices: list[Device]) -> int:
     """Batches to keep in flight: one a core on a CPU, two a GPU so that it never waits."""
     if devices[0].platform != "cpu":
         return 2 * len(devices)
@@ -40,7 +40,7 @@ def streams(devices: list[Any]) -> int:
     return max(min(cores or 1, 16), len(devices))
 
 
-def batch_size(device: Any, bytes_per_path: int) -> int:
+def batch_size(device: Device, bytes_per_path: int) -> int:
     """Paths of each replicate in a batch: a power of two.
 
     A CPU takes the replicates in turn, and is fastest when one fits its cache. A GPU takes them

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -10,28 +11,20 @@ import jax
 import numpy as np
 from jax import Array
 
-from calib.engine import devices, numbers
-from calib.settings import REPLICATES, Settings
+from calib.engine import devices
+from calib.engine.program import Program
+from calib.engine.sampling.net import Net, make_net, points
+from calib.spec.arrays import Float, Tensor
+from calib.spec.settings import REPLICATES, Settings
 
 T = TypeVar("T")
 
 
-class Program(NamedTuple):
-    """The three stages from random bits to a summary of each path."""
-
-    source: Any
-    """bits → (the model's random inputs, the path's weight or None)"""
-    model: Any
-    """random inputs → `Trace`"""
-    reducer: Any
-    """`Trace` → [summary, path]"""
-
-
 class Batch(NamedTuple):
-    """Summaries as [replicate, summary, path], and weights as [replicate, 1, path] or None."""
+    """The summaries of some paths, and their weights if they were tilted."""
 
-    values: Any
-    weights: Any
+    values: Float[Tensor, "replicate summary path"]
+    weights: Float[Tensor, "replicate 1 path"] | None
 
     @property
     def paths(self) -> int:
@@ -40,8 +33,11 @@ class Batch(NamedTuple):
     def leading(self, paths: int) -> list["Batch"]:
         """The first `paths` paths: those that all replicates have, then those that only some do."""
         full, extra = divmod(min(paths, self.paths), REPLICATES)
-        cuts = [np.s_[:, :, :full]] * (full > 0) + [np.s_[:extra, :, full : full + 1]] * (extra > 0)
-        parts = [Batch(*(None if v is None else v[cut] for v in self)) for cut in cuts]
+        parts = []
+        if full:
+            parts.append(jax.tree.map(lambda array: array[:, :, :full], self))
+        if extra:
+            parts.append(jax.tree.map(lambda array: array[:extra, :, full : full + 1], self))
         if any(np.isnan(part.values).any() for part in parts):
             raise FloatingPointError(
                 "The simulation left the range of its number type. Try dtype 'float64'."
@@ -50,13 +46,11 @@ class Batch(NamedTuple):
 
 
 @partial(jax.jit, static_argnames=("count", "dtype", "wide"))
-def draw(
-    program: Program, net: numbers.Net, first: Array, *, count: int, dtype: str, wide: bool
-) -> Batch:
+def draw(program: Program, net: Net, first: Array, *, count: int, dtype: str, wide: bool) -> Batch:
     """`count` paths of every replicate: side by side if `wide`, for a GPU, and else in turn."""
-    words = numbers.points(net, first, count)
+    words = points(net, first, count)
 
-    def replicate(shift: Array) -> Batch:
+    def replicate(shift: Tensor) -> Batch:
         inputs, weights = program.source(words ^ shift[:, None], np.dtype(dtype))
         return Batch(program.reducer(program.model(inputs)), weights)
 
@@ -80,7 +74,7 @@ class Runner:
     def __init__(self, program: Program, settings: Settings, summaries: int = 1) -> None:
         self.dtype = settings.dtype or "float32"
         self.devices = devices.select(settings.device)
-        net = numbers.make_net(settings.seed, program.source.dimension)
+        net = make_net(settings.seed, program.source.dimension)
         with self._precision():
             self._placed = [
                 jax.device_put((cast(program, self.dtype), net), d) for d in self.devices
@@ -91,7 +85,7 @@ class Runner:
             max(2**23 // (REPLICATES * summaries), 1),
         )
 
-    def _precision(self) -> Any:
+    def _precision(self) -> AbstractContextManager[None]:
         return jax.enable_x64(self.dtype == "float64")
 
     def _draw(self, device: int, first: int, count: int) -> Batch:

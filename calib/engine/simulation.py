@@ -3,23 +3,23 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any, Protocol, TypeVar
+from typing import Protocol, TypeVar
 
 import numpy as np
 
-from calib import fits
-from calib.design import RANGES, Design
-from calib.engine import budget
-from calib.engine.finite import Rule, Series
-from calib.engine.jobs import Job
-from calib.engine.plan import limit_process
-from calib.engine.runner import Batch, Program, Runner
-from calib.engine.series import SeriesModel, gaussian_model
-from calib.engine.sources import principal_normals
-from calib.engine.tilt import Tilter
-from calib.engine.trace import Extremes, Passage, sign_of
-from calib.errors import CalibError
-from calib.settings import Settings
+from calib.engine.processes.functional import LimitProcess
+from calib.engine.processes.matrices import limit_process
+from calib.engine.program import Program, Reducer, Source
+from calib.engine.reducers import Extremes, Passage
+from calib.engine.runner import Batch, Runner
+from calib.engine.samples.simulated import SimulatedSeries
+from calib.engine.samples.statistic import SampleStatistic
+from calib.engine.sampling.principal import principal_normals
+from calib.engine.sampling.tilt import Tilter
+from calib.engine.trace import sign_of
+from calib.planning import budget
+from calib.planning.models import SeriesModel, gaussian_model
+from calib.planning.plan import Plan
 
 T = TypeVar("T")
 
@@ -35,47 +35,36 @@ class Sampler(Protocol):
     ) -> Iterator[tuple[int, T]]: ...
 
 
-def _with_dtype(design: Design, settings: Settings) -> Settings:
-    """float32, unless the bandwidth is so small that a fit's residuals come close to rounding."""
-    if settings.dtype == "float32" and design.detrend != "none" and design.zeta > RANGES["zeta"][1]:
-        raise CalibError(
-            f"dtype = 'float32' is too coarse for detrending at zeta = {design.zeta:g}; it serves "
-            "up to 200. Leave dtype out, or give 'float64'."
-        )
-    delicate = design.detrend != "none" and design.zeta > (
-        100 if fits.is_running(design.detrend) else 200
-    )
-    return replace(settings, dtype=settings.dtype or ("float64" if delicate else "float32"))
-
-
 class Simulation:
-    """The model of a job. Times are shares of the horizon, or observations in a finite sample."""
+    """The model of a plan. Times are shares of the horizon, or observations in a finite sample."""
 
-    def __init__(self, job: Job, settings: Settings, series: SeriesModel | None = None) -> None:
-        self.job, design = job, job.design
-        self.settings = _with_dtype(design, settings)
+    def __init__(self, plan: Plan, series: SeriesModel | None = None) -> None:
+        self.plan, self.job, self.grid, self.settings = plan, plan.job, plan.grid, plan.settings
+        self._series = series
+        design = plan.job.design
         self.sign = sign_of(design.tail)
-        self.seconds_per_path = budget.seconds_per_path(job, self.settings)
-        self.grid = budget.grid_of(job, settings)
-        self.model: Any
-        self.source: Any
+        self.model: LimitProcess | SampleStatistic
         if self.grid is None:
             assert design.horizon and design.start
-            self.model = Rule.of(design)
-            self.source = Series.of(series or gaussian_model(design))
+            self.model = SampleStatistic.of(design)
             self.edges = np.arange(design.start - 1.0, design.horizon + 1)
             self.notes: tuple[str, ...] = ()
-            bounds = np.rint(np.multiply(job.windows, design.horizon)) - self.edges[0]
+            bounds = np.rint(np.multiply(self.job.windows, design.horizon)) - self.edges[0]
         else:
             self.model = limit_process(design, self.grid)
-            self.source = principal_normals(self.model, self.grid)
             self.edges, self.notes = self.grid.edges, self.grid.notes
-            bounds = self.grid.index(job.windows)
+            bounds = self.grid.index(self.job.windows)
         self.first, self.last = bounds.astype(int).T
 
-    def runner(self, reducer: Any, summaries: int = 1) -> Runner:
+    def _untilted(self) -> Source:
+        if isinstance(self.model, SampleStatistic):
+            return SimulatedSeries.of(self._series or gaussian_model(self.job.design))
+        assert self.grid is not None
+        return principal_normals(self.model, self.grid)
+
+    def runner(self, reducer: Reducer, summaries: int = 1) -> Runner:
         """Untilted paths, summarised by `reducer`."""
-        return Runner(Program(self.source, self.model, reducer), self.settings, summaries)
+        return Runner(Program(self._untilted(), self.model, reducer), self.settings, summaries)
 
     def passage(self, limit: float) -> Passage:
         """The reducer that gives the run length in the job's first window."""
@@ -83,11 +72,10 @@ class Simulation:
 
     def extremes(self) -> Runner:
         """The extreme in each of the job's windows, from tilted paths if the job has aims."""
-        # A cell of a finite sample holds only its last observation, so the start's own cell counts.
-        reducer = Extremes(self.first - (self.grid is None), self.last, self.sign)
+        reducer = Extremes(self.first, self.last, self.sign)
         if not self.job.aims:
             return self.runner(reducer, len(self.first))
-        assert self.grid is not None
+        assert self.grid is not None and isinstance(self.model, LimitProcess)
         tilter = Tilter(self.model, self.grid, self.job.design.kappa)
         # The pilot that finds the aims is the same compiled program with no path tilted. Its seed
         # differs, so that the tilt is independent of the paths it is applied to.
@@ -120,5 +108,5 @@ class Simulation:
                 return done
             # Aiming past the need keeps a luckily small error estimate from ending the run.
             expected = max(1.25 * wanted, 1.5 * done)
-            budget.check_affordable(wanted, wanted * self.seconds_per_path, settings)
+            budget.check_affordable(wanted, wanted * self.plan.seconds_per_path, settings)
             total = ROUND * math.ceil(min(expected, 6 * done) / ROUND)

@@ -7,11 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from calib.checks import Numbers
-
-
-def _log_odds(p: Any, xp: Any) -> Any:
-    return xp.log(p / (1 - p))
+from calib.spec.arrays import Float, Numbers
+from calib.spec.odds import log_odds
 
 
 class Scalar:
@@ -23,11 +20,11 @@ class Scalar:
 
 COORDINATES: dict[str, Callable[[Any, Any], Any]] = {
     "a": lambda a, xp: xp.arcsinh(a / 4),
-    "theta": _log_odds,
+    "theta": lambda theta, xp: log_odds(theta, xp.log),
     "zeta": lambda zeta, xp: xp.log(zeta),
     # Near 1 a limit moves with (1 − κ)ζ, and for a rough process with its square root.
     "kappa": lambda kappa, xp: xp.log(kappa) - xp.arcsinh(xp.sqrt((1 - kappa) * 50)) / 2,
-    "alpha": _log_odds,
+    "alpha": lambda alpha, xp: log_odds(alpha, xp.log),
 }
 """The coordinates in which the logarithm of a limit is smooth."""
 
@@ -76,7 +73,7 @@ class Axis:
         x = COORDINATES[self.name](value, np)
         return indices, ((x - self.x[indices]) / self.widths[indices]).clip(0, 1)
 
-    def errors(self, values: np.ndarray) -> np.ndarray:
+    def errors(self, values: Float[np.ndarray, "... node"]) -> Float[np.ndarray, "... interval"]:
         """The interpolation error at the middle of each interval; this axis is the last of both.
 
         It is the first term of Newton's series that the cubic leaves out. With too few nodes to

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from calib import checks
 from calib.design import LABELS
-from calib.digits import compact, supported
 from calib.errors import CalibError
+from calib.spec import checks
+from calib.spec.digits import compact, supported
 from calib.store.format import Layout
 from calib.store.table import Table, coverage, layouts, surface
 
@@ -52,10 +52,10 @@ def _records(table: Table, wanted: Mapping[str, Sequence[Any]]) -> Iterator[dict
                 fixed["tail"] = checks.choice("tail", layout.tail, ("lower", "upper"))
                 fixed |= layout.extras()
                 found = surface(table, group, *labels[1:]).limit(mesh)
-                for row in zip(points, found.value.tolist(), found.stderr.tolist(), strict=True):
-                    yield fixed | dict(
-                        zip((*numeric, "value", "stderr"), (*row[0], *row[1:]), strict=True)
-                    )
+                limits = zip(points, found.value.tolist(), found.stderr.tolist(), strict=True)
+                for point, value, stderr in limits:
+                    place = dict(zip(numeric, point, strict=True))
+                    yield {**fixed, **place, "value": value, "stderr": stderr}
 
 
 def select(tables: Sequence[Table], selection: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
@@ -73,7 +73,8 @@ def select(tables: Sequence[Table], selection: Mapping[str, Sequence[Any]]) -> l
     }
     records: dict[tuple[Any, ...], dict[str, Any]] = {}
     for record in (record for table in tables for record in _records(table, wanted)):
-        records.setdefault(tuple(record.items())[:-2], record)
+        place = tuple(item for item in record.items() if item[0] not in ("value", "stderr"))
+        records.setdefault(place, record)
     found = list(records.values())
     absent = [
         f"{k} = {v}" for k, values in wanted.items() for v in set(values) - {r[k] for r in found}

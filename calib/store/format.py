@@ -46,7 +46,15 @@ class Layout:
 
     def checksum(self, arrays: list[np.ndarray]) -> bytes:
         """SHA-256 of this layout and of one kernel's and detrending's arrays."""
-        digest = hashlib.sha256(json.dumps(vars(self)).encode())
+        # These keys, in this order, are part of the format, whatever the fields are called.
+        described = {
+            "process": self.process,
+            "tail": self.tail,
+            "axes": self.axes,
+            "variance_ratio": self.variance_ratio,
+            "drift_slope": self.drift_slope,
+        }
+        digest = hashlib.sha256(json.dumps(described).encode())
         for array, dtype in zip(arrays, ("<f4", "<f4", "<i8"), strict=True):
             digest.update(array.astype(dtype).tobytes())
         return digest.hexdigest().encode()
@@ -61,7 +69,7 @@ def _about_checksum(about: Mapping[str, Any]) -> str:
     return hashlib.sha256("\n".join(str(about[name]) for name in _ABOUT).encode()).hexdigest()
 
 
-def _rounded(values: np.ndarray, bits: int, rounding: Any) -> np.ndarray:
+def _rounded(values: np.ndarray, bits: int, rounding: np.ufunc) -> np.ndarray:
     mantissa, exponent = np.frexp(values)
     return np.ldexp(rounding(mantissa * 2 ** (bits + 1)), exponent - bits - 1).astype("<f4")
 

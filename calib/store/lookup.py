@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from calib.checks import Numbers
 from calib.design import Design
-from calib.settings import Settings
+from calib.spec.arrays import Numbers
+from calib.spec.settings import Settings
 from calib.store import catalog
 from calib.store.surface import Found, Surface
 from calib.store.table import coverage, layouts, surfaces_for

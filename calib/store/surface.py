@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from calib.checks import Numbers
+from calib.spec.arrays import Numbers
+from calib.spec.odds import from_log_odds
 from calib.store.axis import Axis, Scalar, hermite
 
 _CHUNK = 512
@@ -15,7 +16,6 @@ _ROW = 40
 _ALPHA_SLOPE = 0.3
 """A limit rises strictly with α, by a margin that the later step along κ does not use up."""
 _AT_THE_END = 1e-9
-_BOUNDS = np.array([None, "<", ">"])
 
 
 class Found(NamedTuple):
@@ -26,6 +26,17 @@ class Found(NamedTuple):
     paths: Any
     interpolation: Numbers
     bound: Any = None
+
+    @classmethod
+    def blank(cls, size: int) -> "Found":
+        """Arrays for `size` answers, to be filled in."""
+        return cls(
+            value=np.zeros(size),
+            stderr=np.zeros(size),
+            paths=np.zeros(size, int),
+            interpolation=np.zeros(size),
+            bound=np.full(size, None),
+        )
 
 
 def _rising(cubic: Any, t: Numbers, least: float, xp: Any = np) -> Numbers:
@@ -153,9 +164,11 @@ class Surface:
         def excess(position: Numbers) -> Numbers:
             return self._log(places(position))[0] - target
 
-        low, high = 0 * np.abs(target), 0 * np.abs(target) + last
+        low, high = np.zeros_like(target), np.full_like(target, last)
         under, over = excess(low), excess(high)
-        bound = _BOUNDS[(under > _AT_THE_END) + 2 * (over < -_AT_THE_END), ...]
+        bound = np.full(np.shape(target), None)
+        bound[under > _AT_THE_END] = "<"
+        bound[over < -_AT_THE_END] = ">"
         position = _root(excess, low, high, under, over)
         # The limit's error, over the slope of the limit in α across half an interval either side.
         sides = np.maximum(position - 0.5, 0), np.minimum(position + 0.5, last)
@@ -166,7 +179,7 @@ class Surface:
         p = np.where(
             position == np.rint(position),
             np.take(alpha.nodes, np.rint(position).astype(int)),
-            1 / (1 + np.exp(-x)),
+            from_log_odds(x),
         )
         found = self._found(places(position))
         stderr = p * (1 - p) * found.stderr / found.value / slope

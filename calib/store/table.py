@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from calib import checks
 from calib.design import Design
+from calib.spec import checks
 from calib.store.format import LABEL_AXES, File, Layout
 from calib.store.surface import Surface
 

@@ -1,0 +1,154 @@
+"""From a design and a grid to the matrices of a `LimitProcess`, in float64 on the host."""
+
+import numpy as np
+
+from calib.design import Design, is_rough
+from calib.engine.processes import cells
+from calib.engine.processes.cells import NODES
+from calib.engine.processes.functional import Energy, LimitProcess, Refit
+from calib.engine.processes.pathmaps import MIDDLE, PathMaps, line_fit
+from calib.engine.trace import sign_of
+from calib.planning.grid import TimeGrid
+from calib.spec import fits, kernels
+from calib.spec.arrays import Float, Int, Tensor
+
+_POINTS, _WEIGHTS = cells.gauss(8)
+_TINY = 1e-30
+JITTER = 1.7
+"""The noise at a cell's middle, in units of its true standard deviation. The excess over 1 stands
+in for the finer wiggles that one parabola cannot have; benchmarks/bias.py checks it."""
+
+
+def _kernel_weights(
+    design: Design,
+    grid: TimeGrid,
+    s: Float[np.ndarray, "block output"],
+    seen: Int[np.ndarray, "block cell"],
+) -> Float[np.ndarray, "block output node"]:
+    """The kernel integrated against each node's polynomial, over the part of a cell it covers."""
+    kernel = kernels.resolve(design.kernel)
+    blocks = []
+    for now, cell in zip(s[..., None], seen, strict=True):
+        left, right = grid.edges[cell], grid.edges[cell + 1]
+        low = np.clip(now - kernel.reach / design.zeta, left, right)
+        length = (np.clip(now, left, right) - low)[..., None]
+        r = low[..., None] + length * _POINTS
+        age = design.zeta * np.maximum(now[..., None] - r, 0)
+        mass = kernel(age) * length * _WEIGHTS * design.zeta / now[..., None]
+        weights = cells.node_weights((r - left[:, None]) / (right - left)[:, None], mass)
+        blocks.append(weights.reshape(len(now), -1))
+    return np.stack(blocks)
+
+
+def _integral_weights(maps: PathMaps) -> Float[np.ndarray, "block output node"]:
+    """Integrate from the block's start to each edge and each middle."""
+    size = maps.size
+    half = cells.node_weights(_POINTS / 2, _WEIGHTS / 2)
+    whole = np.tri(size + 1, size, -1)[..., None] * cells.NODE_WEIGHTS
+    rule = np.concatenate([whole, whole[:-1] + np.eye(size)[..., None] * half])
+    widths = np.diff(maps.edges).reshape(maps.blocks, 1, size, 1)
+    return (rule * widths).reshape(maps.blocks, 2 * size + 1, -1)
+
+
+class _Matrices:
+    def __init__(self, design: Design, grid: TimeGrid) -> None:
+        self.design, self.grid = design, grid
+        self.maps = maps = PathMaps(design, grid)
+        self.middles = not is_rough(design)
+        self.terms = fits.running_terms(design.detrend)
+        # The process is undefined at 0. No window starts there, so any nearby time will do.
+        self.s = np.maximum(self.outputs(maps.times), grid.edges[1] / 2)
+        memory = grid.memory(design)
+        self.oldest = np.maximum(np.arange(1, maps.blocks + 1) * grid.block - memory, 0)
+        self.seen = self.oldest[:, None] + np.arange(memory)
+        self.weights = _kernel_weights(design, grid, self.s, self.seen)
+        self.missed_x, self.missed_p, self.missed_middle = cells.missed_variances(
+            design, grid.edges
+        )
+
+    def outputs(self, values: np.ndarray) -> np.ndarray:
+        return self.maps.at_outputs(values, self.middles)
+
+    def running_fit(self, p: np.ndarray, r: np.ndarray) -> list[np.ndarray]:
+        """The running mean and slope at each output, for any trailing axis."""
+        return line_fit(self.terms, self.s[..., None], self.outputs(p), self.outputs(r))
+
+    def refit(self) -> Refit:
+        maps, s = self.maps, self.s[..., None]
+        # A block's first fit is that at its first edge, or at κ, before which no fit is wanted.
+        start = np.minimum(
+            self.grid.index(self.design.kappa), np.arange(1, maps.blocks + 1) * maps.size
+        )
+        pivot = np.maximum(start - np.arange(maps.blocks) * maps.size, 0)[:, None, None]
+        centre = np.take_along_axis(s, pivot, 1)
+        r = cells.node_times(maps.edges)[self.seen].reshape(maps.blocks, -1, 1)
+
+        def on_basis(fit: list[np.ndarray]) -> list[np.ndarray]:
+            return fit if len(fit) == 1 else [fit[0] + fit[1] * (centre - s) / 2, fit[1]]
+
+        random = on_basis(self.running_fit(maps.p, maps.r))
+        drift = on_basis(self.running_fit(maps.mu[..., None], maps.mu_integral[..., None]))
+        first, departures = [], []
+        for matrix, offset in zip(random, drift, strict=True):
+            matrix0, offset0 = (np.take_along_axis(v, pivot, 1) for v in (matrix, offset))
+            first.append(maps.linear(matrix0, offset0[..., 0]))
+            departures.append(maps.linear(matrix - matrix0, (offset - offset0)[..., 0]))
+        basis = (r, r * (r - centre) / 2)[: self.terms]
+        gains = on_basis(line_fit(self.terms, s, 1, 0))
+        weighted = tuple(self.weights * phi.mT for phi in basis)
+        gram = [[w @ psi for psi in basis] for w in weighted]
+        zero = np.zeros(())
+        moved, _ = fits.expanded(zero, [zero] * self.terms, gram, gains)
+        norm = np.sqrt(np.maximum(moved, _TINY))
+        return Refit(basis, tuple(first), tuple(departures), tuple(gains), weighted, gram, norm)
+
+    def energy(self) -> Energy:
+        maps, s = self.maps, self.s[..., None]
+        lost = self.missed_x * np.diff(maps.edges)
+        so_far = np.cumsum(lost)[:, None] - lost[:, None] * (1 - maps.fractions)
+        norms = np.sqrt(s), np.sqrt(s**3 / 12)
+        fit = self.running_fit(maps.p, maps.r)
+        return Energy(
+            maps.linear(maps.at_nodes(maps.x)),
+            _integral_weights(maps),
+            self.outputs(so_far)[..., None] + _TINY,
+            tuple(maps.linear(c * norm) for c, norm in zip(fit, norms, strict=False)),
+            tuple(g * norm for g, norm in zip(line_fit(self.terms, s, 1, 0), norms, strict=False)),
+        )
+
+    def roughness(self, refit: Refit, variance: float) -> Tensor:
+        widths = np.diff(self.grid.edges).reshape(self.maps.blocks, -1, 1)
+        return variance * widths * (refit.norm[:, 1:] ** 2 + refit.norm[:, :-1] ** 2) / 2
+
+    def process(self) -> LimitProcess:
+        design, maps = self.design, self.maps
+        variance = design.variance_ratio or 1
+        lost, jitter = self.missed_p, JITTER * np.sqrt(variance * self.missed_middle)
+        # The noise enters to first order, which holds only once the path is several cells old.
+        age = maps.edges[:-1] - (design.theta if design.process == "u01" else 0)
+        jitter = jitter * (age > 5.5 * np.diff(maps.edges))
+        if design.process == "u2":
+            # Here the noise is in ∫P, and reaches Q through the kernel's weight on the present.
+            present = (
+                kernels.resolve(design.kernel)(np.zeros(1)) * design.zeta / maps.times[:, MIDDLE]
+            )
+            lost, jitter = variance * self.missed_x, jitter * present
+        refit = self.refit() if self.terms else None
+        return LimitProcess(
+            links=maps.links if maps.blocks > 1 else None,
+            p=maps.linear(maps.at_nodes(maps.p), maps.at_nodes(maps.mu)),
+            oldest=self.oldest * NODES,
+            weights=self.weights,
+            missed=self.weights @ np.repeat(lost[self.seen], NODES, axis=1)[..., None],
+            jitter=jitter.reshape(maps.blocks, -1, 1),
+            energy=None if design.process == "u2" else self.energy(),
+            refit=refit,
+            roughness=self.roughness(refit, variance) if refit and not self.middles else None,
+            block=maps.size,
+            sign=sign_of(design.tail),
+        )
+
+
+def limit_process(design: Design, grid: TimeGrid) -> LimitProcess:
+    """The design's process on this grid. `design.kappa` is the earliest time that is looked at."""
+    return _Matrices(design, grid).process()

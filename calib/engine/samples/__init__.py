@@ -1,0 +1,1 @@
+"""Finite samples: simulated or supplied series, and the actual statistic on them."""

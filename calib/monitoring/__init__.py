@@ -1,1 +1,0 @@
-"""The rules on data: their statistics, and the series that users bring. No JAX."""

@@ -1,0 +1,1 @@
+"""Everything that is decided before JAX is imported: jobs, time grids, series models, budgets."""

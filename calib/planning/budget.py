@@ -1,0 +1,65 @@
+"""What a job will cost, estimated without JAX, so that a hopeless one is refused at once.
+
+The constants were measured on two x86 cores, and are good to a factor of about three.
+"""
+
+import numpy as np
+
+from calib.errors import CalibError
+from calib.planning.grid import TimeGrid
+from calib.planning.jobs import Job
+from calib.spec import fits, kernels
+from calib.spec.arrays import Numbers
+from calib.spec.settings import MOST_PATHS, Settings
+
+COMPILE_SECONDS = 0.3
+LONGEST_SECONDS = 12 * 3600
+_GPU_ALLOWANCE = 20
+"""A request that names the GPU may be this much larger. It is a policy, not a measured speed."""
+
+
+def seconds_per_path(job: Job, grid: TimeGrid | None, settings: Settings) -> float:
+    """The time that one path takes."""
+    design = job.design
+    products = 1 + fits.running_terms(design.detrend)
+    if grid is None:
+        assert design.horizon and design.bandwidth
+        seen = min(kernels.resolve(design.kernel).reach * design.bandwidth, design.horizon)
+        nanoseconds = design.horizon * products * (6 + 0.015 * seen)
+    else:
+        nanoseconds = grid.cells * (8 + products * (6 + 0.08 * grid.memory(design)))
+        nanoseconds += 0.015 * len(job.aims) * grid.cells * min(grid.cells, 1000)
+    return 1e-9 * (nanoseconds + 8 * len(job.windows)) * (2 if settings.dtype == "float64" else 1)
+
+
+def expected_paths(job: Job, alpha: Numbers, settings: Settings) -> float:
+    """About how many paths the limits at these levels need."""
+    if settings.paths:
+        return settings.paths
+    below = np.asarray(alpha if job.design.tail == "lower" else 1 - alpha)
+    small_values = (1.5 if job.design.process == "u2" else 3) * np.sqrt(0.05 / below)
+    large_values = (0.5 if job.design.process == "u2" else 0.2) * (0.05 / (1 - below)) ** 0.35
+    spread = 1.2 if job.aims else np.where(below < 0.5, small_values, large_values).max()
+    return float(spread / settings.tolerance) ** 2
+
+
+def duration(seconds: float) -> str:
+    """A rough length of time in words."""
+    for unit, size in ("days", 86400), ("hours", 3600), ("minutes", 60):
+        if seconds >= 2 * size:
+            return f"{seconds / size:,.0f} {unit}"
+    return f"{max(seconds, 2):.0f} seconds"
+
+
+def check_affordable(paths: float, seconds: float, settings: Settings) -> None:
+    """Refuse work that would take more than half a day."""
+    allowed = LONGEST_SECONDS * (_GPU_ALLOWANCE if settings.device == "gpu" else 1)
+    if seconds > allowed or paths > MOST_PATHS:
+        asked = (
+            f"paths = {settings.paths:,}" if settings.paths else f"rtol = {settings.tolerance:g}"
+        )
+        raise CalibError(
+            f"With {asked} this request needs about {paths:.1e} paths and would run for about "
+            f"{duration(seconds)} on a CPU; the most allowed is {duration(allowed)}. Ask for a "
+            "larger rtol, fewer paths or a less extreme alpha, or build a table, which can resume."
+        )

@@ -1,0 +1,102 @@
+"""Routes each element of a request for limits or p-values to a table or to the engine."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from calib.design import Design, broadcast_shape, coordinates, element
+from calib.errors import CalibError
+from calib.routing import simulations
+from calib.spec.arrays import Numbers
+from calib.spec.settings import Settings
+from calib.store import lookup
+from calib.store.surface import Found
+
+_MOST_ELEMENTS = 10**7
+_COARSE = 0.02
+_COARSE_NOTE = (
+    "The table is coarse here, and its interpolation error, which stderr includes, is above 2%. "
+    "Give rtol to simulate instead."
+)
+
+
+def _uses_tables(settings: Settings) -> bool:
+    """Settings that only a simulation has are a request for one."""
+    if settings.paths or settings.steps or settings.dtype or settings.device == "gpu":
+        if settings.source == "table":
+            raise CalibError(
+                "source = 'table' simulates nothing, so paths, steps, dtype and device 'gpu' "
+                "cannot apply. Leave them out, or choose source 'simulate'."
+            )
+        return False
+    return settings.source != "simulate"
+
+
+def _command(design: Design, name: str, value: float, settings: Settings) -> str:
+    """The command that simulates one element of a request."""
+    options = {**design.to_dict(), "rtol": settings.rtol, "source": "simulate"}
+    words = ["calib", "limit" if name == "alpha" else "pvalue", options.pop("process")]
+    words += [f"--alpha {value:.12g}" if name == "alpha" else f"{value:.12g}"]
+    for key, setting in options.items():
+        if setting is not None and setting is not False:
+            text = f"{setting:.12g}" if isinstance(setting, float) else setting
+            words.append(f"--{key.replace('_', '-')}" + ("" if setting is True else f" {text}"))
+    return " ".join(words)
+
+
+def _not_covered(design: Design, name: str, value: float, settings: Settings) -> CalibError:
+    accuracy = f" to rtol = {settings.rtol:g}" if settings.rtol else ""
+    held = "".join(f"\n  {line}" for line in lookup.covered_ranges(design, settings))
+    return CalibError(
+        f"No table covers {design}, {name} = {value:g}{accuracy}.\n"
+        f"The tables hold these limit laws of {design.process}:{held}\n"
+        f"To simulate it: {_command(design, name, value, settings)}"
+    )
+
+
+def _single(found: Found, value: float, name: str) -> dict[str, Any]:
+    fields = {"value": float(found.value), "stderr": float(found.stderr), "paths": int(found.paths)}
+    notes = (_COARSE_NOTE,) if found.interpolation > _COARSE else ()
+    bound = {} if found.bound is None else {"bound": found.bound.item()}
+    return {**fields, **bound, "source": "table", "notes": notes, name: value}
+
+
+def answer(design: Design, name: str, values: Numbers, settings: Settings) -> Mapping[str, Any]:
+    """The fields of the result: limits if `name` is "alpha", p-values if it is "statistic"."""
+    point = {**coordinates(design), name: values}
+    shape, tabled = broadcast_shape(design, values), _uses_tables(settings)
+    if tabled and not shape and (single := lookup.one(design, point, settings)):
+        return _single(single, values, name)
+    size = math.prod(shape)
+    if size > _MOST_ELEMENTS:
+        raise CalibError(
+            f"The arrays broadcast to {size:,} elements; the most is {_MOST_ELEMENTS:,}. "
+            "Ask in parts."
+        )
+    flat = {key: np.broadcast_to(value, shape).ravel() for key, value in point.items()}
+    found, left = Found.blank(size), np.ones(size, bool)
+    if tabled and shape:
+        left = lookup.many(design, flat, settings, found)
+    notes: tuple[str, ...] = (_COARSE_NOTE,) if found.interpolation.max() > _COARSE else ()
+    if left.any():
+        chosen = np.flatnonzero(left)
+        if settings.source == "table":
+            first = element(design, shape, np.unravel_index(chosen[0], shape))
+            raise _not_covered(first, name, flat[name][chosen[0]], settings)
+        simulations.check_count(len(chosen))
+        designs = [element(design, shape, np.unravel_index(k, shape)) for k in chosen]
+        simulate = simulations.limits if name == "alpha" else simulations.pvalues
+        for k, estimate in zip(chosen, simulate(designs, flat[name][left], settings), strict=True):
+            found.value[k], found.stderr[k] = estimate.value, estimate.stderr
+            found.paths[k], found.bound[k] = estimate.paths, estimate.bound
+            notes += tuple(note for note in estimate.notes if note not in notes)
+    fields = {"value": found.value, "stderr": found.stderr, "paths": found.paths, name: flat[name]}
+    if name == "statistic":
+        fields["bound"] = found.bound
+    source: Any = "simulate" if left[0] else "table"
+    if left.any() != left.all():
+        source = np.where(left, "simulate", "table").reshape(shape)
+    shaped = {key: value.reshape(shape) if shape else value.item() for key, value in fields.items()}
+    return {**shaped, "source": source, "notes": notes}

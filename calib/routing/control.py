@@ -1,0 +1,73 @@
+"""The rule that `study` and `monitor` apply, and its control limit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, TypedDict
+
+from calib.design import DETECTS, Design, make_design
+from calib.errors import CalibError
+from calib.planning import jobs
+from calib.routing import answers
+from calib.spec import checks, kernels
+from calib.spec.settings import Settings, SimulationOptions, SourceOptions, check_enough_paths
+
+
+class RuleOptions(SimulationOptions, SourceOptions, TypedDict, total=False):
+    """The keywords that describe a rule on data; docs/reference.md explains each."""
+
+    horizon: int | None
+    bandwidth: float | None
+    start: int | None
+    zeta: float | None
+    kappa: float | None
+    kernel: str | kernels.Function
+    detrend: str
+    lags: int | str | None
+    alpha: float | None
+    limit: float | None
+    finite: bool
+
+
+@dataclass(frozen=True)
+class Control:
+    """A control limit. `source` is "table", "simulate" or "given"."""
+
+    value: float
+    stderr: float | None
+    source: str
+    alpha: float | None
+    notes: tuple[str, ...] = ()
+
+
+def rule_design(detect: str, options: Mapping[str, Any]) -> Design:
+    """The checked rule. Its process is the one that holds under the null hypothesis."""
+    if options.get("horizon") is None:
+        raise CalibError("horizon is missing. Give the number of observations to monitor.")
+    return make_design(DETECTS[checks.choice("detect", detect, DETECTS)], options, on_data=True)
+
+
+def null_law(rule: Design) -> Design:
+    """The design whose law calibrates the rule: the rule itself if finite, or else its limit."""
+    if rule.finite:
+        return rule
+    names = "zeta", "kappa", "kernel", "detrend"
+    try:
+        return make_design(rule.process, {name: getattr(rule, name) for name in names})
+    except CalibError as error:
+        raise CalibError(
+            f"{error} Change the bandwidth or the start, or use finite or a limit of your own."
+        ) from None
+
+
+def control_limit(rule: Design, options: Mapping[str, Any], settings: Settings) -> Control:
+    """The limit that the user gave, or else the one at `alpha`."""
+    alpha, given = options.get("alpha"), options.get("limit")
+    if given is not None:
+        if alpha is not None:
+            raise CalibError("alpha and limit each set the limit; give only one of them.")
+        return Control(checks.limit(given), None, "given", None)
+    alpha = checks.DEFAULT_ALPHA if alpha is None else alpha
+    alpha = checks.number("alpha", alpha, *checks.ALPHA_RANGE)
+    check_enough_paths(settings, jobs.rarest(alpha))
+    found = answers.answer(null_law(rule), "alpha", alpha, settings)
+    return Control(found["value"], found["stderr"], found["source"], alpha, found["notes"])

@@ -1,0 +1,1 @@
+"""The statistics U_n and Ũ_n on data. No JAX."""

@@ -1,0 +1,1 @@
+"""The checked parts of a request, and the small formulas that every layer shares."""

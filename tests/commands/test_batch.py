@@ -1,0 +1,24 @@
+"""`calib batch`"""
+
+import json
+
+
+def test_batch_answers_each_line_at_once_and_survives_bad_ones(cli):
+    design = {"process": "u2", "zeta": 5, "kappa": 0.3}
+    exchanges = [
+        (json.dumps({**design, "id": "a"}), "id", "a"),
+        ("{not json", "line", 2),
+        (json.dumps({**design, "command": "pvalue", "statistic": 99}), "bound", "<"),
+        (json.dumps({**design, "zeta": float("nan")}), "line", 4),
+        ("[" * 100_000, "line", 5),
+        ("x" * 3_000_000, "line", 6),
+        ("\n5", "line", 8),
+        (json.dumps({**design, "alpha": [0.01, 0.1]}), "alpha", [0.01, 0.1]),
+    ]
+    with cli.start("batch") as running:
+        for line, key, expected in exchanges:
+            print(line, file=running.stdin, flush=True)
+            answer = json.loads(running.stdout.readline())
+            assert answer[key] == expected and ("error" in answer) == (key == "line")
+        running.stdin.close()
+        assert running.wait(60) == 0

@@ -1,0 +1,62 @@
+"""Standard errors, stopping rules, bounds and atoms."""
+
+import numpy as np
+import pytest
+
+import calib
+
+USUAL = {"zeta": 5, "kappa": 0.3, "source": "simulate"}
+
+
+@pytest.mark.parametrize(
+    ("process", "exact", "options"),
+    [
+        ("u1", 0.00763657, {"paths": 4096}),
+        ("u2", 1.7385, {"paths": 4096}),
+        ("u2", 1.7385, {"rtol": 0.003}),
+    ],
+)
+def test_standard_errors_cover_the_exact_value(process, exact, options):
+    runs = [
+        calib.limit(process, zeta=5, kappa=1, source="simulate", seed=s, **options)
+        for s in range(200)
+    ]
+    z = np.array([(run.value - exact) / run.stderr for run in runs])
+    assert abs((np.abs(z) < 1.96).mean() - 0.95) < 3 * (0.95 * 0.05 / 200) ** 0.5
+
+
+@pytest.mark.parametrize(("process", "limit"), [("u1", 0.00763657), ("u2", 1.7385)])
+def test_standard_errors_cover_the_exact_pvalue(process, limit):
+    runs = [calib.pvalue(process, limit, zeta=5, kappa=1, paths=4096, seed=s) for s in range(200)]
+    covered = np.mean([abs(run.value - 0.05) < 1.96 * run.stderr for run in runs])
+    assert abs(covered - 0.95) < 3 * (0.95 * 0.05 / 200) ** 0.5
+
+
+def test_several_levels_share_one_simulation():
+    together = calib.limit("u1", alpha=[0.01, 0.05, 0.1], paths=20_001, **USUAL)
+    alone = calib.limit("u1", paths=20_001, **USUAL)
+    assert (together.value[1], together.paths[1]) == (alone.value, 20_001)
+
+
+def test_rtol_is_met_and_the_seed_decides_the_answer():
+    first, again, other = (calib.limit("u1", rtol=0.003, seed=s, **USUAL) for s in (0, 0, 1))
+    assert first.stderr <= 0.003 * first.value
+    assert first.value == again.value != other.value
+
+
+@pytest.mark.parametrize(
+    ("process", "statistic", "bound"),
+    [("u2", 500, "<"), ("u2", 0, ">"), ("u1", 0, "<"), ("u1", 9, ">")],
+)
+def test_a_pvalue_beyond_the_sample_is_a_bound(process, statistic, bound):
+    found = calib.pvalue(process, statistic, paths=5000, **USUAL)
+    assert (found.bound, found.value) == (bound, 3 / 5000 if bound == "<" else 1 - 3 / 5000)
+
+
+def test_an_atom_is_found_exactly_and_named():
+    """Before θ, u01 less its mean is a constant, and the statistic is the same on every path."""
+    found = calib.limit("u01", theta=0.9, detrend="mean", alpha=0.99, paths=2**14, **USUAL)
+    ages = (np.arange(10_000) + 0.5) / 10_000
+    exact = np.mean(0.75 * (1 - ages**2) * (0.9 - ages / 5) ** 2) / 0.9**2
+    assert found.value == pytest.approx(exact, rel=1e-4)
+    assert "atom" in found.notes[0]

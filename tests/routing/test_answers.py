@@ -1,0 +1,23 @@
+"""Table or simulation."""
+
+import pytest
+
+import calib
+
+
+def test_the_source_follows_the_request():
+    design = {"process": "u2", "zeta": 5, "kappa": 0.3}
+    assert [calib.limit(**design, rtol=rtol).source for rtol in (0.01, 0.0004)] == [
+        "table",
+        "simulate",
+    ]
+    assert calib.limit(**design, paths=1000).source == "simulate"
+    assert calib.limit(**design, alpha=[0.05, 0.0009]).source.tolist() == ["table", "simulate"]
+    assert calib.limit(**design, variance_ratio=2).value == 2 * calib.limit(**design).value
+
+
+@pytest.mark.parametrize("line", ["limit u1", "pvalue u2 2.9"])
+def test_a_lookup_imports_nothing_heavy(cli, line):
+    done, modules = cli.imports(f"{line} --zeta 5 --kappa 0.3")
+    assert "from a table" in done.stdout and "h5py" in modules
+    assert not modules & {"jax", "scipy", "matplotlib", "rich"}

@@ -1,0 +1,100 @@
+"""The shipped tables, and the lookups that they serve."""
+
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import references
+from hypothesis import given
+from hypothesis import strategies as st
+
+import calib
+from calib.store import catalog
+
+DENSITIES = ["epanechnikov", "gaussian", "triangular", "biweight", "laplace"]
+FITS = ["mean", "linear", "running-mean", "running-linear"]
+STDERR = {"u1": 0.003, "u2": 0.0015, "uz": 0.01, "u01": 0.01, "u10": 0.01}
+KINDS = [
+    *({"process": p, "kernel": k} for p in ("u1", "u2") for k in DENSITIES),
+    *(
+        {"process": p, "kernel": k, "detrend": d}
+        for p in ("u1", "u2")
+        for k in DENSITIES[:2]
+        for d in FITS
+    ),
+    *({"process": "uz", "kernel": k, "a": a} for k in DENSITIES for a in (-30, -7.3, 5)),
+    *(
+        {"process": p, "kernel": k, "theta": t}
+        for p in ("u01", "u10")
+        for k in DENSITIES[:2]
+        for t in (0.1, 0.43, 0.9)
+    ),
+]
+ZETAS, KAPPAS, ALPHAS = st.floats(1, 50), st.floats(0.05, 1), st.floats(0.001, 0.999)
+
+
+@pytest.mark.parametrize("process", STDERR)
+def test_each_table_is_its_recipes_and_as_accurate_as_promised(process):
+    path = Path(catalog.shipped_path(process))
+    assert calib.open_table(path).recipe == path.with_suffix(".toml").read_text()
+    with h5py.File(path) as file:
+        for group in file.values():
+            relative = (group["stderr"][()] / group["value"][()])[..., group["alpha"][()] == 0.05]
+            assert (relative[..., group["kappa"][()] <= 0.5, :] <= STDERR[process]).all()
+
+
+def test_the_tables_fit_in_12_mb():
+    assert sum(Path(catalog.shipped_path(process)).stat().st_size for process in STDERR) < 12e6
+
+
+def test_the_tables_meet_the_reference_values():
+    for design, rows in references.limits("exact", "simulated"):
+        for row in rows:
+            found = calib.limit(**design, alpha=row["alpha"], source="table")
+            assert abs(found.value - row["value"]) < references.allowance(found.stderr, row), row
+
+
+@pytest.mark.parametrize("kind", KINDS, ids=lambda kind: " ".join(map(str, kind.values())))
+def test_the_whole_range_is_covered_and_monotone_in_kappa_and_alpha(kind):
+    zeta, kappa, alpha = np.ix_(
+        [1, 2.7, 17.3, 50], np.linspace(0.05, 1, 70), np.linspace(0.001, 0.999, 40)
+    )
+    found = calib.limit(**kind, zeta=zeta, kappa=kappa, alpha=alpha, source="table")
+    rising = np.log(found.value) * (1 if found.design.tail == "lower" else -1)
+    assert np.diff(rising, axis=1).min() > -1e-9
+    assert np.diff(rising, axis=2).min() > 0
+
+
+@given(st.sampled_from(KINDS), ZETAS, KAPPAS, ALPHAS)
+def test_pvalue_inverts_limit_and_arrays_equal_scalars(kind, zeta, kappa, alpha):
+    one = calib.limit(**kind, zeta=zeta, kappa=kappa, alpha=alpha)
+    many = calib.limit(**kind, zeta=[zeta, 3], kappa=kappa, alpha=alpha)
+    assert (many.value[0], many.stderr[0]) == pytest.approx((one.value, one.stderr), rel=1e-9)
+    back = calib.pvalue(statistic=one.value, zeta=zeta, kappa=kappa, **kind)
+    assert (back.value, back.bound, back.source) == (pytest.approx(alpha, rel=1e-6), None, "table")
+    both = calib.pvalue(statistic=many.value, zeta=[zeta, 3], kappa=kappa, **kind)
+    assert both.value == pytest.approx([alpha, alpha], rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("process", "statistic", "value", "bound"),
+    [
+        ("u1", 1e-9, 0.001, "<"),
+        ("u1", 9, 0.999, ">"),
+        ("u2", 99, 0.001, "<"),
+        ("u2", 0, 0.999, ">"),
+    ],
+)
+def test_a_pvalue_past_the_table_is_a_bound(process, statistic, value, bound):
+    found = calib.pvalue(process, statistic, zeta=5, kappa=0.3)
+    assert (found.value, found.bound) == (value, bound)
+
+
+def test_the_error_includes_what_keeping_kappa_monotone_costs():
+    """Here the cubic in ζ overshoots at a middling κ, and lifts the flat stretch after it."""
+    design = {"process": "u1", "detrend": "mean", "zeta": 3.1, "kappa": 1}
+    one, many = (calib.limit(**design, alpha=alpha) for alpha in (0.9983, [0.9983]))
+    fresh = calib.limit(**design, alpha=0.9983, paths=2**17)
+    assert abs(one.value - fresh.value) < 3 * np.hypot(one.stderr, fresh.stderr)
+    assert many.stderr[0] == pytest.approx(one.stderr)

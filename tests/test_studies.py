@@ -1,0 +1,91 @@
+"""Studies of a rule on simulated and on supplied series."""
+
+import numpy as np
+import oracles
+import pytest
+
+import calib
+
+RULE = {"horizon": 60, "bandwidth": 12, "start": 18}
+FIGURES = ("signal_probability", "arl", "conditional_arl", "median")
+
+
+@pytest.mark.parametrize("detrend", ["none", "mean", "linear", "running-mean", "running-linear"])
+@pytest.mark.parametrize(
+    ("detect", "lags", "kernel"),
+    [("stationarity", None, "laplace"), ("unit-root", "m12", "biweight")],
+)
+def test_a_study_of_given_series_is_the_literal_rule(detect, lags, kernel, detrend):
+    y = np.random.default_rng(0).standard_normal((60, 203)).cumsum(axis=0)
+    rule = {"kernel": kernel, "detrend": detrend, "lags": lags}
+    limit = np.median(oracles.statistic(y, 40, 7.5, **rule)) * (1.5 if lags else 0.5)
+    signals, lengths = oracles.run_lengths(y, 7.5, 18, limit, **rule)
+    found = calib.study(
+        detect, series=y.T * 1e50, limit=limit, theta=0.5, **RULE | {"bandwidth": 7.5}, **rule
+    )
+    delays = np.maximum(lengths - 30, 0)
+    expected = signals.mean(), lengths.mean(), lengths[signals].mean(), np.median(lengths)
+    assert [getattr(found, name) for name in FIGURES] == pytest.approx(expected)
+    assert (found.delay, found.conditional_delay) == pytest.approx(
+        (delays.mean(), delays[signals].mean())
+    )
+
+
+def literal_series(generator, count, phi, beta=0, theta=2, phi_after=0, eta=1, df=None):
+    shape = 61, count
+    e = generator.standard_t(df, shape) if df else generator.standard_normal(shape)
+    y = np.zeros(shape)
+    for n in range(1, 61):
+        coefficient, scale = (phi_after, eta) if n >= int(60 * theta) else (phi, 1)
+        y[n] = coefficient * y[n - 1] + scale * (e[n] - beta * e[n - 1])
+    return y[1:].T
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        {"phi": 0.8, "beta": 0.6},
+        {"phi": 1, "theta": 0.4, "phi_after": -0.5},
+        {"phi": 1, "theta": 0.5, "eta": 6},
+        {"phi": 0.3, "df": 2.5},
+    ],
+)
+def test_each_model_is_its_literal_recursion(model):
+    rule = {"detect": "stationarity", "limit": 0.004, "paths": 40_000, **RULE}
+    built_in = calib.study(**rule, **model)
+    literal = calib.study(
+        **rule, series=lambda generator, count: literal_series(generator, count, **model)
+    )
+    for name in FIGURES[:3]:
+        error = np.hypot(*(getattr(found, f"{name}_stderr") for found in (built_in, literal)))
+        assert abs(getattr(built_in, name) - getattr(literal, name)) < 4 * error
+
+
+def test_a_study_takes_the_asymptotic_or_the_finite_limit():
+    asymptotic, finite = (
+        calib.study("unit-root", finite=f, paths=2**16, **RULE) for f in (False, True)
+    )
+    assert (asymptotic.limit, asymptotic.limit_source) == (calib.limit("u2", **RULE).value, "table")
+    assert finite.limit_source == "simulate"
+    assert abs(finite.signal_probability - 0.05) < 4 * finite.signal_probability_stderr
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"phi": 1.01}, "explosive"),
+        ({"phi_after": 0.5}, "needs theta"),
+        ({"theta": 0.5}, "needs theta"),
+        ({"theta": 0.5, "eta": 1, "phi": 0.5}, "from a random walk"),
+        ({"df": 1}, "finite variance"),
+        ({"horizon": 10**6}, "10,000"),
+        ({"limit": 0.1, "alpha": 0.1}, "only one"),
+        ({"series": np.ones((100, 59))}, "shape"),
+        ({"series": np.full((100, 60), np.nan)}, "NaN"),
+        ({"series": np.ones((100, 60)), "detrend": "running-mean"}, "constant"),
+        ({"series": np.ones((100, 60)), "phi": 1}, "does not take 'phi'"),
+    ],
+)
+def test_a_nonsensical_study_is_refused(changes, words):
+    with pytest.raises(calib.CalibError, match=words):
+        calib.study("stationarity", **RULE | changes)
