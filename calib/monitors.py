@@ -141,6 +141,7 @@ class Rule:
             series=series.values,
             labels=series.labels,
             column=series.name,
+            frequency=series.frequency,
             _test=test,
         )
 

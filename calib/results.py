@@ -252,6 +252,7 @@ class Monitoring(Result):
     lag: int | None
     """The lag in use at the signal, or else at the last observation monitored."""
     column: str | None
+    frequency: str | None = None
     statistic: Float[np.ndarray, " observation"]
     series: Float[np.ndarray, " observation"] = field(metadata=_PYTHON_ONLY)
     labels: Any = field(metadata=_PYTHON_ONLY)
@@ -276,12 +277,30 @@ class Monitoring(Result):
         """Whether the p-value is only known to be below ("<") or above (">") `pvalue`."""
         return self._tested.bound if self._tested else None
 
+    @property
+    def first_value(self) -> float | None:
+        """With the next three, this shows what was read."""
+        return float(self.series[0]) if self.observations else None
+
+    @property
+    def last_value(self) -> float | None:
+        return float(self.series[-1]) if self.observations else None
+
+    @property
+    def first_label(self) -> Any:
+        return None if self.labels is None or not self.observations else self.labels[0]
+
+    @property
+    def last_label(self) -> Any:
+        return None if self.labels is None or not self.observations else self.labels[-1]
+
     def __bool__(self) -> bool:
         return self.signal
 
     def to_dict(self) -> dict[str, Any]:
         test = {"pvalue": self.pvalue, "pvalue_stderr": self.pvalue_stderr, "bound": self.bound}
-        own = super().to_dict()
+        ends = "first_value", "last_value", "first_label", "last_label"
+        own = super().to_dict() | plain({name: getattr(self, name) for name in ends})
         return {"signal": self.signal, "signal_at": self.signal_at, **test, **own}
 
     def verdict(self) -> str:
@@ -301,6 +320,20 @@ class Monitoring(Result):
         state = f"monitoring starts at {design.start}" if waiting else "no signal so far"
         return f"Still running after {self.observations} of {design.horizon} observations: {state}."
 
+    def _series_line(self) -> str:
+        count = " ".join(filter(None, [str(self.observations), self.frequency, "observations"]))
+        parts = [count] if self.column is None else [self.column, count]
+        if self.observations:
+            ends = (self.first_value, self.first_label), (self.last_value, self.last_label)
+            first, last = (
+                f"{value:.10g}" if label is None else f"{value:.10g} ({label})"
+                for value, label in ends
+            )
+            parts.append(f"from {first} to {last}")
+        if self.observations > (self.design.horizon or 0):
+            parts.append(f"monitored up to the horizon at {self.design.horizon}")
+        return f"series: {', '.join(parts)}"
+
     def _lines(self) -> list[str]:
         horizon = self.design.horizon or 0
         null = "has a unit root" if self.detect == "stationarity" else "is stationary"
@@ -310,11 +343,7 @@ class Monitoring(Result):
             early = self.observations < horizon
             text = probability_text(self.pvalue, self.pvalue_stderr, self.bound)
             lines.append(f"p-value: {text}" + (" so far; it can only fall" if early else ""))
-        name = "" if self.column is None else f"{self.column}, "
-        beyond = ""
-        if self.observations > horizon:
-            beyond = f", monitored up to the horizon at {horizon}"
-        lines.append(f"series: {name}{self.observations} observations{beyond}")
+        lines.append(self._series_line())
         if self.lag is not None:
             when = "the signal" if self.signal else "the last observation monitored"
             lines.append(f"lag: {self.lag} at {when}")

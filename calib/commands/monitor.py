@@ -8,20 +8,14 @@ from typing import Any
 import click
 
 from calib import monitors
-from calib.commands import options, output, plots
+from calib.commands import options, output, plots, reader_options
 from calib.reading.reader import Reader
 
 
 @click.command("monitor")
 @click.argument("file")
 @options.rule(detrend="running-mean")
-@options.word("--column", "The series' column: its name in any letter case, or its number from 1.")
-@options.switch("--drop-missing", "Close the gaps that missing values leave inside the series.")
-@options.switch("--reverse", "The file lists the newest observation first.")
-@options.word("--delimiter", "comma, semicolon, tab, space, bar or none, if it cannot be told.")
-@options.word("--decimal", "point or comma, if it cannot be told.")
-@options.word("--encoding", "The file's encoding, such as cp1250, if names come out wrong.")
-@options.word("--sheet", "The sheet of an .xlsx file.")
+@reader_options.reader
 @options.source
 @options.simulation
 @options.plot

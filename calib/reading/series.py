@@ -23,6 +23,8 @@ class Series:
     """The row of the file that holds each value."""
     name: str | None = None
     notes: tuple[str, ...] = ()
+    frequency: str | None = None
+    """Such as "monthly", if the labels are times with a regular spacing."""
 
     def place(self, index: int) -> str:
         """Where a value is, in words."""
