@@ -1,9 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
+CUDA_VENV ?= .venv-cuda
 BIN = $(VENV)/bin
 PROCESSES = u1 u2 uz u01 u10
 
-.PHONY: run install test lint tables $(PROCESSES:%=table-%)
+.PHONY: run install test lint gpu-compile tables $(PROCESSES:%=table-%)
 
 run: install
 	$(BIN)/calib limit u1 --zeta 5 --kappa 0.3 --source simulate
@@ -26,6 +27,15 @@ lint: $(VENV)/.developer
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# NVIDIA's tool chain takes 6 GB, and so gets an environment of its own. It needs no card.
+gpu-compile: $(CUDA_VENV)/.installed
+	JAX_PLATFORMS=cpu $(CUDA_VENV)/bin/python benchmarks/gpu_compile.py
+
+$(CUDA_VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(CUDA_VENV)
+	$(CUDA_VENV)/bin/python -m pip install --quiet -e '.[cuda12]'
+	touch $@
 
 tables: $(PROCESSES:%=table-%)
 

@@ -11,6 +11,7 @@ from scipy import fft, signal
 
 STEPS = 2000
 _BATCH = 128
+_LANES = 64
 
 
 def numpy_extremes(process, paths, zeta, kappa, kernel="epanechnikov", a=0.0, seed=0):
@@ -43,42 +44,59 @@ def numpy_extremes(process, paths, zeta, kappa, kernel="epanechnikov", a=0.0, se
     return np.concatenate(extremes)
 
 
+@numba.njit(inline="always")
+def _rotated(word, bits):
+    return (word << np.uint64(bits)) | (word >> np.uint64(64 - bits))
+
+
 @numba.njit(fastmath=True, nogil=True, error_model="numpy")
-def _numba_stream(generator, paths, ratio, h, first):
-    """Σ S_i² (1 − (n − i)²/h²) from three moving sums, in constant time a step."""
-    extremes = np.empty(paths)
-    squares, noise = np.zeros(STEPS + h), np.empty(STEPS)
-    inverse = 1 / np.arange(1, STEPS + 1)
-    for path in range(paths):
+def _numba_stream(seeds, paths, ratio, h, first):
+    """Σ S_i² (1 − (n − i)²/h²) from three moving sums, in constant time a step.
+
+    The innermost loop is over paths, so that it is vectorised. Steps are uniform, which has the
+    same limit as Gaussian ones, and come from each path's own xoroshiro128+ generator.
+    """
+    extremes = np.empty((paths // _LANES, _LANES))
+    left, right = seeds[0].copy(), seeds[1].copy()
+    recent = np.empty((h, _LANES))
+    walk, total, energy = np.empty(_LANES), np.empty(_LANES), np.empty(_LANES)
+    m0, m1, m2 = np.empty(_LANES), np.empty(_LANES), np.empty(_LANES)
+    keep, width = 1.0 if ratio else 0.0, 3**0.5 / 2**31
+    for best in extremes:
+        recent[:], best[:] = 0, 1e30 if ratio else 0
+        walk[:], total[:], energy[:], m0[:], m1[:], m2[:] = 0, 0, 0, 0, 0, 0
         for i in range(STEPS):
-            noise[i] = generator.standard_normal()
-        x = s = energy = m0 = m1 = m2 = 0.0
-        best = np.inf if ratio else 0.0
-        for i in range(STEPS):
-            x = x + noise[i] if ratio else noise[i]
-            s += x
-            energy += x * x
-            squares[i + h], old = s * s, squares[i]
-            m2 += 2 * m1 + m0 - h * h * old
-            m1 += m0 - h * old
-            m0 += s * s - old
-            if i >= first:
-                q = (m0 - m2 / (h * h)) * inverse[i]
-                if not ratio:
-                    best = max(best, q)
-                elif q < best * energy:
-                    best = q / energy
-        extremes[path] = 0.75 / h * best
-    return extremes
+            squares, inverse = recent[i % h], 1 / (i + 1)
+            for lane in range(_LANES):
+                a, b = left[lane], right[lane]
+                step = np.int32((a + b) >> np.uint64(32)) * width
+                b ^= a
+                left[lane] = _rotated(a, 24) ^ b ^ (b << np.uint64(16))
+                right[lane] = _rotated(b, 37)
+                walk[lane] = keep * walk[lane] + step
+            for lane in range(_LANES):
+                total[lane] += walk[lane]
+                energy[lane] += walk[lane] ** 2
+            for lane in range(_LANES):
+                old, new = squares[lane], total[lane] ** 2
+                squares[lane] = new
+                m2[lane] += 2 * m1[lane] + m0[lane] - h * h * old
+                m1[lane] += m0[lane] - h * old
+                m0[lane] += new - old
+            if i >= first and ratio:
+                for lane in range(_LANES):
+                    q = (m0[lane] - m2[lane] / (h * h)) * inverse
+                    best[lane] = min(best[lane], q / energy[lane])
+            elif i >= first:
+                for lane in range(_LANES):
+                    best[lane] = max(best[lane], (m0[lane] - m2[lane] / (h * h)) * inverse)
+    return 0.75 / h * extremes.ravel()
 
 
 def numba_extremes(process, paths, zeta, kappa, seed=0):
-    """A stream on each core, with the ziggurat generator. Epanechnikov kernel only."""
+    """A stream on each core, of 64 paths side by side. Epanechnikov kernel only."""
     cores = numba.get_num_threads()
-    seeds = np.random.SeedSequence(seed).spawn(cores)
+    seeds = np.random.default_rng(seed).integers(1, 2**64, (cores, 2, _LANES), np.uint64)
     rest = paths // cores, process != "u2", round(STEPS / zeta), round(kappa * STEPS) - 1
     with ThreadPoolExecutor(cores) as pool:
-        streams = pool.map(
-            lambda s: _numba_stream(np.random.Generator(np.random.SFC64(s)), *rest), seeds
-        )
-        return np.concatenate(list(streams))
+        return np.concatenate(list(pool.map(lambda own: _numba_stream(own, *rest), seeds)))

@@ -1,12 +1,14 @@
 """The bias of a grid, measured on the same Brownian paths at two resolutions."""
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
+from calib.engine.context import cast
 from calib.engine.processes import cells
 from calib.engine.processes.matrices import limit_process
-from calib.engine.reducers import Extremes
-from calib.engine.runner import cast
+from calib.engine.processes.pathmaps import PathMaps
+from calib.engine.reducers import Extreme
 from calib.engine.sampling import variates
 from calib.planning.grid import TimeGrid
 
@@ -14,7 +16,12 @@ CHUNK = 256
 
 
 @jax.jit
-def _apply(model, reducer, z):
+def _apply(model, reducer, turn, z):
+    """z has each cell's two normals in turn; the model wants each block's modes first."""
+    blocks, normals, _ = turn.shape
+    turned = turn.mT @ z[: blocks * normals].reshape(blocks, normals, -1)
+    parts = jnp.split(turned, [model.modes // blocks], axis=1)
+    z = jnp.concatenate([*(part.reshape(-1, z.shape[1]) for part in parts), z[blocks * normals :]])
     return reducer(model(z))[0]
 
 
@@ -26,9 +33,9 @@ def _normals(words):
 def extremes_function(design, grid, dtype):
     """The design's extreme on this grid as a function of the normals, and how many it takes."""
     model = limit_process(design, grid)
-    reducer = Extremes(grid.index([design.kappa]), grid.index([1.0]), model.sign)
+    reducer = Extreme(grid.index(design.kappa), grid.index(1.0), model.sign)
     with jax.enable_x64(dtype == "float64"):
-        placed = jax.device_put(cast((model, reducer), dtype))
+        placed = jax.device_put(cast((model, reducer, PathMaps(design, grid).turn), dtype))
 
     def extremes(z):
         padded = np.pad(z, ((0, 0), (0, -z.shape[1] % CHUNK)), mode="wrap").astype(dtype)
@@ -42,15 +49,15 @@ def extremes_function(design, grid, dtype):
 def split(grid, factor):
     """The grid with every cell cut into `factor` equal ones."""
     steps = np.arange(grid.cells * factor + 1) / factor
-    return TimeGrid(np.interp(steps, np.arange(grid.cells + 1), grid.edges))
+    edges = np.arange(grid.cells + 1)
+    return TimeGrid(np.interp(steps, edges, grid.edges), np.interp(steps, edges, grid.demand))
 
 
 def refine(z, count, factor, dimension, generator):
     """Normals for the split grid that describe the same path as z does on `count` cells."""
     within = (np.arange(factor)[:, None] + cells.NODE_POINTS) / factor
     coarse = np.array([np.ones_like(within), 3**0.5 * (2 * within - 1)])
-    fine = np.array([np.ones(3), 3**0.5 * (2 * cells.NODE_POINTS - 1)]) * cells.NODE_WEIGHTS
-    projection = (coarse @ fine.T).reshape(2, -1) / factor**0.5
+    projection = (coarse @ cells.LEVEL_AND_SLOPE.T).reshape(2, -1) / factor**0.5
     fresh = generator.standard_normal((dimension, z.shape[1]), np.float32)
     detail = fresh[: 2 * count * factor].reshape(count, 2 * factor, -1)
     detail += projection.T @ (z[: 2 * count].reshape(count, 2, -1) - projection @ detail)

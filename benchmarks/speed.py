@@ -12,7 +12,7 @@ import sys
 
 import baselines
 import numpy as np
-from timing import cold_ratio, heading, row, timed
+from timing import heading, row, timed
 
 import calib
 
@@ -47,8 +47,8 @@ def against_baselines(process, options, rtol, target):
     numba = None
     if not options:
         numba = needed / 2**16 * warm(lambda: baselines.numba_extremes(process, 2**16, **USUAL))
-    # The baselines' sums are the finite-sample statistic on 2,000 observations, but for u2's
-    # known variance. So the engine gives their bias for the ratios, and u2's is read directly.
+    # NumPy's sums are the finite-sample statistic on 2,000 observations, but for u2's
+    # known variance. So the engine gives their bias for the ratios, and u2's is read from Numba.
     if process == "u2":
         groups = baselines.numba_extremes(process, 2**21, **USUAL).reshape(16, -1)
         found = np.quantile(groups, 0.95, axis=1)
@@ -97,8 +97,6 @@ def scaling():
     row("peak memory at 10⁸ paths of u2", f"{peak_megabytes(10**8):.0f} MB", "1 GB")
     wide = warm(lambda: simulate("u1", zeta=50, paths=4 * 10**5), 1)
     row("ζ = 50 instead of 5", f"{wide / few:.1f}× the time", "15×")
-    ours, theirs = cold_ratio("limit u1 --zeta 5 --kappa 0.3 --source simulate", "jax")
-    row("the cold command, against `import jax`", f"{ours:.1f} s, {ours / theirs:.1f}×", "3×")
 
 
 def main():

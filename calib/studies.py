@@ -155,22 +155,16 @@ def study(
         used = {name: checks.number(name, value, *RANGES[name]) for name, value in given.items()}
         used["series"] = "custom"
         fetch, settings = _supply(series, rule, settings)
+        settings = replace(settings, dtype=settings.dtype or "float64")
     check_enough_paths(settings)
     (plan,) = simulations.afford([(jobs.single(replace(rule, finite=True)), 0.05)], settings)
     control = control_limit(rule, options, _limit_settings(rule, settings))
 
     from calib.engine.estimates import runlengths
-    from calib.engine.samples.supplied import Supplied
-    from calib.engine.simulation import Sampler, Simulation
+    from calib.engine.simulation import Simulation
 
-    simulation = Simulation(plan, model)
-    passage = simulation.passage(control.value)
-    sampler: Sampler = (
-        Supplied(simulation.model, passage, fetch, settings)
-        if fetch
-        else simulation.runner(passage)
-    )
-    figures = simulations.figures([runlengths.law(simulation, sampler, used.get("theta"), levels)])
+    law = runlengths.law(Simulation(plan, model), control.value, used.get("theta"), levels, fetch)
+    figures = simulations.figures([law])
     figures["notes"] += control.notes
     return Study(
         design=rule,

@@ -7,9 +7,19 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from calib.spec import machine
+
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
 os.environ.pop("CALIB_TABLES", None)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled_programs(tmp_path_factory):
+    """One cache for all the workers and commands of a run, and never the user's own."""
+    base = tmp_path_factory.getbasetemp()
+    os.environ["CALIB_CACHE"] = str(base.parent if "PYTEST_XDIST_WORKER" in os.environ else base)
+    machine.cache_folder = machine.users_cache_folder()
 
 
 class Cli:

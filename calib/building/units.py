@@ -53,7 +53,7 @@ def _unit(job: Job, kappas: np.ndarray, grid: RecipeGrid, seed: int, device: str
     alpha = np.array(grid.layout.axes["alpha"])
     levels = alpha == grid.rtol_alpha if grid.rtol_alpha else np.ones(len(alpha), bool)
     judged = (kappas <= grid.rtol_kappa)[:, None] & levels
-    job = jobs.aimed(job, alpha)
+    job = jobs.aimed(job, alpha[levels])
     identity = _digest(seed, job.design.to_dict(), job.windows)
     settings = replace(grid.settings, seed=int(identity[:16], 16), device=device)
     accuracy = settings.rtol, settings.paths, settings.dtype, settings.steps

@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 import click
 
 from calib.errors import CalibError
+from calib.spec import machine
 from calib.version import __version__
 
 _COMMANDS = (
@@ -72,6 +73,7 @@ def main() -> None:
     signal.signal(signal.SIGINT, _interrupted)
     # JAX would otherwise take three quarters of a GPU's memory before any work.
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    machine.cache_folder = machine.users_cache_folder()
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     for stream in sys.stdout, sys.stderr:
         if hasattr(stream, "reconfigure"):

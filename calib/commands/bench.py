@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from calib.commands import options, output, plots, workloads
+from calib.spec import machine
 
 _COLUMNS = {
     "workload": "{}",
@@ -26,6 +27,7 @@ _HEADINGS = (
     "compile s",
     "to rtol s",
     "× CPU",
+    "host",
     "agrees",
 )
 
@@ -41,6 +43,7 @@ def _print(reports: dict[str, dict[str, Any]]) -> None:
     order = list(dict.fromkeys(row["workload"] for _, row in rows))
     for name, row in sorted(rows, key=lambda item: order.index(item[1]["workload"])):
         cells = [form.format(row[key]) for key, form in _COLUMNS.items()]
+        cells.append(f"{row['host_share']:.1%}" if "host_share" in row else "")
         cells.append({None: "", True: "yes", False: "NO"}[row["agrees"]])
         table.add_row(*([name, *cells] if several else cells))
     Console(markup=False, emoji=False, highlight=False, width=200).print(table)
@@ -60,6 +63,7 @@ def command(saved: tuple[str, ...], quick: bool, plot: Path | None, as_json: boo
     """Time fixed workloads on the CPU and on any GPUs.
 
     "agrees" says whether a limit is within three combined standard errors of the CPU's in float32.
+    "host" is the share of the running time in which no device had work.
     Given REPORT files saved from --json, it runs nothing and puts them side by side.
 
     \b
@@ -69,6 +73,8 @@ def command(saved: tuple[str, ...], quick: bool, plot: Path | None, as_json: boo
     """
     reports = {path: workloads.load(path) for path in saved}
     if not reports:
+        # Compiling is among the things that are timed.
+        machine.cache_folder = None
         with output.progress("timing") as progress:
             reports["this machine"] = report = workloads.run(quick, progress)
         if as_json and not report["hardware"]["gpus"]:

@@ -5,56 +5,67 @@ import os
 import platform
 import time
 from importlib import metadata
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from calib import api
+import numpy as np
+
+from calib.design import broadcast_shape, element, make_design
 from calib.errors import CalibError
-from calib.results import Limit
-from calib.spec.settings import Progress
+from calib.routing import simulations
+from calib.spec import checks, machine
+from calib.spec.settings import Progress, make_settings
 from calib.version import __version__
+
+if TYPE_CHECKING:
+    from calib.engine.estimates.estimate import Estimate
 
 FORMAT = "calib-bench-1"
 WORKLOADS: dict[str, dict[str, Any]] = {
     "u1": {"process": "u1", "rtol": 0.001},
     "u2": {"process": "u2", "rtol": 0.0002},
+    "u1 table": {
+        "process": "u1",
+        "zeta": np.array([1, 1.5, 2, 3, 4, 6])[:, None],
+        "kappa": np.linspace(0.1, 0.8, 15),
+        "rtol": 0.003,
+    },
     "u1 zeta=50": {"process": "u1", "zeta": 50, "rtol": 0.0025},
     "u1 running-mean": {"process": "u1", "detrend": "running-mean", "rtol": 0.0025},
     "u2 finite N=250": {"process": "u2", "finite": True, "horizon": 250, "rtol": 0.0015},
 }
-_QUICK_WORKLOADS, _QUICK_RTOL = 2, 2.5
+_QUICK_WORKLOADS, _QUICK_RTOL = 3, 2.5
 _TEXTS = ("workload", "device", "dtype")
 _NUMBERS = ("rtol", "paths_per_second", "compile_seconds", "seconds", "speedup")
 
 
-def _processor() -> str:
-    info = Path("/proc/cpuinfo")
-    lines = info.read_text().splitlines() if info.exists() else []
-    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
-    return names[0] if names else platform.processor() or platform.machine()
-
-
-def _timed(**request: Any) -> tuple[Limit, float]:
+def _timed(workload: dict[str, Any]) -> tuple["Estimate", float]:
+    """The first limit of a workload, and the time that all of them took."""
+    options = {"zeta": 5, "kappa": 0.3, **workload}
+    design, settings = make_design(workload["process"], options), make_settings(options)
+    shape = broadcast_shape(design)
+    designs = [element(design, shape, index) for index in np.ndindex(shape)]
     start = time.perf_counter()
-    found = api.limit(**{"zeta": 5, "kappa": 0.3, "source": "simulate", **request})
-    return found, time.perf_counter() - start
+    found = simulations.limits(designs, np.full(len(designs), checks.DEFAULT_ALPHA), settings)
+    return found[0], time.perf_counter() - start
 
 
 def _measure(workload: dict[str, Any], device: str, dtype: str) -> dict[str, Any]:
-    import jax
+    from calib.engine import compiling
 
-    jax.clear_caches()
-    tiny = {**workload, "rtol": None, "paths": 1024, "device": device, "dtype": dtype}
-    compile_seconds = _timed(**tiny)[1] - _timed(**tiny)[1]
-    found, seconds = _timed(**workload, device=device, dtype=dtype)
+    compiling.forget()
+    before = compiling.seconds_spent
+    found, seconds = _timed({**workload, "device": device, "dtype": dtype})
+    compile_seconds = compiling.seconds_spent - before
+    seconds -= compile_seconds
     return {
         "rtol": workload["rtol"],
-        "value": found.value,
-        "stderr": found.stderr,
+        "value": float(found.value),
+        "stderr": float(found.stderr),
         "paths": found.paths,
         "paths_per_second": found.paths / seconds,
-        "compile_seconds": max(compile_seconds, 0),
+        "compile_seconds": compile_seconds,
         "seconds": seconds,
+        "host_share": found.host_share,
     }
 
 
@@ -62,7 +73,8 @@ def run(quick: bool = False, progress: Progress | None = None) -> dict[str, Any]
     """The report: hardware, versions, and a row for each workload, device and precision."""
     from calib.engine import devices
 
-    gpus = [gpu.device_kind for gpu in devices.gpus()]
+    found = devices.select("auto")
+    gpus = [device.device_kind for device in found if device.platform != "cpu"]
     chosen = list(WORKLOADS.items())[: _QUICK_WORKLOADS if quick else None]
     kinds = ["cpu", "gpu"] if gpus else ["cpu"]
     setups = [(device, dtype) for device in kinds for dtype in ("float32", "float64")]
@@ -84,7 +96,7 @@ def run(quick: bool = False, progress: Progress | None = None) -> dict[str, Any]
     versions = {name: metadata.version(name) for name in ("jax", "jaxlib", "numpy")}
     return {
         "format": FORMAT,
-        "hardware": {"cpu": _processor(), "cores": os.cpu_count(), "gpus": gpus},
+        "hardware": {"cpu": machine.processor(), "cores": os.cpu_count(), "gpus": gpus},
         "versions": {"calib": __version__, "python": platform.python_version(), **versions},
         "results": rows,
     }
@@ -103,6 +115,7 @@ def load(path: str) -> dict[str, Any]:
             and len(report["results"]) > 0
             and all(isinstance(row[key], str) for row in report["results"] for key in _TEXTS)
             and all(0 <= row[key] < 1e300 for row in report["results"] for key in _NUMBERS)
+            and all(0 <= row.get("host_share", 0) <= 1 for row in report["results"])
             and all(row["agrees"] in (None, True, False) for row in report["results"])
         )
     except OSError as error:

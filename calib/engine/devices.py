@@ -1,61 +1,148 @@
-"""Which devices to use, and how much work to give one at a time."""
+"""Which devices to use, why there may be none, and how much work to give one at a time."""
 
+import logging
 import os
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import NamedTuple
 
 import jax
 from jax import Device
 
 from calib.errors import CalibError
-from calib.spec.settings import REPLICATES
+from calib.planning.sizes import power_of_two
 
 _CPU_CACHE_BYTES = 2**23
+_CPU_BATCH = 256
 _GPU_FALLBACK_BYTES = 2**31
+_GPU_BATCHES = (2**9, 2**12, 2**15, 2**18)
+"""Each size must be compiled, and so there are few."""
+_STARTING = threading.Lock()
+
+
+class _Start(NamedTuple):
+    process: int
+    complaints: tuple[str, ...]
+
+
+@cache
+def _start() -> _Start:
+    """Start JAX's backends, and keep what it would print or raise about a GPU's plugin."""
+    complaints = []
+
+    def kept(record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.WARNING:
+            cause = record.exc_info[1] if record.exc_info else None
+            complaints.append(str(cause or record.msg))
+        return record.levelno < logging.WARNING
+
+    logger = logging.getLogger("jax._src.xla_bridge")
+    logger.addFilter(kept)
+    try:
+        jax.local_devices()
+    except (RuntimeError, AssertionError) as error:
+        # The CPU starts before any plugin, and serves from the next call on.
+        complaints.append(str(error) or "none of the platforms in JAX_PLATFORMS is there")
+    finally:
+        logger.removeFilter(kept)
+    return _Start(os.getpid(), tuple(" ".join(text.split()) for text in complaints))
+
+
+def _local(backend: str) -> list[Device]:
+    with _STARTING:
+        started = _start()
+    if started.process != os.getpid():
+        raise CalibError(
+            "This process was forked from one that had already simulated, and JAX would hang in "
+            "it. Start workers with multiprocessing.get_context('spawn'), or fork before the first "
+            "simulation."
+        )
+    try:
+        return jax.local_devices(backend=backend)
+    except (RuntimeError, AssertionError):
+        return []
 
 
 def gpus() -> list[Device]:
     """The local GPUs; none if JAX has no GPU backend."""
-    try:
-        return jax.local_devices(backend="gpu")
-    except RuntimeError:
-        return []
+    return _local("gpu")
+
+
+def gpu_trouble() -> str:
+    """What JAX reported when it started, as a sentence; nothing if all went well."""
+    complaints = _start().complaints
+    return f" JAX reports: {'; '.join(complaints).rstrip('.')}." if complaints else ""
 
 
 def select(device: str) -> list[Device]:
     """All local devices of the kind asked for; `auto` prefers GPUs."""
-    found = gpus() if device != "cpu" else []
-    if device == "gpu" and not found:
+    if device != "cpu" and (found := gpus()):
+        return found
+    if device == "gpu":
         raise CalibError(
-            "device = 'gpu', but JAX finds no GPU. With an NVIDIA driver in place, install the "
-            "CUDA extra from the checkout: pip install '.[cuda13]' (or '.[cuda12]' for older "
-            "drivers). Or choose device 'cpu'."
+            f"device = 'gpu', but JAX finds no GPU.{gpu_trouble()} With an NVIDIA driver in place, "
+            "install the CUDA extra from the checkout: pip install '.[cuda13]' (or '.[cuda12]' "
+            "for older drivers). Or choose device 'cpu'."
         )
-    return found or jax.local_devices(backend="cpu")
+    if not (found := _local("cpu")):
+        raise CalibError(
+            f"JAX cannot use the CPU.{gpu_trouble()} Unset JAX_PLATFORMS, or add cpu to it."
+        )
+    if device == "auto" and gpu_trouble():
+        warnings.warn(
+            f"No GPU could be started, so the CPU is used.{gpu_trouble()} Mend the driver or the "
+            "plugin, or choose device 'cpu'.",
+            stacklevel=1,
+        )
+    return found
 
 
 def streams(devices: list[Device]) -> int:
-    """Batches to keep in flight: one a core on a CPU, two a GPU so that it never waits."""
+    """Calls to keep in flight: one a core on a CPU, two a GPU so that it never waits."""
     if devices[0].platform != "cpu":
         return 2 * len(devices)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return max(min(cores or 1, 16), len(devices))
 
 
-def batch_size(device: Device, bytes_per_path: int) -> int:
-    """Paths of each replicate in a batch: a power of two.
+def largest_batch(device: Device, bytes_per_path: int) -> int:
+    """The most paths of a batch: a power of two.
 
-    A CPU takes the replicates in turn, and is fastest when one fits its cache. A GPU takes them
-    all at once, and each batch in flight may have a quarter of its free memory.
+    A CPU is fastest when a batch fits its cache. On a GPU, each batch in flight may have a quarter
+    of the memory that JAX counts as free.
     """
     if device.platform == "cpu":
-        fitting, low, high = _CPU_CACHE_BYTES // bytes_per_path, 64, 512
-        low = min(low, max(2**25 // bytes_per_path, 1))
-    else:
-        stats = device.memory_stats() or {}
-        free = stats.get("bytes_limit", _GPU_FALLBACK_BYTES) - stats.get("bytes_in_use", 0)
-        fitting, low, high = free // (4 * REPLICATES * bytes_per_path), 1, 2**15
-    return 1 << (min(max(fitting, low), high).bit_length() - 1)
+        fitting = max(_CPU_CACHE_BYTES // bytes_per_path, min(2**25 // bytes_per_path, 128))
+        return power_of_two(min(fitting, _CPU_BATCH))
+    stats = device.memory_stats() or {}
+    free = stats.get("bytes_limit", _GPU_FALLBACK_BYTES) - stats.get("bytes_in_use", 0)
+    return power_of_two(min(free // (4 * bytes_per_path), _GPU_BATCHES[-1]))
 
 
-def is_out_of_memory(error: Exception) -> bool:
-    """Whether a device refused an allocation."""
-    return "RESOURCE_EXHAUSTED" in str(error) or "out of memory" in str(error).lower()
+def batch_for(needed: int, largest: int) -> int:
+    """The batch for `needed` paths of a replicate: no more than those, unless they are very few."""
+    fitting = [size for size in _GPU_BATCHES if size <= needed]
+    return min(max(fitting, default=_GPU_BATCHES[0]), largest)
+
+
+class DeviceFull(MemoryError):
+    """A device refused an allocation."""
+
+
+@contextmanager
+def watching_memory() -> Iterator[None]:
+    """Raise `DeviceFull` for a refused allocation, whichever of its error types JAX uses."""
+    try:
+        yield
+    except (RuntimeError, ValueError, MemoryError) as error:
+        text = str(error).lower()
+        signs = "resource_exhausted", "out of memory", "out_of_memory", "alloc_failed", "bad_alloc"
+        if not (isinstance(error, MemoryError) or any(sign in text for sign in signs)):
+            raise
+        raise DeviceFull(
+            "The device has no room for the program and even its smallest batch. Free its memory, "
+            "or choose device 'cpu'."
+        ) from error

@@ -5,7 +5,7 @@ float64, so that designs of one shape share their compiled code.
 """
 
 from dataclasses import field
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from jax import Array
 from jax.typing import DTypeLike
@@ -54,6 +54,25 @@ class Reducer(Protocol):
     """The statistic through time to the few numbers that are kept of each path."""
 
     def __call__(self, trace: Trace, /) -> Summaries: ...
+
+
+State = TypeVar("State")
+
+
+class Counter(Protocol[State]):
+    """The summaries of many paths to a tally, whose size does not depend on their number.
+
+    A tally holds whole numbers, so that the order in which paths are added changes nothing.
+    """
+
+    @property
+    def summaries(self) -> int:
+        """How many a path has."""
+
+    def empty(self) -> State: ...
+
+    def __call__(self, tally: State, summaries: Summaries, weights: Weights, /) -> State:
+        """Add some paths. Those of weight 0 do not count."""
 
 
 class Program(NamedTuple):

@@ -1,149 +1,213 @@
 """Runs a program over ranges of paths, in batches, on all the devices."""
 
-from collections import deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager
+import math
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, Device
+from jax.stages import Compiled
 
 from calib.engine import devices
-from calib.engine.program import Program
-from calib.engine.sampling.net import Net, make_net, points
-from calib.spec.arrays import Float, Tensor
+from calib.engine.clock import DeviceClock
+from calib.engine.compiling import compiled
+from calib.engine.context import cast, own_settings
+from calib.engine.program import Counter, Program, State, Summaries, Weights
+from calib.engine.sampling.net import Net, batches, make_net
+from calib.planning.sizes import power_of_two
+from calib.spec.arrays import Float, Int, UInt
 from calib.spec.settings import REPLICATES, Settings
 
-T = TypeVar("T")
+Found = TypeVar("Found")
+_CALL_SECONDS = 0.2
+"""About how long a CPU works on one call, and so how long Ctrl-C may have to wait."""
 
 
-class Batch(NamedTuple):
-    """The summaries of some paths, and their weights if they were tilted."""
+class Sample(NamedTuple):
+    """The summaries of a few paths, on the host."""
 
-    values: Float[Tensor, "replicate summary path"]
-    weights: Float[Tensor, "replicate 1 path"] | None
-
-    @property
-    def paths(self) -> int:
-        return int(self.values[:, 0].size)
-
-    def leading(self, paths: int) -> list["Batch"]:
-        """The first `paths` paths: those that all replicates have, then those that only some do."""
-        full, extra = divmod(min(paths, self.paths), REPLICATES)
-        parts = []
-        if full:
-            parts.append(jax.tree.map(lambda array: array[:, :, :full], self))
-        if extra:
-            parts.append(jax.tree.map(lambda array: array[:extra, :, full : full + 1], self))
-        if any(np.isnan(part.values).any() for part in parts):
-            raise FloatingPointError(
-                "The simulation left the range of its number type. Try dtype 'float64'."
-            )
-        return parts
+    values: Float[np.ndarray, "summary path"]
+    weights: Float[np.ndarray, "1 path"]
 
 
-@partial(jax.jit, static_argnames=("count", "dtype", "wide"))
-def draw(program: Program, net: Net, first: Array, *, count: int, dtype: str, wide: bool) -> Batch:
-    """`count` paths of every replicate: side by side if `wide`, for a GPU, and else in turn."""
-    words = points(net, first, count)
-
-    def replicate(shift: Tensor) -> Batch:
-        inputs, weights = program.source(words ^ shift[:, None], np.dtype(dtype))
-        return Batch(program.reducer(program.model(inputs)), weights)
-
-    with jax.default_matmul_precision("highest"):
-        return jax.vmap(replicate)(net.shifts) if wide else jax.lax.map(replicate, net.shifts)
+def replicate_sizes(paths: int) -> Int[np.ndarray, " replicate"]:
+    """How many of the first `paths` paths each replicate has."""
+    return paths // REPLICATES + (np.arange(REPLICATES) < paths % REPLICATES)
 
 
-def cast(tree: T, dtype: str) -> T:
-    """Give every float array of a program the working type, and every index 32 bits."""
-
-    def leaf(value: Any) -> np.ndarray:
-        array = np.asarray(value)
-        return array.astype({"f": dtype, "i": "int32"}.get(array.dtype.kind, array.dtype))
-
-    return jax.tree.map(leaf, tree)
+def not_a_number() -> FloatingPointError:
+    return FloatingPointError(
+        "The simulation left the range of its number type. Try dtype 'float64'."
+    )
 
 
-class Runner:
-    """A program placed on the devices. Path i is point i // 32 of replicate i % 32."""
+@partial(jax.jit, static_argnames=("count", "dtype"))
+def draw(
+    program: Program,
+    counter: Counter[State] | None,
+    net: Net,
+    tally: State,
+    task: UInt[Array, " 3"],
+    *,
+    count: int,
+    dtype: str,
+) -> tuple[State, Summaries, Weights]:
+    """Add the points of a `task` (replicate, start, stop) to its tally, `count` at a time.
 
-    def __init__(self, program: Program, settings: Settings, summaries: int = 1) -> None:
+    The last batch comes with it, and stays on the device unless a pilot asks for it.
+    """
+    replicate, start, stop = task
+    words_from = batches(net, replicate, count)
+
+    def summarised(first: Array) -> tuple[Summaries, Weights]:
+        inputs, weights = program.source(words_from(first), np.dtype(dtype))
+        summaries = program.reducer(program.model(inputs))
+        return summaries, jnp.ones_like(summaries[:1]) if weights is None else weights
+
+    if counter is None:
+        return tally, *summarised(start)
+
+    def add(batch: Array, before: tuple[State, Summaries, Weights]) -> tuple[State, Array, Array]:
+        summaries, weights = summarised(batch * count)
+        index = batch * count + jnp.arange(count, dtype=jnp.uint32)
+        wanted = (index >= start) & (index < stop)
+        return counter(before[0], summaries, weights * wanted), summaries, weights
+
+    blank = tally, jnp.zeros((counter.summaries, count), dtype), jnp.zeros((1, count), dtype)
+    return jax.lax.fori_loop(start // count, (stop - 1) // count + 1, add, blank)
+
+
+def place(tree: Found, device: Device) -> Found:
+    """Arrays on a device, or `DeviceFull` if they do not fit."""
+    with own_settings(), devices.watching_memory():
+        return jax.block_until_ready(jax.device_put(tree, device))
+
+
+def bytes_per_path(program: Program, summaries: int, dtype: str) -> int:
+    """The memory that a batch is sized for. `make gpu-compile` checks that it is enough."""
+    numbers = program.source.footprint + program.model.footprint
+    if summaries > 1:
+        numbers += 8 * summaries
+    return numbers * np.dtype(dtype).itemsize
+
+
+class Runner(Generic[State]):
+    """A program placed on the devices. Path i is point i // 32 of replicate i % 32.
+
+    Each replicate has a tally of its own, which stays on one of the devices.
+    """
+
+    def __init__(
+        self,
+        program: Program,
+        settings: Settings,
+        summaries: int = 1,
+        counter: Counter[State] | None = None,
+        seconds_per_path: float = 1e-5,
+    ) -> None:
         self.dtype = settings.dtype or "float32"
         self.devices = devices.select(settings.device)
-        net = make_net(settings.seed, program.source.dimension)
-        with self._precision():
-            self._placed = [
-                jax.device_put((cast(program, self.dtype), net), d) for d in self.devices
-            ]
-        footprint = program.model.footprint + program.source.footprint + 8 * summaries
-        self.count = settings.batch or min(
-            devices.batch_size(self.devices[0], footprint * np.dtype(self.dtype).itemsize),
-            max(2**23 // (REPLICATES * summaries), 1),
+        data = (
+            *cast((program, counter), self.dtype),
+            make_net(settings.seed, program.source.dimension),
         )
+        self._placed = [place(data, device) for device in self.devices]
+        empty = [place(counter.empty() if counter else None, device) for device in self.devices]
+        self.tallies: list[State] = [empty[r % len(empty)] for r in range(REPLICATES)]  # type: ignore[misc]
+        size = bytes_per_path(program, summaries, self.dtype)
+        self.largest = settings.batch or min(devices.largest_batch(d, size) for d in self.devices)
+        self._is_cpu = self.devices[0].platform == "cpu"
+        self._call_paths = _CALL_SECONDS / seconds_per_path if self._is_cpu else 2**22
+        self._compiled: dict[tuple[int, int], Compiled] = {}
+        self.clock = DeviceClock()
 
-    def _precision(self) -> AbstractContextManager[None]:
-        return jax.enable_x64(self.dtype == "float64")
+    def _draw(
+        self, replicate: int, start: int, stop: int, count: int
+    ) -> tuple[State, Array, Array]:
+        number = replicate % len(self.devices)
+        task = np.array([replicate, start, stop], np.uint32)
+        arguments = *self._placed[number], self.tallies[replicate], task
+        with own_settings(), devices.watching_memory():
+            if (key := (number, count)) not in self._compiled:
+                self._compiled[key] = compiled(
+                    draw, self.devices[number], *arguments, count=count, dtype=self.dtype
+                )
+            with self.clock.busy():
+                return jax.block_until_ready(self._compiled[key](*arguments))
 
-    def _draw(self, device: int, first: int, count: int) -> Batch:
-        """One batch, in smaller parts if the device runs out of memory."""
-        size = min(count, self.count)
+    def _shrinking(self, work: Callable[[int], Found], wanted: int) -> Found:
+        """`work(batch)`, with half the batch for as long as the device runs out of memory."""
+        while True:
+            count = min(wanted, self.largest)
+            try:
+                return work(count)
+            except devices.DeviceFull:
+                if count == 1:
+                    raise
+                self.largest = min(self.largest, count // 2)
+
+    def _in_parallel(
+        self, work: Callable[..., Found], tasks: Iterable[tuple[int, ...]]
+    ) -> Iterator[Found]:
+        pool = ThreadPoolExecutor(devices.streams(self.devices))
         try:
-            wide = self.devices[device].platform != "cpu"
-            with self._precision():
-                parts = [
-                    draw(
-                        *self._placed[device], np.uint32(i), count=size, dtype=self.dtype, wide=wide
-                    )
-                    for i in range(first, first + count, size)
-                ]
-                parts = jax.device_get(parts)
-        except jax.errors.JaxRuntimeError as error:
-            if not devices.is_out_of_memory(error):
-                raise
-            if size == 1:
-                raise MemoryError(
-                    "The device has no room for even the smallest batch. Free its memory, "
-                    "or choose device 'cpu'."
-                ) from error
-            self.count = min(self.count, size // 2)
-            return self._draw(device, first, count)
-        return parts[0] if len(parts) == 1 else jax.tree.map(lambda *v: np.dstack(v), *parts)
-
-    def batches(
-        self, done: int, total: int, digest: Callable[[Batch], T]
-    ) -> Iterator[tuple[int, T]]:
-        """Paths `done` (a multiple of 32) to `total` in order: how many, and their digest.
-
-        The digest runs in the thread that fetched the batch, beside the next batches.
-        """
-        count = self.count
-
-        def work(turn: int, first: int) -> list[tuple[int, T]]:
-            batch = self._draw(turn % len(self.devices), first, count)
-            return [(p.paths, digest(p)) for p in batch.leading(total - first * REPLICATES)]
-
-        streams = devices.streams(self.devices)
-        pool = ThreadPoolExecutor(streams)
-        pending: deque[Future[list[tuple[int, T]]]] = deque()
-        try:
-            for turn, first in enumerate(range(done // REPLICATES, -(-total // REPLICATES), count)):
-                pending.append(pool.submit(work, turn, first))
-                if len(pending) > streams:
-                    yield from pending.popleft().result()
-            while pending:
-                yield from pending.popleft().result()
+            yield from pool.map(lambda task: work(*task), tasks)
         finally:
             pool.shutdown(cancel_futures=True)
 
-    def sample(self, paths: int) -> Batch:
-        """The first paths all at once, as [summary, path] and [1, path]. For small numbers only."""
-        parts = [batch for _, batch in self.batches(0, paths, lambda batch: batch)]
+    def count(self, done: int, total: int) -> Iterator[int]:
+        """Add the paths from `done` to `total` to the tallies, yielding how many at each step."""
+        starts, stops = replicate_sizes(done), replicate_sizes(total)
+        batch = devices.batch_for(int((stops - starts).max()), self.largest)
+        stride = batch * math.ceil(self._call_paths / batch)
 
-        def join(*arrays: np.ndarray) -> np.ndarray:
-            return np.hstack([a.transpose(1, 2, 0).reshape(a.shape[1], -1) for a in arrays])
+        def add(replicate: int, start: int, stop: int) -> int:
+            work = partial(self._draw, replicate, start, stop)
+            self.tallies[replicate] = self._shrinking(work, batch)[0]
+            return stop - start
 
-        return jax.tree.map(join, *parts)
+        for first in range(starts.min() // batch * batch, stops.max(), stride):
+            ranges = zip(starts.clip(first), stops.clip(max=first + stride), strict=True)
+            tasks = [(r, int(a), int(b)) for r, (a, b) in enumerate(ranges) if a < b]
+            yield from self._in_parallel(add, tasks)
+
+    def fetched(self) -> State:
+        """The replicates' tallies on the host, stacked along a first axis."""
+        with own_settings():
+            return jax.tree.map(lambda *arrays: np.stack(arrays), *self.tallies)
+
+    def _points(self, replicates: int, points: int, batch: int) -> tuple[np.ndarray, np.ndarray]:
+        """Summaries and weights of the first points of the first replicates, which go last."""
+
+        def fetch(count: int) -> tuple[np.ndarray, np.ndarray]:
+            def one(replicate: int, first: int) -> np.ndarray:
+                _, values, weights = self._draw(replicate, first, first + count, count)
+                with own_settings():
+                    return np.vstack([values, weights])
+
+            tasks = [(r, first) for r in range(replicates) for first in range(0, points, count)]
+            rows = np.hstack(list(self._in_parallel(one, tasks)))
+            rows = rows.reshape(len(rows), replicates, -1)[..., :points].mT
+            return rows[:-1], rows[-1:]
+
+        return self._shrinking(fetch, batch)
+
+    def pilot(self, paths: int) -> Sample:
+        """The first paths of one replicate, by the compiled program that counts."""
+        values, weights = self._points(1, paths, devices.batch_for(0, self.largest))
+        if np.isnan(values).any():
+            raise not_a_number()
+        return Sample(values[..., 0], weights[..., 0])
+
+    def sample(self, paths: int) -> Sample:
+        """The first paths all at once. For small numbers only."""
+        points = math.ceil(paths / REPLICATES)
+        found = self._points(min(paths, REPLICATES), points, power_of_two(2 * points - 1))
+        values, weights = (part.reshape(len(part), -1)[:, :paths] for part in found)
+        if np.isnan(values).any():
+            raise not_a_number()
+        return Sample(values, weights)

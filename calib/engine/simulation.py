@@ -1,38 +1,44 @@
-"""A job made ready for the devices, and the loop that runs it until it is accurate enough."""
+"""A plan made ready for the devices, and the loop that runs it until it is accurate enough."""
 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import Protocol, TypeVar
 
 import numpy as np
 
+from calib.engine import devices
 from calib.engine.processes.functional import LimitProcess
-from calib.engine.processes.matrices import limit_process
-from calib.engine.program import Program, Reducer, Source
-from calib.engine.reducers import Extremes, Passage
-from calib.engine.runner import Batch, Runner
+from calib.engine.processes.matrices import for_gpu, limit_process
+from calib.engine.program import Counter, Model, Program, Reducer, Source, State
+from calib.engine.reducers import Extreme, Extremes, Passage
+from calib.engine.runner import Runner
 from calib.engine.samples.simulated import SimulatedSeries
 from calib.engine.samples.statistic import SampleStatistic
-from calib.engine.sampling.principal import principal_normals
-from calib.engine.sampling.tilt import Tilter
+from calib.engine.sampling.principal import Normals, principal_normals
 from calib.engine.trace import sign_of
 from calib.planning import budget
 from calib.planning.models import SeriesModel, gaussian_model
 from calib.planning.plan import Plan
+from calib.planning.sizes import rung
 
-T = TypeVar("T")
-
-ROUND = 2**14
+ROUND = 2**13
 """Accuracy is checked at multiples of this many paths, whatever the size of a batch."""
+FEWEST = 2 * ROUND
+_MARGIN = 1.1
+"""A round aims this far past the need; see docs/method.md#when-to-stop."""
 
 
-class Sampler(Protocol):
-    """Anything that yields summaries of paths as `Runner` does."""
+Fetched = TypeVar("Fetched", covariant=True)
 
-    def batches(
-        self, done: int, total: int, digest: Callable[[Batch], T]
-    ) -> Iterator[tuple[int, T]]: ...
+
+class Sampler(Protocol[Fetched]):
+    """Anything that tallies paths as `Runner` does."""
+
+    def count(self, done: int, total: int) -> Iterator[int]: ...
+
+    def fetched(self) -> Fetched: ...
 
 
 class Simulation:
@@ -46,8 +52,8 @@ class Simulation:
         self.model: LimitProcess | SampleStatistic
         if self.grid is None:
             assert design.horizon and design.start
-            self.model = SampleStatistic.of(design)
-            self.edges = np.arange(design.start - 1.0, design.horizon + 1)
+            self.model = SampleStatistic.of(design, plan.length)
+            self.edges = design.start - 1.0 + np.arange(self.model.cells + 1)
             self.notes: tuple[str, ...] = ()
             bounds = np.rint(np.multiply(self.job.windows, design.horizon)) - self.edges[0]
         else:
@@ -55,58 +61,66 @@ class Simulation:
             self.edges, self.notes = self.grid.edges, self.grid.notes
             bounds = self.grid.index(self.job.windows)
         self.first, self.last = bounds.astype(int).T
+        self.summaries = (
+            1
+            if len(self.first) == 1
+            else rung(len(self.first), 1 if len(self.first) <= 256 else 16, unit=32)
+        )
+        """One for each window, and some to spare, so that similar jobs share their program."""
 
-    def _untilted(self) -> Source:
+    @cached_property
+    def untilted(self) -> Normals | SimulatedSeries:
+        """The source of paths from the design's own law."""
         if isinstance(self.model, SampleStatistic):
-            return SimulatedSeries.of(self._series or gaussian_model(self.job.design))
+            series = self._series or gaussian_model(self.job.design)
+            return SimulatedSeries.of(series, self.plan.length)
         assert self.grid is not None
         return principal_normals(self.model, self.grid)
 
-    def runner(self, reducer: Reducer, summaries: int = 1) -> Runner:
-        """Untilted paths, summarised by `reducer`."""
-        return Runner(Program(self._untilted(), self.model, reducer), self.settings, summaries)
+    def model_for(self, platform: str) -> Model:
+        """The model in the layout that suits a kind of device."""
+        if platform != "cpu" and isinstance(self.model, LimitProcess):
+            return for_gpu(self.model)
+        return self.model
+
+    def runner(
+        self, source: Source, reducer: Reducer, counter: Counter[State] | None, seed: int = 0
+    ) -> Runner[State]:
+        """The program on the devices. `seed` is added to the user's, for independent paths."""
+        model = self.model_for(devices.select(self.settings.device)[0].platform)
+        settings = replace(self.settings, seed=self.settings.seed + seed)
+        summaries = counter.summaries if counter else self.model.cells
+        program = Program(source, model, reducer)
+        return Runner(program, settings, summaries, counter, self.plan.seconds_per_path)
 
     def passage(self, limit: float) -> Passage:
         """The reducer that gives the run length in the job's first window."""
-        return Passage(self.edges, self.first[0], float(limit), self.sign, self.grid is None)
+        discrete = self.grid is None
+        return Passage(self.edges, self.first[0], self.last[0], float(limit), self.sign, discrete)
 
-    def extremes(self) -> Runner:
-        """The extreme in each of the job's windows, from tilted paths if the job has aims."""
-        reducer = Extremes(self.first, self.last, self.sign)
-        if not self.job.aims:
-            return self.runner(reducer, len(self.first))
-        assert self.grid is not None and isinstance(self.model, LimitProcess)
-        tilter = Tilter(self.model, self.grid, self.job.design.kappa)
-        # The pilot that finds the aims is the same compiled program with no path tilted. Its seed
-        # differs, so that the tilt is independent of the paths it is applied to.
-        plain = tilter.mixture(np.ones(len(self.job.aims)), share=0)
-        settings = replace(self.settings, seed=self.settings.seed + 2**64)
-        pilot = Runner(Program(plain, self.model, reducer), settings)
-        values = pilot.sample(max(4096, round(40 / min(self.job.aims)))).values
-        source = tilter.mixture(np.quantile(values.astype(float), self.job.aims))
-        return Runner(Program(source, self.model, reducer), self.settings)
+    def extremes(self) -> Extreme | Extremes:
+        """The reducer that gives the extreme in each of the job's windows, over and over."""
+        if self.summaries == 1:
+            return Extreme(self.first[0], self.last[0], self.sign)
+        first, last = (np.resize(ends, self.summaries) for ends in (self.first, self.last))
+        return Extremes.of(first, last, self.model.cells, self.sign)
 
     def accumulate(
-        self,
-        sampler: Sampler,
-        digest: Callable[[Batch], T],
-        add: Callable[[T], None],
-        needed: Callable[[int], float],
-        least: float = ROUND,
+        self, sampler: Sampler[State], needed: Callable[[int], float], least: float = FEWEST
     ) -> int:
-        """Add batches until `needed(paths so far)` asks for no more; return how many paths."""
+        """Count paths until `needed(paths so far)` asks for no more; return how many."""
         settings = self.settings
-        done, total = 0, settings.paths or ROUND * math.ceil(least / ROUND)
+        done, total = 0, settings.paths or ROUND * math.ceil(max(least, FEWEST) / ROUND)
         expected: float = total
         while True:
-            for count, part in sampler.batches(done, total, digest):
-                add(part)
+            for count in sampler.count(done, total):
                 done += count
                 if settings.progress:
                     settings.progress(done, max(expected, total))
             if settings.paths or (wanted := needed(done)) <= done:
                 return done
-            # Aiming past the need keeps a luckily small error estimate from ending the run.
-            expected = max(1.25 * wanted, 1.5 * done)
+            expected = _MARGIN * wanted
             budget.check_affordable(wanted, wanted * self.plan.seconds_per_path, settings)
-            total = ROUND * math.ceil(min(expected, 6 * done) / ROUND)
+            # An early estimate of the need is rough, and more often too high than too low.
+            step = expected if expected < 2 * done else min(expected / 1.5, 8 * done)
+            total = ROUND * math.ceil(step / ROUND)

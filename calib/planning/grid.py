@@ -12,10 +12,12 @@ import numpy as np
 from calib.design import Design, has_drift, is_rough, is_silent_before_change
 from calib.errors import CalibError
 from calib.planning.jobs import Job
+from calib.planning.sizes import rung
 from calib.spec import fits, kernels
 from calib.spec.arrays import Float, Int
 from calib.spec.settings import MOST_STEPS
 
+MODES = {8: 4, 16: 4}
 STIFFEST = 4.0
 """The largest |a| × cell width for which a cell's series expansion is accurate."""
 _MOST_WEIGHTS = 2.5e7
@@ -35,6 +37,8 @@ class TimeGrid:
     """Cell edges from 0 to 1. Every window's ends, and θ, are edges."""
 
     edges: Float[np.ndarray, " edge"]
+    demand: Float[np.ndarray, " edge"]
+    """The cells that the process needs up to each edge. Many windows make the grid finer."""
     notes: tuple[str, ...] = ()
 
     @property
@@ -46,6 +50,13 @@ class TimeGrid:
         """Cells in each block."""
         return _block_size(self.cells)
 
+    @property
+    def modes(self) -> int:
+        """The normals of each block that give the path its broad shape there."""
+        if self.block == self.cells:
+            return 2 * self.cells
+        return MODES[self.block]
+
     def index(self, times: object) -> Int[np.ndarray, "..."]:
         """The number of the edge at each of these times."""
         return np.searchsorted(self.edges, np.asarray(times) - 2 * _SAME_TIME)
@@ -56,8 +67,7 @@ class TimeGrid:
         reach = kernels.resolve(design.kernel).reach / design.zeta
         oldest = np.searchsorted(self.edges, self.edges[starts] - reach + _SAME_TIME) - 1
         longest = int((starts + self.block - np.maximum(oldest, 0)).max())
-        # Rounding up lets similar designs share a compiled program.
-        return min(8 * math.ceil(longest / 8), self.cells)
+        return min(rung(longest, 4, unit=8), self.cells)
 
 
 class _Resolution(NamedTuple):
@@ -142,6 +152,11 @@ def _fixed_times(job: Job) -> np.ndarray:
     return times[np.diff(times, append=np.inf) > _SAME_TIME]
 
 
+def _shared_size(cells: int) -> int:
+    """Small grids are rounded up more, since for them compiling takes most of the time."""
+    return rung(cells, 4 if cells <= 512 else 16)
+
+
 def _whole_blocks(cells: int) -> int:
     unit = 2 if _block_size(cells) == cells else _block_size(cells)
     return unit * math.ceil(cells / unit)
@@ -158,7 +173,8 @@ def make_grid(job: Job, steps: int | None = None) -> TimeGrid:
     marks = np.interp(fixed, t, mass)
     wanted = np.diff(marks)
     automatic = np.ceil(wanted - 1e-6).clip(1).astype(int)
-    total = _whole_blocks(max(steps or min(automatic.sum(), MOST_STEPS), len(wanted)))
+    total = steps or min(_shared_size(automatic.sum()), MOST_STEPS)
+    total = _whole_blocks(max(total, len(wanted)))
     counts = automatic if total >= automatic.sum() else np.ones_like(automatic)
     for _ in range(total - counts.sum()):
         counts[np.argmax(wanted / counts)] += 1
@@ -166,7 +182,7 @@ def make_grid(job: Job, steps: int | None = None) -> TimeGrid:
     edges = np.interp(levels, mass, t)
     edges[np.append(0, np.cumsum(counts))] = fixed
     needed = int(np.ceil(wanted - 1e-6).sum())
-    grid = TimeGrid(edges, _notes(job.design, total, needed))
+    grid = TimeGrid(edges, levels, _notes(job.design, total, needed))
     excess = _weights(grid, job.design) / _MOST_WEIGHTS
     if steps is None and excess > 1:
         return make_grid(job, int(total / excess**0.5))

@@ -14,6 +14,8 @@ MOST_WINDOWS = 1500
 """More windows than this in one simulation would take too much memory to tally."""
 _MOST_TIMES = 257
 _AIM_BY_DEPTH = (0.09, 0.012, 0.0012)
+_LARGEST_AIMED = 0.15
+_MOST_EXPLOSIVE = 2
 
 
 class Depths(NamedTuple):
@@ -61,13 +63,18 @@ def depths_of(alpha: Numbers) -> Depths:
 
 
 def aimed(job: Job, alpha: Numbers) -> Job:
-    """The job with importance sampling, if these levels are in a tail where that pays."""
-    design = job.design
-    suits = design.tail == "lower" and design.process != "u2" and (design.a or 0) <= 2
-    if design.finite or not suits or len(job.windows) > 1 or np.max(alpha) > 0.15:
+    """The job with importance sampling, if the levels that set its accuracy are where that pays."""
+    design, levels = job.design, np.ravel(alpha)
+    if design.tail == "lower":
+        suits = design.process != "u2" and (design.a or 0) <= _MOST_EXPLOSIVE
+        # Many windows have more to gain in their tails than to lose in their middles.
+        levels = levels[levels <= _LARGEST_AIMED] if len(job.windows) > 1 else levels
+    else:
+        suits = design.process == "u2" and len(job.windows) == 1 and not has_drift(design)
+    if design.finite or not suits or not len(levels) or levels.max() > _LARGEST_AIMED:
         return job
     # An aim a little above the level costs little; one below it costs much.
-    aims = {_AIM_BY_DEPTH[depths_of(level).rare] for level in np.ravel(alpha)}
+    aims = {_AIM_BY_DEPTH[depths_of(level).rare] for level in levels}
     return replace(job, aims=tuple(sorted(aims)))
 
 

@@ -123,9 +123,9 @@ def limit_by_run_length(
     check_enough_paths(settings, jobs.rarest(signalled))
     (plan,) = afford([(job, signalled)], settings)
 
-    from calib.engine.estimates import runlengths
+    from calib.engine.estimates import targets
 
-    return runlengths.limit_for(plan, weights, signalled)
+    return targets.limit_for(plan, weights, signalled)
 
 
 def quantile_levels(quantiles: Any) -> list[float]:
@@ -143,12 +143,7 @@ def run_lengths(
     from calib.engine.estimates import runlengths
     from calib.engine.simulation import Simulation
 
-    laws = []
-    for plan in plans:
-        simulation = Simulation(plan)
-        runner = simulation.runner(simulation.passage(limit))
-        laws.append(runlengths.law(simulation, runner, plan.job.design.theta, levels))
-    return laws
+    return [runlengths.law(Simulation(p), limit, p.job.design.theta, levels) for p in plans]
 
 
 def trajectories(design: Design, settings: Settings) -> dict[str, Any]:
@@ -161,14 +156,17 @@ def trajectories(design: Design, settings: Settings) -> dict[str, Any]:
     checks.integer("paths", count, 1, _MOST_POINTS // points, "All of them are held in memory.")
 
     from calib.engine.reducers import Trajectories
+    from calib.engine.runner import Runner
     from calib.engine.simulation import Simulation
 
     simulation = Simulation(plan)
-    values = simulation.runner(Trajectories(simulation.sign), points).sample(count).values
-    first = simulation.first[0]
+    runner: Runner[None] = simulation.runner(
+        simulation.untilted, Trajectories(simulation.sign), None
+    )
+    first, last = simulation.first[0], simulation.last[0]
     return {
-        "s": simulation.edges[first:] / simulation.edges[-1],
-        "values": values[first - 1 :].T.astype(float),
+        "s": simulation.edges[first : last + 1] / simulation.edges[last],
+        "values": runner.sample(count).values[first - 1 : last].T.astype(float),
         "notes": simulation.notes,
     }
 

@@ -2,6 +2,8 @@
 
 import json
 
+from calib.commands import workloads
+
 
 def test_saved_bench_reports_go_side_by_side(cli):
     row = {
@@ -20,3 +22,10 @@ def test_saved_bench_reports_go_side_by_side(cli):
     assert printed.count("[red]u1") == printed.count("no GPU was found") == 2
     (cli.folder / "a.json").write_text(json.dumps(report | {"results": [{}]}))
     assert "not a report" in cli("bench a.json").stderr
+
+
+def test_a_quick_run_has_a_table_and_the_hosts_share(monkeypatch):
+    monkeypatch.setattr(workloads, "_QUICK_RTOL", 10)
+    rows = workloads.run(quick=True)["results"]
+    assert any("table" in row["workload"] for row in rows)
+    assert all(0 <= row["host_share"] < 1 and row["agrees"] is not False for row in rows)

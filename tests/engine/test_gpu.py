@@ -1,61 +1,60 @@
 """What can be checked of the GPU path without one, and with one."""
 
 import re
+from types import SimpleNamespace
 
 import jax
 import numpy as np
 import pytest
-from programs import LEVELS, PROGRAMS, USUAL, plan_of
+from programs import LEVELS, PROGRAMS, USUAL, calls, plan_of
 
 import calib
-from calib.engine import devices, reducers, runner
+from calib.engine import devices
+from calib.engine.context import own_settings
 from calib.engine.estimates import quantiles
-from calib.engine.samples import supplied
 from calib.engine.simulation import Simulation
 
 
-def test_a_gpu_batch_follows_its_free_memory():
-    class Gpu:
-        platform = "gpu"
+def test_a_gpu_batch_follows_its_free_memory_and_the_paths_needed():
+    def largest(free):
+        stats = {"bytes_limit": 2**34, "bytes_in_use": 2**34 - free}
+        gpu = SimpleNamespace(platform="gpu", memory_stats=lambda: stats)
+        return devices.largest_batch(gpu, 2**14)
 
-        def __init__(self, free):
-            self.memory_stats = lambda: {"bytes_limit": 2**34, "bytes_in_use": 2**34 - free}
-
-    assert [devices.batch_size(Gpu(free), 2**14) for free in (2**33, 2**27)] == [4096, 64]
-
-
-def lowered(function, *args, **options):
-    return jax.export.export(function, platforms=["cuda"])(*args, **options).mlir_module()
+    assert [largest(free) for free in (2**33, 2**27)] == [2**17, 2**11]
+    needs = 16_384 // 32, 5000, 10**9
+    assert [devices.batch_for(needed, largest(2**33)) for needed in needs] == [512, 4096, 2**17]
 
 
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
 @pytest.mark.parametrize("name", PROGRAMS)
 def test_every_program_lowers_for_cuda_wide_and_in_full_precision(name, dtype):
-    simulation = Simulation(plan_of(name))
-    program, net = simulation.extremes()._placed[0]
-    windows = reducers.Extremes(np.array([3, 4]), np.array([9, 9]), 1)
-    with jax.enable_x64(dtype == "float64"):
-        for reducer in program.reducer, windows, simulation.passage(0.1), reducers.Trajectories(1):
-            arguments = runner.cast(program._replace(reducer=reducer), dtype), net, np.uint32(0)
-            texts = [lowered(runner.draw, *arguments, count=1024, dtype=dtype, wide=True)]
-            if name == "finite":
-                series = np.ones((100, 64), dtype)
-                texts.append(lowered(supplied.apply, *arguments[0][1:], series))
-            for text in texts:
-                products = re.findall(r"stablehlo.dot_general.*", text)
-                assert products and all("HIGHEST" in product for product in products)
-                assert "callback" not in text and "stablehlo.sort" not in text
-                # The one loop is over the few lags that a rule takes.
-                assert text.count("stablehlo.while") == (name == "finite")
+    for use, (function, arguments, static, *_) in calls(
+        plan_of(name, dtype=dtype), lambda _: 4096
+    ).items():
+        with own_settings():
+            text = (
+                function.trace(*arguments, **static).lower(lowering_platforms=("cuda",)).as_text()
+            )
+        assert "callback" not in text and "stablehlo.sort" not in text
+        if use != "sums":
+            products = re.findall(r"stablehlo.dot_general.*", text)
+            assert products and all("HIGHEST" in product for product in products)
+            assert ("xf64>" in text) == (dtype == "float64")
+            # The loops are over batches, and over the few lags that a rule takes.
+            loops = (use in ("limits", "run lengths")) + (name == "finite")
+            assert text.count("stablehlo.while") == loops
 
 
-@pytest.mark.parametrize("name", ["tilted", "finite"])
-def test_the_wide_layout_of_a_gpu_gives_the_paths_of_a_cpu(name):
-    placed = Simulation(plan_of(name)).extremes()._placed[0]
-    wide, narrow = (
-        runner.draw(*placed, np.uint32(7), count=16, dtype="float32", wide=w) for w in (True, False)
+@pytest.mark.parametrize("options", [{}, {"zeta": 20, "steps": 152}])
+def test_the_layout_of_a_gpu_gives_the_limits_of_a_cpu(monkeypatch, options):
+    request = {**USUAL, **options, "paths": 4096}
+    expected = calib.limit("u1", **request)
+    monkeypatch.setattr(
+        Simulation, "model_for", lambda self, _, own=Simulation.model_for: own(self, "gpu")
     )
-    np.testing.assert_allclose(wide.values, narrow.values, rtol=2e-3)
+    monkeypatch.setattr(jax.lax, "platform_dependent", lambda *data, cpu, default: default(*data))
+    assert calib.limit("u1", **request).value == pytest.approx(expected.value, rel=1e-4)
 
 
 @pytest.mark.gpu
@@ -65,10 +64,36 @@ def test_the_wide_layout_of_a_gpu_gives_the_paths_of_a_cpu(name):
 def test_a_gpu_gives_the_limits_of_the_cpu(name, dtype):
     plans = (plan_of(name, paths=2**18, dtype=dtype, device=d) for d in ("cpu", "gpu"))
     cpu, gpu = (quantiles.limits(plan, LEVELS) for plan in plans)
-    assert abs(cpu.value - gpu.value) < cpu.stderr
+    assert (np.abs(cpu.value - gpu.value) < cpu.stderr).all()
 
 
 @pytest.mark.skipif(bool(devices.gpus()), reason="there is a GPU")
 def test_a_missing_gpu_is_an_error_even_where_a_table_could_answer():
     with pytest.raises(calib.CalibError, match="cuda1"):
         calib.limit("u1", device="gpu", **USUAL)
+
+
+PLUGINS = {
+    "no driver": "def initialize():\n    raise RuntimeError('cuInit failed')",
+    "no backend": """
+from jax.extend.backend import register_backend_factory
+def fail():
+    raise RuntimeError('cuInit failed')
+def initialize():
+    register_backend_factory('mock', fail, priority=500, fail_quietly=False)
+""",
+}
+
+
+@pytest.mark.skipif(bool(devices.gpus()), reason="there is a GPU")
+@pytest.mark.parametrize("fault", PLUGINS)
+def test_a_broken_plugin_is_named_when_it_matters(cli, fault):
+    (cli.folder / "jax_plugins").mkdir()
+    (cli.folder / "jax_plugins" / "broken.py").write_text(PLUGINS[fault])
+    line = "limit u2 --zeta 5 --kappa 0.3 --paths 1000 --device"
+    cpu, auto, gpu = (cli(f"{line} {device}") for device in ("cpu", "auto", "gpu"))
+    assert (cpu.returncode, cpu.stderr) == (0, "")
+    assert auto.stdout == cpu.stdout and auto.stderr.count("the CPU is used") == 1
+    assert gpu.returncode == 2
+    for done in auto, gpu:
+        assert "cuInit failed" in done.stderr and "Traceback" not in done.stderr

@@ -2,18 +2,29 @@
 
 import jax
 import numpy as np
+import pytest
 
-from calib.engine import reducers, trace
+from calib.engine.reducers import BROKEN, Extreme, Extremes, Passage
+from calib.engine.trace import Trace
+
+reduced = jax.jit(lambda reducer, trace: reducer(trace))
 
 
-def test_window_extremes_are_those_of_a_plain_loop():
-    after = np.random.default_rng(0).normal(size=(13, 5)).astype(np.float32)
+@pytest.mark.parametrize("cells", [4, 13, 45])
+def test_window_extremes_are_those_of_a_plain_loop(cells):
+    after = np.random.default_rng(0).normal(size=(cells, 50)).astype(np.float32)
     peak = np.maximum(after, np.roll(after, 1, axis=0)) + 0.25
-    first, last = np.array([(i, j) for j in range(1, 14) for i in range(1, j + 1)]).T
-    found = jax.jit(lambda r, t: r(t))(
-        reducers.Extremes(first, last, 1), trace.Trace(after, after, after, peak)
-    )
-    expected = [
-        peak[i:j].max(0) if i < j else after[j - 1] for i, j in zip(first, last, strict=True)
-    ]
-    assert (found == np.array(expected)).all()
+    windows = [(i, j) for j in range(1, cells + 1) for i in range(1, j + 1)]
+    reducer = Extremes.of(*np.transpose(windows), cells, 1)
+    expected = [peak[i:j].max(0) if i < j else after[j - 1] for i, j in windows]
+    assert (reduced(reducer, Trace(after, after, after, peak)) == np.array(expected)).all()
+
+
+def test_a_nan_in_the_window_is_not_lost_and_one_outside_does_no_harm():
+    values = np.ones((40, 256), np.float32)
+    values[20, 0] = values[39, 1] = np.nan
+    trace = Trace(values, values, 0 * values, values)
+    for reducer in Extreme(5, 30, 1), Extremes.of(np.array([5]), np.array([30]), 40, 1):
+        assert np.flatnonzero(np.isnan(reduced(reducer, trace))).tolist() == [0]
+    times = reduced(Passage(np.arange(41.0), 5, 30, 2.0, 1, False), trace)
+    assert np.flatnonzero(times == BROKEN).tolist() == [0]

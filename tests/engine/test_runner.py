@@ -1,16 +1,23 @@
 """Precision, batches, memory and devices."""
 
+import itertools
+import multiprocessing
 import os
 import subprocess
 import sys
+from dataclasses import replace
 
 import jax
+import numpy as np
 import pytest
 from programs import LEVELS, USUAL, plan_of
 
 import calib
-from calib.engine import runner
+from calib.engine import compiling, devices, runner
 from calib.engine.estimates import quantiles
+from calib.engine.estimates.histogram import WHOLE, Histograms
+from calib.engine.samples import supplied
+from calib.engine.simulation import Simulation
 
 
 @pytest.mark.parametrize(
@@ -32,18 +39,17 @@ def test_float32_agrees_with_float64(process, options):
     assert not jax.config.jax_enable_x64
 
 
-@pytest.mark.parametrize("name", ["tilted", "finite"])
+@pytest.mark.parametrize("name", ["table", "finite"])
 def test_the_batch_size_changes_nothing(name):
     small, large = (
-        quantiles.limits(plan_of(name, rtol=0.008, batch=b, dtype="float64"), LEVELS)
-        for b in (48, 1024)
+        quantiles.limits(plan_of(name, rtol=0.015, batch=b, dtype="float64"), LEVELS)
+        for b in (32, 512)
     )
     assert small.paths == large.paths
     assert small.value == pytest.approx(large.value, rel=1e-7)
 
 
 def python(code, **environment):
-
     done = subprocess.run(
         [sys.executable, "-c", code], env=os.environ | environment, capture_output=True, text=True
     )
@@ -54,18 +60,72 @@ def python(code, **environment):
 def test_several_devices_are_all_used_and_give_the_one_device_answer():
     code = """
 import calib
-from calib.engine import runner
-used, draw = set(), runner.draw
-def spy(*args, **options):
-    batch = draw(*args, **options)
-    used.update(batch.values.devices())
-    return batch
-runner.draw = spy
-print(calib.limit("u2", zeta=5, kappa=0.3, paths=100_000, device="cpu").value, len(used))
+from calib.engine.estimates import distribution
+used, moments = set(), distribution._moments
+def spy(runner, paths):
+    used.update(tally.counts.device for tally in runner.tallies)
+    return moments(runner, paths)
+distribution._moments = spy
+found = calib.limit("u2", zeta=5, kappa=[0.3, 0.5], paths=100_000, device="cpu")
+print(found.value[0], len(used))
 """
     value, used = python(code, XLA_FLAGS="--xla_force_host_platform_device_count=3")
     assert used == "3"
-    assert float(value) == pytest.approx(calib.limit("u2", paths=100_000, **USUAL).value, rel=1e-5)
+    assert float(value) == calib.limit("u2", zeta=5, kappa=[0.3, 0.5], paths=100_000).value[0]
+
+
+def test_what_comes_back_does_not_grow_with_the_paths():
+    def fetched_bytes(paths):
+        simulation = Simulation(plan_of("one block"))
+        bins = Histograms.around(np.ones(1))
+        counting = simulation.runner(simulation.untilted, simulation.extremes(), bins)
+        assert sum(counting.count(0, paths)) == paths
+        assert counting.fetched().counts.sum() == paths * WHOLE
+        return sum(part.nbytes for part in counting.fetched())
+
+    assert fetched_bytes(77) == fetched_bytes(100_003)
+
+
+def test_a_users_jax_settings_change_nothing_and_are_left_alone():
+    code = """
+import calib, jax, numpy as np
+rule = dict(horizon=60, bandwidth=12, start=18)
+print(calib.limit("u1", zeta=5, kappa=0.3, paths=4096).value)
+print(calib.study("unit-root", series=np.sin(np.arange(6000) ** 2).reshape(-1, 60), **rule).arl)
+print(jax.config.jax_numpy_rank_promotion, jax.config.jax_enable_x64)
+print(jax.config.jax_compilation_cache_dir)
+"""
+    strict = {
+        "JAX_NUMPY_RANK_PROMOTION": "raise",
+        "JAX_NUMPY_DTYPE_PROMOTION": "strict",
+        "JAX_TRANSFER_GUARD": "disallow",
+        "JAX_DEBUG_NANS": "1",
+        "JAX_DEBUG_INFS": "1",
+        "JAX_DISABLE_JIT": "1",
+    }
+    value, arl, *settings = python(code, **strict)
+    assert float(value) == calib.limit("u1", paths=4096, **USUAL).value and 18 <= float(arl) <= 60
+    assert settings == ["raise", "False", "None"]
+
+
+def test_similar_designs_share_a_compiled_program():
+    def compiled_for(requests):
+        before = set(compiling._kept)
+        for request in requests:
+            calib.limit(paths=1024, **request)
+        return len(set(compiling._kept) - before)
+
+    rule = {"process": "u2", "finite": True, "detrend": "running-mean", "zeta": 5}
+    horizons = ({**rule, "horizon": n, "start": 3 * n // 10} for n in range(80, 256, 7))
+    assert compiled_for(horizons) <= 1
+    limits = ({"process": "u1", "zeta": zeta, "kappa": 0.3} for zeta in np.linspace(3, 5, 9))
+    assert compiled_for(limits) <= 3
+
+
+def test_padding_a_horizon_changes_no_number():
+    plan = plan_of("finite", paths=4096, dtype="float64")
+    tight, padded = (quantiles.limits(replace(plan, length=n), LEVELS) for n in (128, 256))
+    assert tight.value == pytest.approx(padded.value, rel=1e-7)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory from /proc")
@@ -80,16 +140,67 @@ for paths in 10**6, 3 * 10**7:
     assert many < min(few + 50_000, 1_000_000)
 
 
-def test_a_batch_shrinks_when_the_device_runs_out_of_memory(monkeypatch):
-    expected, draw, room = calib.limit("u2", paths=50_000, **USUAL), runner.draw, 128
+def cramped(monkeypatch, module, error, fits):
+    """Make the module's compiled programs refuse, as a full device does, all but what `fits`."""
 
-    def cramped(*args, count, **options):
-        if count > room:
-            raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory")
-        return draw(*args, count=count, **options)
+    def compiled(*arguments, **static):
+        executable = compiling.compiled(*arguments, **static)
 
-    monkeypatch.setattr(runner, "draw", cramped)
+        def call(*data):
+            if not fits(data, static):
+                raise error("RESOURCE_EXHAUSTED: Out of memory while trying to allocate 1 byte.")
+            return executable(*data)
+
+        return call
+
+    monkeypatch.setattr(module, "compiled", compiled)
+
+
+@pytest.mark.parametrize("error", [ValueError, jax.errors.JaxRuntimeError])
+def test_a_batch_shrinks_when_the_device_runs_out_of_memory(monkeypatch, error):
+    """JAX raises the second on a program's first call, and the first from then on."""
+    expected, calls = calib.limit("u2", paths=50_000, **USUAL), itertools.count()
+    cramped(monkeypatch, runner, error, lambda _, static: next(calls) < 30 or static["count"] <= 64)
     assert calib.limit("u2", paths=50_000, **USUAL).value == pytest.approx(expected.value, rel=1e-5)
-    room = 0
-    with pytest.raises(MemoryError, match="smallest batch"):
-        calib.limit("u2", paths=50_000, **USUAL)
+
+
+def test_supplied_series_go_in_smaller_batches_too(monkeypatch):
+    series = np.random.default_rng(0).standard_normal((1500, 60))
+    request = {"horizon": 60, "bandwidth": 12, "start": 18, "limit": 1, "series": series}
+    expected = calib.study("unit-root", **request)
+    cramped(monkeypatch, supplied, ValueError, lambda data, _: data[-1].size <= 512)
+    assert calib.study("unit-root", **request).to_dict() == expected.to_dict()
+
+
+def test_a_device_with_no_room_at_all_is_named(monkeypatch):
+    def refuse(*_, **__):
+        raise ValueError("RESOURCE_EXHAUSTED: Out of memory")
+
+    for target, name, mock in (
+        (runner, "compiled", lambda *_, **__: refuse),
+        (jax, "device_put", refuse),
+    ):
+        monkeypatch.setattr(target, name, mock)
+        with pytest.raises(MemoryError, match=r"no room.*device 'cpu'"):
+            calib.limit("u2", paths=1000, **USUAL)
+        monkeypatch.undo()
+
+
+def test_another_error_is_not_taken_for_a_full_device():
+    with pytest.raises(ValueError, match="something else"), devices.watching_memory():
+        raise ValueError("something else")
+
+
+def simulate_in_child(_):
+    try:
+        return calib.limit("u2", paths=1000, **USUAL).value
+    except calib.CalibError as error:
+        return str(error)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="forks")
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_fork_after_simulating_is_refused_with_the_remedy():
+    calib.limit("u2", paths=1000, **USUAL)
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert "get_context('spawn')" in pool.apply_async(simulate_in_child, [0]).get(60)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib.spec.arrays import Float, Int, Numbers
+from calib.spec.arrays import Float, Numbers
 from calib.spec.settings import REPLICATES
 
 _STUDENT = 1.0406
@@ -20,13 +20,15 @@ class Estimate:
     paths: int
     notes: tuple[str, ...] = ()
     bound: str | None = None
-
-
-def replicate_sizes(paths: int) -> Int[np.ndarray, " replicate"]:
-    """How many of the first `paths` paths each replicate has."""
-    return paths // REPLICATES + (np.arange(REPLICATES) < paths % REPLICATES)
+    host_share: float = 0.0
+    """The share of the time, once the program was running, in which no device had work."""
 
 
 def standard_error(estimates: Float[np.ndarray, "replicate ..."]) -> Numbers:
     """The standard error of the mean of the replicates' estimates."""
-    return _STUDENT * estimates.std(axis=0, ddof=1) / np.sqrt(REPLICATES)
+    return error_of_mean(estimates.var(axis=0))
+
+
+def error_of_mean(variance: Numbers) -> Numbers:
+    """The same from the mean squared deviation of the replicates' estimates."""
+    return _STUDENT * np.sqrt(np.maximum(variance, 0) / (REPLICATES - 1))

@@ -4,32 +4,51 @@ from dataclasses import replace
 
 import numpy as np
 
-from calib.engine.estimates.estimate import Estimate, replicate_sizes, standard_error
-from calib.engine.runner import Batch
-from calib.engine.simulation import ROUND, Simulation
+from calib.engine.estimates.distribution import cumulative, excess_share
+from calib.engine.estimates.estimate import Estimate, standard_error
+from calib.engine.estimates.histogram import BINS, Histograms, extent
+from calib.engine.estimates.importance import aimed_source
+from calib.engine.runner import replicate_sizes
+from calib.engine.simulation import FEWEST, Simulation
 from calib.planning import jobs
-from calib.planning.jobs import Job
 from calib.planning.plan import Plan, make_plan
-from calib.spec.settings import REPLICATES, Settings
+from calib.spec.arrays import Float
+from calib.spec.settings import Settings
 
+_SMALL = 0.01
 _PATIENCE_SECONDS = 60
+_UNASKED_SECONDS = 1
+_UNASKED_PATHS = 2**16
+_FEWEST_HITS = 10
+
+Each = Float[np.ndarray, " replicate"]
 
 
-def paths_for_probability(each: np.ndarray, paths: int, simulation: Simulation) -> float:
+def paths_for_probability(each: Each, paths: int, plan: Plan) -> float:
     """The paths that a probability needs to meet `rtol`, given each replicate's estimate.
 
     A very small probability could take for ever. It gets what 0.01 would need, and more only if
     the whole of its need can be met in about a minute.
     """
-    rtol, p = simulation.settings.tolerance, each.mean()
-    ordinary = 100 / rtol**2
-    if p * paths < 10 and paths < 2**20:
+    rtol, p = plan.settings.tolerance, each.mean()
+    ordinary = 1 / _SMALL / rtol**2
+    if p * paths < _FEWEST_HITS and paths < 2**20:
         return min(2**20, max(ordinary, 2**17))
     if p == 0:
         return paths
     wanted = paths * (standard_error(each) / p / rtol) ** 2
-    affordable = wanted * simulation.plan.seconds_per_path < _PATIENCE_SECONDS
-    return wanted if affordable or p > 0.009 else min(wanted, ordinary)
+    affordable = wanted * plan.seconds_per_path < _PATIENCE_SECONDS
+    return wanted if affordable or p > 0.9 * _SMALL else min(wanted, ordinary)
+
+
+def _paths_for_pvalue(each: Each, paths: int, plan: Plan) -> float:
+    """Unless `rtol` was given, a p-value gets the less effort the further it is below 0.01."""
+    wanted, p = paths_for_probability(each, paths, plan), each.mean()
+    is_quick = p * paths >= _FEWEST_HITS and wanted * plan.seconds_per_path < _UNASKED_SECONDS
+    if plan.settings.rtol or is_quick or p > 0.9 * _SMALL:
+        return wanted
+    ordinary = 1 / _SMALL / plan.settings.tolerance**2
+    return min(wanted, max(ordinary * (p / _SMALL) ** 2, _UNASKED_PATHS))
 
 
 def unmet_note(value: float, stderr: float, settings: Settings) -> tuple[str, ...]:
@@ -38,43 +57,62 @@ def unmet_note(value: float, stderr: float, settings: Settings) -> tuple[str, ..
         return ()
     return (
         f"A probability this small would take too long to find to rtol = {settings.tolerance:g}; "
-        "see its stderr, and give paths for more.",
+        f"see its stderr, and give {'paths' if settings.rtol else 'rtol or paths'} for more.",
     )
 
 
-def _probability(job: Job, statistic: float, settings: Settings) -> Estimate:
-    simulation = Simulation(make_plan(job, settings))
-    totals = np.zeros((2, REPLICATES))
+def _upper_bound(hits: int) -> float:
+    """The mean that gives a Poisson variable only a 5% chance of so few hits. For none it is 3."""
+    counts, means = np.arange(hits + 1), np.linspace(3, 3 + 2 * hits, 201)
+    terms = np.cumprod(np.where(counts, means[:, None] / counts.clip(1), 1), axis=1)
+    return float(means[np.argmax(terms.sum(axis=1) * np.exp(-means) <= 0.05)])
 
-    def digest(batch: Batch) -> np.ndarray:
-        past = simulation.sign * (np.asarray(batch.values) - np.float64(statistic)) >= 0
-        weighted = past if batch.weights is None else past * batch.weights
-        return np.array([weighted.sum(axis=(1, 2), dtype=float), past.sum(axis=(1, 2))])
 
-    def add(part: np.ndarray) -> None:
-        totals[:, : part.shape[1]] += part
+def _threshold(statistic: float, tail: str) -> np.ndarray:
+    """The first float32 that lies above the statistic, or at it if the tail is the upper one."""
+    nearest = np.array([min(statistic, 1e38)], np.float32)
+    is_short = float(nearest[0]) < statistic if tail == "upper" else float(nearest[0]) <= statistic
+    return np.nextafter(nearest, np.inf) if is_short else nearest
 
-    def needed(paths: int) -> float:
-        return paths_for_probability(totals[0] / replicate_sizes(paths), paths, simulation)
 
-    paths = simulation.accumulate(simulation.extremes(), digest, add, needed)
-    hits = totals[1].sum()
-    if hits in (0, paths):
-        # No event in n trials puts its probability below 3/n, with 95% confidence.
-        value, bound = (1 - 3 / paths, ">") if hits else (3 / paths, "<")
-        return Estimate(value, 1 / paths, paths, simulation.notes, bound)
-    value = float(totals[0].sum() / paths)
-    stderr = float(standard_error(totals[0] / replicate_sizes(paths))) or 1 / paths
-    return Estimate(value, stderr, paths, simulation.notes + unmet_note(value, stderr, settings))
+def _probability(plan: Plan, statistic: float) -> Estimate:
+    simulation, settings, tail = Simulation(plan), plan.settings, plan.job.design.tail
+    source = aimed_source(simulation, np.ones(1, bool))[0] if plan.job.aims else simulation.untilted
+    # A histogram with an edge at the statistic counts the paths on either side of it.
+    histograms = Histograms.around(_threshold(statistic, tail))
+    runner = simulation.runner(source, simulation.extremes(), histograms)
+
+    def shares(paths: int) -> Each:
+        tallies = runner.fetched()
+        extent(tallies.least, tallies.most)
+        counts = tallies.counts[:, 0] if tail == "lower" else tallies.counts[:, 0, ::-1]
+        sums = np.asarray(cumulative(counts, replicate_sizes(paths)[:, None]))
+        past, total = sums[:, BINS // 2 - 1], sums[:, -1]
+        return past - (total - 1) * excess_share(past.sum() / total.sum())
+
+    paths = simulation.accumulate(runner, lambda n: _paths_for_pvalue(shares(n), n, plan))
+    each, notes = shares(paths), simulation.notes
+    value = float(np.average(each, weights=replicate_sizes(paths)))
+    if value >= 1 - 0.5 / paths:
+        return Estimate(1 - _upper_bound(0) / paths, 1 / paths, paths, notes, ">")
+    is_unasked = not (settings.rtol or settings.paths or plan.job.aims)
+    if value == 0 or (is_unasked and value * paths < _FEWEST_HITS):
+        return Estimate(_upper_bound(round(value * paths)) / paths, 1 / paths, paths, notes, "<")
+    stderr = float(standard_error(each)) or 1 / paths
+    return Estimate(value, stderr, paths, notes + unmet_note(value, stderr, settings))
 
 
 def pvalue(plan: Plan, statistic: float) -> Estimate:
     """The probability of an extreme at least as far out as `statistic`."""
     design, settings = plan.job.design, plan.settings
-    # A first look decides how fine a grid the answer needs, and whether to tilt.
-    look = replace(settings, paths=ROUND, rtol=None, progress=None, seed=settings.seed + 2**65)
-    rough = _probability(jobs.single(design), statistic, look)
-    job = jobs.single(design, 0.05 if rough.bound else rough.value)
-    found = _probability(job if rough.bound else jobs.aimed(job, rough.value), statistic, settings)
-    # The bound of 3/n holds for untilted paths alone.
-    return _probability(job, statistic, settings) if found.bound and not rough.bound else found
+    if design.finite:
+        return _probability(plan, statistic)
+    # A first look decides how fine a grid the answer needs, and whether to aim.
+    look = replace(settings, paths=FEWEST, rtol=None, progress=None, seed=settings.seed + 2**65)
+    rough = _probability(replace(plan, settings=look), statistic)
+    if rough.bound:
+        return _probability(plan, statistic)
+    job = jobs.single(design, rough.value)
+    found = _probability(make_plan(jobs.aimed(job, rough.value), settings), statistic)
+    # A bound holds for unweighted paths alone.
+    return _probability(make_plan(job, settings), statistic) if found.bound else found

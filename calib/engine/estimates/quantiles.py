@@ -1,15 +1,16 @@
 """Limits: the quantiles of a job's extremes, each with its standard error."""
 
+from functools import lru_cache
+
 import numpy as np
 
+from calib.engine.estimates.distribution import Distributions
 from calib.engine.estimates.estimate import Estimate
-from calib.engine.estimates.tally import ROUNDING, Tally
-from calib.engine.simulation import ROUND, Simulation
-from calib.planning import jobs
+from calib.engine.estimates.histogram import ROUNDING, Histograms
+from calib.engine.estimates.importance import aimed_source
+from calib.engine.simulation import Simulation
 from calib.planning.plan import Plan
 from calib.spec.arrays import Bool, Float, Numbers
-
-PILOT = 4096
 
 
 def level_below(tail: str, alpha: Numbers) -> Numbers:
@@ -27,30 +28,32 @@ def limits(
     `judged` marks the limits that must meet `rtol`; all of them by default.
     """
     job, settings, simulation = plan.job, plan.settings, Simulation(plan)
-    runner = simulation.extremes()
-    tally = Tally(runner.sample(PILOT).values, weighted=bool(job.aims))
-    below = level_below(job.design.tail, alpha)
-    marked = np.ones((len(job.windows), len(alpha)), bool) if judged is None else judged
+    windows, below = len(job.windows), level_below(job.design.tail, alpha)
+    marked = np.ones((windows, len(alpha)), bool) if judged is None else judged
+    checked = marked.any(axis=0)
+    source, pilot = aimed_source(simulation, np.asarray(marked.any(axis=1)))
+    histograms = Histograms.fitted(pilot.values)
+    runner = simulation.runner(source, simulation.extremes(), histograms)
+
+    @lru_cache(maxsize=1)
+    def laws(paths: int) -> Distributions:
+        return Distributions.of(histograms, runner, paths)
 
     def needed(paths: int) -> float:
-        rows = np.flatnonzero(marked.any(axis=1)).tolist()
-        found = (tally.quantiles(row, below[marked[row]], paths) for row in rows)
-        worst = max(((error / value).max() for value, error in found), default=0)
+        value, error = laws(paths).quantiles(below[checked])
+        worst = (error / value)[:windows][marked[:, checked]].max()
         return paths * (worst / settings.tolerance) ** 2
 
-    paths = simulation.accumulate(
-        runner,
-        lambda batch: (tally.locate(batch.values), batch.weights),
-        lambda part: tally.add(*part),
-        needed,
-        least=ROUND if job.aims else 100 / jobs.rarest(alpha),
-    )
-    found = [tally.quantiles(row, below, paths) for row in range(len(job.windows))]
-    value, stderr = np.array(found).transpose(1, 0, 2)
+    # Aims cover the rare side only, and only as far as the levels that are judged.
+    unaimed = alpha[alpha < min(job.aims) / 12] if job.aims else alpha
+    rarest = min(unaimed.min(initial=1), 1 - alpha.max())
+    paths = simulation.accumulate(runner, needed, least=100 / rarest)
+    host_share = runner.clock.host_share()
+    value, stderr = (rows[:windows] for rows in laws(paths).quantiles(below))
     notes = simulation.notes
     if (stderr <= 1.001 * ROUNDING * value).any():
         notes += (
             "The law has an atom at the limit, to within rounding, so that the false-alarm "
             "rate there need not be alpha.",
         )
-    return Estimate(value, stderr, paths, notes)
+    return Estimate(value, stderr, paths, notes, host_share=host_share)

@@ -7,6 +7,7 @@ The derivation is in docs/method.md#the-cells-expansion.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,8 @@ def gauss(order: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 NODE_POINTS, NODE_WEIGHTS = gauss(NODES)
+LEVEL_AND_SLOPE = NODE_WEIGHTS * np.array([np.ones(NODES), 3**0.5 * (2 * NODE_POINTS - 1)])
+"""From a function at a cell's nodes to its coefficients on the shapes of z₀ and z₁."""
 _LAGRANGE = np.linalg.inv(np.vander(NODE_POINTS, increasing=True))
 
 
@@ -80,10 +83,23 @@ def transitions(
     return maps
 
 
-def missed_variances(design: Design, edges: Edges) -> tuple[np.ndarray, ...]:
-    """For each cell, the mean square of X and of ∫X that the nodes miss, and of ∫X at its middle.
+class Missed(NamedTuple):
+    """What the expansion leaves out of each cell."""
 
-    The remainder gives h/15, h³/420 and h³/192; three nodes miss another h³/8400 of the cubic.
+    path: Float[np.ndarray, " cell"]
+    """The mean square of X that the nodes miss."""
+    energy: Float[np.ndarray, " cell"]
+    """The same that its level and slope miss."""
+    integral: Float[np.ndarray, " cell"]
+    """The mean square of ∫X that the nodes miss."""
+    middle: Float[np.ndarray, " cell"]
+    """The variance of ∫X at the middle."""
+
+
+def missed_variances(design: Design, edges: Edges) -> Missed:
+    """The remainder gives h/15, h³/420 and h³/192.
+
+    X's own curvature adds h/60, and three nodes miss another h³/8400 of the cubic ∫X.
     """
     h = np.diff(edges) * _is_noisy(design, edges)
-    return h / 15, h**3 / 400, h**3 / 192
+    return Missed(path=h / 15, energy=h / 12, integral=h**3 / 400, middle=h**3 / 192)

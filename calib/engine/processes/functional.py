@@ -1,9 +1,8 @@
 """The limit processes on the device: Q(s), divided by ∫X² for all but u2."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +10,7 @@ import numpy as np
 from jax import Array
 from jax.tree_util import register_dataclass
 
+from calib.engine.layouts import each
 from calib.engine.processes.cells import NODES
 from calib.engine.processes.pathmaps import BlockInputs, Linear, Links, block_inputs
 from calib.engine.program import Inputs, static
@@ -23,19 +23,19 @@ _MIDDLE_NODES = slice(NODES // 2, None, NODES)
 
 
 AtOutputs = Float[Tensor, "block output path"]
+AtEdges = Float[Tensor, "block cell+1 path"]
+AtMiddles = Float[Tensor, "block cell path"]
 PerOutput = Float[Tensor, "block output 1"]
 PerCell = Float[Tensor, "block cell 1"]
 Quadrature = Float[Tensor, "block output node"]
-Blocks = TypeVar("Blocks")
-Mapped = TypeVar("Mapped")
 
 
 class Energy(NamedTuple):
     """The denominator ∫X², less what a running fit explains."""
 
     x: Linear
-    weights: Quadrature
-    """The integral from the block's start."""
+    """X's level in each of a block's cells, and then its slope in each."""
+    widths: PerCell
     missed: PerOutput
     explained: tuple[Linear, ...]
     gains: tuple[PerOutput, ...]
@@ -60,12 +60,18 @@ class Refit(NamedTuple):
 _NO_REFIT = Refit((), (), (), (), (), (), np.ones(()))
 
 
-def each_block(function: Callable[[Blocks], Mapped], blocks: Blocks, long: bool) -> Mapped:
-    """Map over blocks side by side. A CPU takes long ones in turn, to keep each in its cache."""
-    if not long:
-        return jax.vmap(function)(blocks)
-    in_turn = partial(jax.lax.map, function)
-    return jax.lax.platform_dependent(blocks, cpu=in_turn, default=jax.vmap(function))
+def history_starts(rows: int, size: int, length: int) -> Int[np.ndarray, " block"]:
+    """Where the history of each block of `size` rows starts to have `length` and end with it."""
+    ends = np.minimum(np.arange(size, rows + size, size), rows)
+    return np.maximum(ends - length, 0)
+
+
+def _flat(values: Float[Tensor, "block cell path"]) -> ByCell:
+    return jnp.reshape(values, (-1, values.shape[-1]))
+
+
+def _inverse_root(d: Tensor) -> Array:
+    return jax.lax.rsqrt(jnp.abs(d))
 
 
 def running_total(totals: Float[Tensor, "block path"]) -> Float[Array, "block path"]:
@@ -80,10 +86,8 @@ class LimitProcess:
 
     links: Links | None
     p: Linear
-    oldest: Int[Tensor, " block"]
-    """The first node of the history that each block sees."""
     weights: Quadrature
-    """(ζ/s) K(ζ(s − r)) dr, over that history."""
+    """(ζ/s) K(ζ(s − r)) dr, over the history that each block, or each tile of blocks, sees."""
     missed: PerOutput
     """The mean of the part of Q that the nodes miss."""
     jitter: PerCell
@@ -96,9 +100,18 @@ class LimitProcess:
     sign: int = static()
 
     @property
+    def cells(self) -> int:
+        return len(self.jitter) * self.block
+
+    @property
+    def modes(self) -> int:
+        """The leading normals, which give the path its broad shape."""
+        return 2 * self.cells if self.links is None else self.links.shape[-1]
+
+    @property
     def dimension(self) -> int:
         """Normal variables a path takes: two a cell for itself, the rest for its extremes."""
-        return len(self.weights) * self.block * (3 if self.roughness is None else 4)
+        return self.cells * (3 if self.roughness is None else 4)
 
     @property
     def footprint(self) -> int:
@@ -106,9 +119,14 @@ class LimitProcess:
         blocks, outputs, nodes = self.weights.shape
         return 2 * self.dimension + blocks * (6 * outputs + (3 if self.refit else 1) * nodes)
 
+    def inputs_of_modes(self, modes: Float[Tensor, "mode path"]) -> BlockInputs:
+        """On the host, the blocks' inputs for paths whose other normals are 0."""
+        return block_inputs(
+            self.links, np.pad(modes, ((0, 2 * self.cells - len(modes)), (0, 0))), np
+        )
+
     def __call__(self, z: Inputs) -> Trace:
-        cells = len(self.weights) * self.block
-        inputs, extra = block_inputs(self.links, z[: 2 * cells], jnp), z[2 * cells :]
+        inputs, extra = block_inputs(self.links, z[: 2 * self.cells], jnp), z[2 * self.cells :]
         p = self.p(inputs)
         if self.roughness is not None:
             q, y = self._numerator(p, inputs, 0)
@@ -118,29 +136,32 @@ class LimitProcess:
         # parabolas would be too smooth and would fall short of the extreme.
         noise = self.jitter * extra.reshape(len(p), self.block, -1)
         q, y = self._numerator(p, inputs, self._at_middles(noise))
+        q_edges, q_middles = self._apart(q)
         if self.energy is None:
-            return self._parabolas(
-                self.sign * (q + self._at_middles(2 * p[:, _MIDDLE_NODES] * noise))
-            )
-        d = self._denominator(self.energy, inputs, noise)
-        trace = self._parabolas(self.sign * q / d)
+            q_middles = q_middles + 2 * p[:, _MIDDLE_NODES] * noise
+            return self._parabolas(self.sign * q_edges, self.sign * q_middles)
+        d_edges, d_middles = self._denominator(self.energy, inputs, noise)
+        trace = self._parabolas(self.sign * q_edges / d_edges, self.sign * q_middles / d_middles)
         if y is None:
             return trace
-        return through_parts(trace, self._parabolas(y * jax.lax.rsqrt(jnp.abs(d))), self.sign)
-
-    def _parabolas(self, values: AtOutputs) -> Trace:
-        before, after = self._ends(values)
-        return through_middles(
-            before, jnp.reshape(values[:, self.block + 1 :], before.shape), after
+        y_edges, y_middles = self._apart(y)
+        root = self._parabolas(
+            y_edges * _inverse_root(d_edges), y_middles * _inverse_root(d_middles)
         )
+        return through_parts(trace, root, self.sign)
 
-    def _at_middles(self, values: Float[Tensor, "block cell path"]) -> AtOutputs:
+    def _apart(self, values: AtOutputs) -> tuple[AtEdges, AtMiddles]:
+        return values[:, : self.block + 1], values[:, self.block + 1 :]
+
+    def _parabolas(self, edges: AtEdges, middles: AtMiddles) -> Trace:
+        before, after = self._ends(edges)
+        return through_middles(before, _flat(middles), after)
+
+    def _at_middles(self, values: AtMiddles) -> AtOutputs:
         return jnp.pad(values, ((0, 0), (self.block + 1, 0), (0, 0)))
 
-    def _ends(self, values: AtOutputs) -> tuple[ByCell, ByCell]:
-        paths = values.shape[-1]
-        before, after = values[:, : self.block], values[:, 1 : self.block + 1]
-        return jnp.reshape(before, (-1, paths)), jnp.reshape(after, (-1, paths))
+    def _ends(self, values: AtEdges) -> tuple[ByCell, ByCell]:
+        return _flat(values[:, : self.block]), _flat(values[:, 1 : self.block + 1])
 
     def _numerator(
         self, p: Float[Tensor, "block node path"], inputs: BlockInputs, noise: AtOutputs | float
@@ -155,23 +176,36 @@ class LimitProcess:
             seen = seen - sum(phi * c for phi, c in zip(basis, fixed, strict=True))
             return weights @ seen**2, [w @ seen for w in weighted]
 
-        blocks = self.oldest, self.weights, weighted, basis, [c(inputs) for c in first]
-        square, crosses = each_block(products, blocks, long=length > _LONG_HISTORY)
+        outputs = self.missed.shape[1]
+        tile = self.weights.shape[1] // outputs
+        oldest = history_starts(len(nodes), tile * p.shape[1], length)
+        blocks = oldest.astype(np.int32), self.weights, weighted, basis, [c(inputs) for c in first]
+        is_long = length > _LONG_HISTORY
+        square, crosses = each(products, blocks) if is_long else jax.vmap(products)(blocks)
+        square = square.reshape(-1, outputs, p.shape[-1])[: len(p)]
         fit = [c(inputs) + gain * noise for c, gain in zip(departures, gains, strict=True)]
         q, overlaps = fits.expanded(square + self.missed, crosses, gram, fit)
         along = sum(gain * overlap for gain, overlap in zip(gains, overlaps, strict=True))
         return q, along / norm if self.refit else None
 
     def _denominator(
-        self, energy: Energy, inputs: BlockInputs, noise: Float[Tensor, "block cell path"]
-    ) -> AtOutputs:
+        self, energy: Energy, inputs: BlockInputs, noise: AtMiddles
+    ) -> tuple[AtEdges, AtMiddles]:
         x = energy.x(inputs)
-        total = energy.weights @ x**2
-        if self.links:
-            total = total + running_total(total[:, self.block])[:, None]
+        level, slope = x[:, : self.block], x[:, self.block :]
+        whole = energy.widths * (level**2 + slope**2)
+        first_half = whole / 2 - energy.widths * 3**0.5 / 2 * level * slope
+        earlier = jnp.tri(self.block + 1, self.block, -1, dtype=x.dtype)
+        edges = jnp.broadcast_to(earlier, (len(x), *earlier.shape)) @ whole
+        if self.links is not None:
+            edges = edges + running_total(edges[:, -1])[:, None]
+        middles = edges[:, :-1] + first_half + 2 * level * noise
         for part, gain in zip(energy.explained, energy.gains, strict=True):
-            total = total - (part(inputs) + gain * self._at_middles(noise)) ** 2
-        return total + self._at_middles(2 * x[:, _MIDDLE_NODES] * noise) + energy.missed
+            at_edges, at_middles = self._apart(part(inputs))
+            edges = edges - at_edges**2
+            middles = middles - (at_middles + self._apart(gain)[1] * noise) ** 2
+        missed_at_edges, missed_at_middles = self._apart(energy.missed)
+        return edges + missed_at_edges, middles + missed_at_middles
 
     def _rough(self, q: AtOutputs, y: AtOutputs, roughness: PerCell, z: Inputs) -> Trace:
         """Draw the extreme of Q in each cell, given its ends.

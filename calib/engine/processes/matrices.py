@@ -1,11 +1,14 @@
 """From a design and a grid to the matrices of a `LimitProcess`, in float64 on the host."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
 from calib.design import Design, is_rough
 from calib.engine.processes import cells
 from calib.engine.processes.cells import NODES
-from calib.engine.processes.functional import Energy, LimitProcess, Refit
+from calib.engine.processes.functional import Energy, LimitProcess, Refit, history_starts
 from calib.engine.processes.pathmaps import MIDDLE, PathMaps, line_fit
 from calib.engine.trace import sign_of
 from calib.planning.grid import TimeGrid
@@ -14,6 +17,7 @@ from calib.spec.arrays import Float, Int, Tensor
 
 _POINTS, _WEIGHTS = cells.gauss(8)
 _TINY = 1e-30
+_TILE = 8
 JITTER = 1.7
 """The noise at a cell's middle, in units of its true standard deviation. The excess over 1 stands
 in for the finer wiggles that one parabola cannot have; benchmarks/bias.py checks it."""
@@ -40,14 +44,23 @@ def _kernel_weights(
     return np.stack(blocks)
 
 
-def _integral_weights(maps: PathMaps) -> Float[np.ndarray, "block output node"]:
-    """Integrate from the block's start to each edge and each middle."""
-    size = maps.size
-    half = cells.node_weights(_POINTS / 2, _WEIGHTS / 2)
-    whole = np.tri(size + 1, size, -1)[..., None] * cells.NODE_WEIGHTS
-    rule = np.concatenate([whole, whole[:-1] + np.eye(size)[..., None] * half])
-    widths = np.diff(maps.edges).reshape(maps.blocks, 1, size, 1)
-    return (rule * widths).reshape(maps.blocks, 2 * size + 1, -1)
+def for_gpu(process: LimitProcess) -> LimitProcess:
+    """The same process with its blocks in tiles, which do more sums but copy less of the history.
+
+    With a running fit each block has a history of its own, so that nothing can be shared.
+    """
+    if process.refit:
+        return process
+    (blocks, outputs, seen), size = process.weights.shape, process.block * NODES
+    tiles = math.ceil(blocks / max(_TILE, 2 * (seen - size) // size))
+    tile = math.ceil(blocks / tiles)
+    length = min(seen + (tile - 1) * size, blocks * size)
+    shared = history_starts(blocks * size, tile * size, length)
+    weights = np.zeros((len(shared) * tile, outputs, length))
+    for block, own in enumerate(history_starts(blocks * size, size, seen)):
+        offset = own - shared[block // tile]
+        weights[block, :, offset : offset + seen] = process.weights[block]
+    return replace(process, weights=weights.reshape(len(shared), tile * outputs, length))
 
 
 class _Matrices:
@@ -59,12 +72,9 @@ class _Matrices:
         # The process is undefined at 0. No window starts there, so any nearby time will do.
         self.s = np.maximum(self.outputs(maps.times), grid.edges[1] / 2)
         memory = grid.memory(design)
-        self.oldest = np.maximum(np.arange(1, maps.blocks + 1) * grid.block - memory, 0)
-        self.seen = self.oldest[:, None] + np.arange(memory)
+        self.seen = history_starts(grid.cells, grid.block, memory)[:, None] + np.arange(memory)
         self.weights = _kernel_weights(design, grid, self.s, self.seen)
-        self.missed_x, self.missed_p, self.missed_middle = cells.missed_variances(
-            design, grid.edges
-        )
+        self.missed = cells.missed_variances(design, grid.edges)
 
     def outputs(self, values: np.ndarray) -> np.ndarray:
         return self.maps.at_outputs(values, self.middles)
@@ -104,13 +114,14 @@ class _Matrices:
 
     def energy(self) -> Energy:
         maps, s = self.maps, self.s[..., None]
-        lost = self.missed_x * np.diff(maps.edges)
+        lost = self.missed.energy * np.diff(maps.edges)
         so_far = np.cumsum(lost)[:, None] - lost[:, None] * (1 - maps.fractions)
         norms = np.sqrt(s), np.sqrt(s**3 / 12)
         fit = self.running_fit(maps.p, maps.r)
+        x = (cells.LEVEL_AND_SLOPE @ maps.x[:, :NODES]).reshape(maps.blocks, maps.size, 2, -1)
         return Energy(
-            maps.linear(maps.at_nodes(maps.x)),
-            _integral_weights(maps),
+            maps.linear(x.swapaxes(1, 2).reshape(maps.blocks, 2 * maps.size, -1)),
+            np.diff(maps.edges).reshape(maps.blocks, -1, 1),
             self.outputs(so_far)[..., None] + _TINY,
             tuple(maps.linear(c * norm) for c, norm in zip(fit, norms, strict=False)),
             tuple(g * norm for g, norm in zip(line_fit(self.terms, s, 1, 0), norms, strict=False)),
@@ -123,7 +134,7 @@ class _Matrices:
     def process(self) -> LimitProcess:
         design, maps = self.design, self.maps
         variance = design.variance_ratio or 1
-        lost, jitter = self.missed_p, JITTER * np.sqrt(variance * self.missed_middle)
+        lost, jitter = self.missed.integral, JITTER * np.sqrt(variance * self.missed.middle)
         # The noise enters to first order, which holds only once the path is several cells old.
         age = maps.edges[:-1] - (design.theta if design.process == "u01" else 0)
         jitter = jitter * (age > 5.5 * np.diff(maps.edges))
@@ -132,12 +143,11 @@ class _Matrices:
             present = (
                 kernels.resolve(design.kernel)(np.zeros(1)) * design.zeta / maps.times[:, MIDDLE]
             )
-            lost, jitter = variance * self.missed_x, jitter * present
+            lost, jitter = variance * self.missed.path, jitter * present
         refit = self.refit() if self.terms else None
         return LimitProcess(
             links=maps.links if maps.blocks > 1 else None,
             p=maps.linear(maps.at_nodes(maps.p), maps.at_nodes(maps.mu)),
-            oldest=self.oldest * NODES,
             weights=self.weights,
             missed=self.weights @ np.repeat(lost[self.seen], NODES, axis=1)[..., None],
             jitter=jitter.reshape(maps.blocks, -1, 1),

@@ -2,6 +2,7 @@
 
 A block's inputs are its own normals and its anchors: the state at its start and, with a
 full-sample fit, the fitted line. Whatever is linear in the path is one small matrix a block.
+The first few normals of a block are its modes: docs/method.md#a-blocks-modes.
 """
 
 from types import ModuleType
@@ -10,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from calib.design import Design, drift_at, has_drift
-from calib.engine.processes import cells
+from calib.engine.processes import cells, modes
 from calib.planning.grid import TimeGrid
 from calib.spec import fits
 from calib.spec.arrays import Float, Numbers, Tensor
@@ -19,15 +20,8 @@ START, MIDDLE, END = range(cells.NODES, cells.NODES + 3)
 """Where these are among a cell's fractions, which begin with its nodes."""
 
 
-class Links(NamedTuple):
-    """What carries the path from block to block."""
-
-    increments: Float[Tensor, "block 3 normal"]
-    """The state at a block's end, had it started from 0."""
-    anchors: Float[Tensor, "block*anchor block*3"]
-    """Every block's anchors, from all the increments."""
-
-
+Links = Float[Tensor, "block anchor block*mode"]
+"""What carries the path from block to block: every block's anchors, from all the modes."""
 BlockInputs = Float[Tensor, "block input path"]
 
 
@@ -59,7 +53,11 @@ class PathMaps:
         states = self._states()
         # In u2 the series itself is the noise, so its partial sum is one integral earlier.
         first, scale = (0, design.variance_ratio or 1) if design.process == "u2" else (1, 1)
-        self.links = self._links(states[:, -1, -1], first, scale**0.5)
+        normals = 2 * self.size
+        self.turn = self._turn(grid, states[..., :normals], first)
+        """[block, normal of a cell, normal of the block]: an orthogonal change of variables."""
+        states[..., :normals] = states[..., :normals] @ self.turn[:, None, None]
+        self.links = self._links(states[:, -1, END], grid.modes, first, scale**0.5)
         flat = states.reshape(grid.cells, len(self.fractions), 3, -1)
         self.x, self.p, self.r = (
             flat[:, :, 0].copy(),
@@ -84,17 +82,23 @@ class PathMaps:
             state = states[:, cell, -1:]
         return states
 
-    def _links(self, ends: np.ndarray, first: int, scale: float) -> Links:
+    def _turn(self, grid: TimeGrid, states: np.ndarray, first: int) -> np.ndarray:
+        if self.blocks > 1:
+            return modes.of_blocks(grid, states[:, -1, END])
+        p = states[0, :, : cells.NODES, first].reshape(-1, 2 * self.size)
+        return modes.principal(grid, p)[None]
+
+    def _links(self, ends: np.ndarray, count: int, first: int, scale: float) -> np.ndarray:
         normals = 2 * self.size
-        anchors = np.zeros((self.blocks, 3 + self.fitted, 3 * self.blocks))
-        state = np.zeros((3, 3 * self.blocks))
+        anchors = np.zeros((self.blocks, 3 + self.fitted, count * self.blocks))
+        state = np.zeros((3, count * self.blocks))
         for block in range(self.blocks):
             anchors[block, :3] = state
             state = ends[block, :, normals : normals + 3] @ state
-            state[:, 3 * block : 3 * block + 3] += np.eye(3)
+            state[:, count * block : count * (block + 1)] += ends[block, :, :count]
         for k, row in enumerate(line_fit(self.fitted, 1, state[first], state[first + 1])):
             anchors[:, 3 + k] = scale * row
-        return Links(ends[..., :normals], anchors.reshape(-1, 3 * self.blocks))
+        return anchors
 
     def _drift(self) -> tuple[np.ndarray, np.ndarray]:
         """μ at `times`, and ∫μ at the edges (where alone it is used), in the same layout."""
@@ -134,31 +138,31 @@ class PathMaps:
         """The form for the device. A single block needs no anchors, only its normals."""
         if self.blocks == 1:
             normals = 2 * self.size
-            through = self.links.anchors @ self.links.increments[0]
-            matrix = matrix[..., :normals] + matrix[..., normals:] @ through
+            matrix = matrix[..., :normals] + matrix[..., normals:] @ self.links
         return Linear(matrix, offset[..., None] if offset is not None and offset.any() else None)
 
 
 def block_inputs(
     links: Links | None, z: Float[Tensor, "normal path"], xp: ModuleType
 ) -> BlockInputs:
-    """Each block's normals and anchors. `xp` is `numpy` or `jax.numpy`."""
+    """Each block's normals and anchors. `xp` is `numpy` or `jax.numpy`.
+
+    z has the modes of all the blocks first, and then their other normals.
+    """
     if links is None:
         return z[None]
-    blocks, paths = len(links.increments), z.shape[-1]
-    z = z.reshape(blocks, -1, paths)
-    anchors = links.anchors @ (links.increments @ z).reshape(-1, paths)
-    return xp.concatenate([z, anchors.reshape(blocks, -1, paths)], axis=1)
+    blocks, _, count = links.shape
+    parts = z[:count], z[count:], links.reshape(-1, count) @ z[:count]
+    return xp.concatenate([part.reshape(blocks, -1, z.shape[-1]) for part in parts], axis=1)
 
 
-def from_inputs(
-    links: Links | None, loads: Float[np.ndarray, "block input functional"]
-) -> Float[Tensor, "normal functional"]:
-    """The transpose of `block_inputs`: functionals of the inputs as functionals of the normals."""
+def on_modes(
+    links: Links | None, loads: Float[Tensor, "block input functional"]
+) -> Float[Tensor, "mode functional"]:
+    """The transpose of `block_inputs`, for the modes alone: how functionals depend on them."""
     if links is None:
         return loads[0]
-    blocks, _, normals = links.increments.shape
-    count = loads.shape[-1]
-    on_increments = links.anchors.T @ loads[:, normals:].reshape(-1, count)
-    direct = loads[:, :normals] + links.increments.mT @ on_increments.reshape(blocks, 3, count)
-    return direct.reshape(-1, count)
+    blocks, anchors, count = links.shape
+    direct, anchored = loads[:, : count // blocks], loads[:, -anchors:]
+    through = links.reshape(-1, count).T @ anchored.reshape(blocks * anchors, -1)
+    return direct.reshape(count, -1) + through

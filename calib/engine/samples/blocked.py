@@ -1,5 +1,6 @@
 """Recursions and filters along time, as wide matrix products instead of chains of steps."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -7,23 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from calib.engine.layouts import each, rows_of
 from calib.spec.arrays import Float, Int, Tensor
 
 _BLOCK = 32
+_SHORT = 1024
+_SMALL_MATRIX = 2**13
 
 ByTime = Float[Tensor, "time path"]
 ByBlock = Float[Tensor, "block row path"]
-
-
-def _history(values: ByTime, oldest: Int[np.ndarray, " block"], length: int) -> ByBlock:
-    """For each block, `length` rows of `values` from the row `oldest` on."""
-    return jax.vmap(lambda row: jax.lax.dynamic_slice_in_dim(values, row, length))(oldest)
-
-
-def in_blocks(x: ByTime, size: int) -> ByBlock:
-    """The last row is repeated to fill the last block."""
-    filler = jnp.broadcast_to(x[-1:], (-len(x) % size, x.shape[1]))
-    return jnp.concatenate([x, filler]).reshape(-1, size, x.shape[1])
 
 
 def _products(factors: np.ndarray) -> np.ndarray:
@@ -45,7 +38,9 @@ class Recursion(NamedTuple):
 
     @classmethod
     def of(cls, phi: np.ndarray) -> "Recursion":
-        blocks = np.pad(phi, (0, -len(phi) % _BLOCK)).reshape(-1, _BLOCK)
+        # The work grows with a block's size, and with the square of their number.
+        size = _BLOCK // 2 if len(phi) <= _SHORT else _BLOCK
+        blocks = np.pad(phi, (0, -len(phi) % size)).reshape(-1, size)
         decay = blocks.cumprod(axis=1)
         across = np.vstack([np.zeros(len(blocks)), _products(decay[:, -1])[:-1]])
         return cls(_products(blocks), across, decay[..., None])
@@ -55,8 +50,8 @@ class Recursion(NamedTuple):
         return (y + self.decay * (self.across @ y[:, -1])[:, None]).reshape(-1, x.shape[-1])
 
     def apply(self, x: ByTime) -> Float[Array, "time path"]:
-        padded = jnp.pad(x, ((0, -len(x) % _BLOCK), (0, 0)))
-        return self.of_blocks(padded.reshape(-1, _BLOCK, x.shape[1]))[: len(x)]
+        padded = jnp.pad(x, ((0, self.decay.size - len(x)), (0, 0)))
+        return self.of_blocks(padded.reshape(*self.decay.shape[:2], -1))[: len(x)]
 
 
 class Filter(NamedTuple):
@@ -70,12 +65,24 @@ class Filter(NamedTuple):
         rows = [np.pad(weights[::-1], (row, size - 1 - row)) for row in range(size)]
         return cls(np.stack(rows))
 
-    def windows(self, x: ByTime, first: int = 0) -> ByBlock:
-        """What each block of the outputs from row `first` on can see of x."""
+    def rows(self, outputs: int, first: Tensor | int = 0) -> Int[Tensor, "block row"]:
+        """The rows that each block of the outputs from row `first` on sees; some are negative."""
         size, length = self.matrix.shape
-        starts = np.arange(first, len(x), size)
-        padded = jnp.pad(x, ((length - size, starts[-1] + size - len(x)), (0, 0)))
-        return _history(padded, starts, length)
+        starts = np.arange(0, outputs, size, dtype=np.int32)[:, None] + size - length
+        return first + starts + np.arange(length, dtype=np.int32)
+
+    def of_windows(self, windows: ByBlock) -> Float[Array, "block output path"]:
+        if self.matrix.size > _SMALL_MATRIX:
+            return each(partial(jnp.matmul, self.matrix), windows)
+        # With a copy of the matrix for each block, a CPU need not transpose the windows.
+        copies = jnp.broadcast_to(self.matrix, (len(windows), *self.matrix.shape))
+        return jax.lax.optimization_barrier(copies) @ windows
 
     def apply(self, x: ByTime) -> Float[Array, "time path"]:
-        return jnp.matmul(self.matrix, self.windows(x)).reshape(-1, x.shape[1])[: len(x)]
+        filtered = self.of_windows(windows(x, self.rows(len(x)), len(x) - 1))
+        return filtered.reshape(-1, x.shape[1])[: len(x)]
+
+
+def windows(x: ByTime, rows: Int[Tensor, "block row"], last: Tensor | int) -> ByBlock:
+    """These rows of x: 0 before the first, and the same as the row `last` after it."""
+    return jnp.where(rows[..., None] < 0, 0, rows_of(x, jnp.clip(rows, 0, last)))

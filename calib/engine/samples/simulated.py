@@ -8,7 +8,7 @@ from jax import Array
 from jax.tree_util import register_dataclass
 from jax.typing import DTypeLike
 
-from calib.engine.program import Inputs, Words, static
+from calib.engine.program import Inputs, Words
 from calib.engine.samples.blocked import Recursion
 from calib.engine.sampling import variates
 from calib.planning.models import SeriesModel
@@ -25,15 +25,15 @@ class SimulatedSeries:
     beta: float | None
     df: float | None
     shift: Float[Tensor, "time 1"] | None
-    horizon: int = static()
 
     @classmethod
-    def of(cls, model: SeriesModel) -> "SimulatedSeries":
-        # Errors are drawn for whole blocks: padding them on a CPU stops it from vectorising.
-        recursion, n = Recursion.of(model.phi), len(model.phi)
-        gain = np.pad(model.gain, (0, recursion.decay.size - n)).reshape(recursion.decay.shape)
-        shift = None if model.shift is None else model.shift[:, None]
-        return cls(recursion, gain, model.beta or None, model.df, shift, n)
+    def of(cls, model: SeriesModel, length: int) -> "SimulatedSeries":
+        """Series padded to `length`, in whole blocks. The padding changes no number before it."""
+        padding = 0, length - len(model.phi)
+        recursion = Recursion.of(np.pad(model.phi, padding))
+        gain = np.pad(model.gain, padding).reshape(recursion.decay.shape)
+        shift = None if model.shift is None else np.pad(model.shift, padding)[:, None]
+        return cls(recursion, gain, model.beta or None, model.df, shift)
 
     @property
     def dimension(self) -> int:
@@ -41,13 +41,14 @@ class SimulatedSeries:
 
     @property
     def footprint(self) -> int:
-        return 16 * self.dimension
+        return 3 * self.dimension
 
     def _errors(self, words: Words, first: int, dtype: DTypeLike) -> Float[Array, "block row path"]:
         """e from index `first` on."""
-        size = self.gain.size
-        starts = range(first, len(words), size + 1)
-        parts = [words[k : k + size].reshape(*self.gain.shape[:2], -1) for k in starts]
+        by_time = words.reshape(self.gain.size + 1, -1, words.shape[-1])[
+            first : first + self.gain.size
+        ]
+        parts = [part.reshape(*self.gain.shape[:2], -1) for part in by_time.swapaxes(0, 1)]
         if self.df is None:
             return variates.normal(parts[0], dtype)
         # One coordinate of a bivariate Student-t, whose radius has a closed-form quantile.
@@ -58,5 +59,5 @@ class SimulatedSeries:
         e = self._errors(words, 1, dtype)
         if self.beta is not None:
             e = e - self.beta * self._errors(words, 0, dtype)
-        y = self.recursion.of_blocks(self.gain * e)[: self.horizon]
+        y = self.recursion.of_blocks(self.gain * e)
         return y if self.shift is None else y + self.shift, None

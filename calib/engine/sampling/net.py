@@ -6,6 +6,7 @@ are Sobol's; the others are random, which makes the points pairwise independent 
 numbers depend on its replicate and index alone, never on the batch or device that draws them.
 """
 
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from calib.spec.arrays import Tensor, UInt
 from calib.spec.settings import REPLICATES
 
 BITS = 32
+_RUN = 512
 
 # Primitive polynomials and initial direction numbers of S. Joe and F. Y. Kuo (2008), as SciPy
 # distributes them, for the coordinates after the first.
@@ -66,29 +68,47 @@ def sobol_directions() -> UInt[np.ndarray, "bit coordinate"]:
 
 
 def make_net(seed: int, dimension: int) -> Net:
-    """The net of this seed."""
+    """The net of this seed. A coordinate is the same whatever the dimension."""
     generator = np.random.default_rng(seed)
 
     def words(*shape: int) -> np.ndarray:
         return generator.integers(0, 2**BITS, shape, dtype=np.uint32)
 
-    directions = words(BITS, dimension)
-    sobol = sobol_directions()[:, :dimension]
+    sobol = sobol_directions()
     # Matoušek's scramble: each digit also flips a random set of the digits after it.
     scrambled = np.zeros_like(sobol)
     for digit in range(BITS):
-        flips = words(sobol.shape[1]) & (2**digit - 1) | 2**digit
+        flips = words(SOBOL_COORDINATES) & (2**digit - 1) | 2**digit
         scrambled ^= (sobol >> digit & 1) * flips
-    directions[:, : sobol.shape[1]] = scrambled
-    return Net(directions, words(REPLICATES, dimension))
+    directions, shifts = np.split(words(dimension, BITS + REPLICATES).T.copy(), [BITS])
+    directions[:, :SOBOL_COORDINATES] = scrambled[:, :dimension]
+    return Net(directions, shifts)
+
+
+def _at(directions: Tensor, index: UInt[Array, " point"]) -> Words:
+    """C·index: the XOR of the directions of the bits that are set."""
+    bits = jnp.arange(len(directions), dtype=jnp.uint32)[:, None, None]
+    chosen = (index >> bits & 1) * directions[..., None]
+    return lax.optimization_barrier(lax.reduce(chosen, np.uint32(0), lax.bitwise_xor, [0]))
 
 
 def points(net: Net, first: Array, count: int) -> Words:
     """The unshifted points from index `first` on."""
-    index = first + jnp.arange(count, dtype=jnp.uint32)
-    words = jnp.zeros((net.directions.shape[1], count), jnp.uint32)
-    for bit in range(BITS):
-        # In unsigned arithmetic −1 has every bit set, and so selects the direction.
-        is_set = -(index >> bit & 1)
-        words ^= net.directions[bit][:, None] & is_set
-    return lax.optimization_barrier(words)
+    return _at(net.directions, first + jnp.arange(count, dtype=jnp.uint32))
+
+
+def batches(net: Net, replicate: Array, count: int) -> Callable[[Array], Words]:
+    """A function from `first` to a replicate's next `count` points.
+
+    `count` is a power of two and divides `first`. An index is then a high and a low part with no
+    bit in common, and its point is the XOR of theirs, of which there are few.
+    """
+    run = min(count, _RUN)
+    low_bits = net.directions[: max(run.bit_length() - 1, 1)]
+    low = _at(low_bits, jnp.arange(run, dtype=jnp.uint32)) ^ net.shifts[replicate][:, None]
+
+    def batch(first: Array) -> Words:
+        high = _at(net.directions, first + jnp.arange(0, count, run, dtype=jnp.uint32))
+        return (high[:, :, None] ^ low[:, None, :]).reshape(-1, count)
+
+    return batch

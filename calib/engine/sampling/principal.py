@@ -1,21 +1,27 @@
 """Normals whose best-spread coordinates drive the path's broad shape: docs/method.md#fewer-paths"""
 
 from dataclasses import dataclass
+from types import ModuleType
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from jax.tree_util import register_dataclass
 from jax.typing import DTypeLike
 
-from calib.engine.processes import cells
+from calib.engine.processes import modes
 from calib.engine.processes.functional import LimitProcess
-from calib.engine.processes.pathmaps import block_inputs
-from calib.engine.program import Inputs, Words, static
+from calib.engine.processes.pathmaps import on_modes
+from calib.engine.program import Inputs, Weights, Words, static
 from calib.engine.sampling import net, variates
 from calib.planning.grid import TimeGrid
-from calib.spec.arrays import Float, Tensor
+from calib.spec.arrays import Float, Numbers, Tensor
 
-_COSINES = 32
+_TRIAL_VECTORS = 32
+TRIAL_SHIFT = 1.0
+_LARGEST_SHIFT = 2.5
+"""This keeps every weight below 23."""
 
 
 class Rotation(NamedTuple):
@@ -28,28 +34,44 @@ class Rotation(NamedTuple):
 @register_dataclass
 @dataclass(frozen=True)
 class Normals:
-    """Independent standard normals; `rotation` turns the Sobol coordinates to where they count."""
+    """Independent normals; `rotation` turns the Sobol coordinates to where they count.
+
+    The first, which is the path's leading principal component, has the mean `shift`.
+    """
 
     rotation: Rotation | None
+    shift: float
     dimension: int = static()
 
     @property
     def footprint(self) -> int:
-        return 2 * self.dimension
+        return self.dimension
 
-    def __call__(self, words: Words, dtype: DTypeLike) -> tuple[Inputs, None]:
-        z = variates.normal(words, dtype)
-        if self.rotation:
-            z = z + self.rotation.left @ (self.rotation.right @ z)
-        return z, None
+    def __call__(self, words: Words, dtype: DTypeLike) -> tuple[Inputs, Weights]:
+        count = len(self.rotation.left) if self.rotation else len(words)
+        z = variates.normal(words[:count], dtype)
+        z = z + self.shift * jnp.eye(count, 1, dtype=dtype)
+        weights = shift_weights(self.shift, z[:1], jnp)
+        if not self.rotation:
+            return z, weights
+        z = z + self.rotation.left @ (self.rotation.right @ z)
+        return jnp.concatenate([z, variates.normal(words[count:], dtype)]), weights
 
 
-def _smooth_noises(grid: TimeGrid, count: int) -> Float[np.ndarray, "normal noise"]:
-    """An orthonormal basis of the noises that Brownian motion owes most to."""
-    t, h = cells.node_times(grid.edges), np.diff(grid.edges)
-    waves = np.cos(np.pi * (np.arange(count) + 0.5) * t[..., None])
-    modes = cells.NODE_WEIGHTS * np.array([np.ones(3), 3**0.5 * (2 * cells.NODE_POINTS - 1)])
-    return np.linalg.qr((np.sqrt(h)[:, None, None] * (modes @ waves)).reshape(-1, count))[0]
+def shift_weights(shift: Numbers, z: Tensor, xp: ModuleType) -> Array:
+    """The weight of a path whose first normal is z, if the process is the same for z and −z.
+
+    See docs/method.md#the-shift.
+    """
+    return xp.exp(shift**2 / 2) / xp.cosh(shift * z)
+
+
+def best_shift(weights: Float[np.ndarray, " path"]) -> float:
+    """The shift that estimates a probability best, from its event's weights at `TRIAL_SHIFT`."""
+    z = np.arccosh(np.maximum(shift_weights(TRIAL_SHIFT, np.zeros(1), np) / weights, 1))
+    shifts = np.linspace(0, _LARGEST_SHIFT, 26)
+    second_moments = shift_weights(shifts[:, None], z / TRIAL_SHIFT, np) @ weights
+    return float(shifts[second_moments.argmin()])
 
 
 def _reflections(leading: Float[np.ndarray, "normal component"]) -> Rotation:
@@ -64,13 +86,13 @@ def _reflections(leading: Float[np.ndarray, "normal component"]) -> Rotation:
 
 
 def principal_normals(model: LimitProcess, grid: TimeGrid) -> Normals:
-    """Normals whose Sobol coordinates are the principal components of the weighted path P."""
-    basis = _smooth_noises(grid, min(_COSINES, 2 * grid.cells))
-    p = (model.p.matrix @ block_inputs(model.links, basis, np)).reshape(-1, basis.shape[1])
-    weight = (np.diff(grid.edges) / (grid.edges[1:] + 0.1)).repeat(cells.NODES)[:, None]
-    _, vectors = np.linalg.eigh(p.T @ (weight * p))
-    leading = basis @ vectors[:, ::-1][:, : net.SOBOL_COORDINATES]
-    # Eigenvectors have no sign of their own; fixing one keeps results equal across machines.
-    leading = leading * np.sign(np.cos(np.arange(len(leading))) @ leading)
-    leading = np.pad(leading, ((0, model.dimension - len(leading)), (0, 0)))
-    return Normals(_reflections(leading), model.dimension)
+    """Normals whose Sobol coordinates are the principal components of the path P."""
+    if model.links is None:
+        # The normals of a single block are those components already.
+        return Normals(None, 0.0, model.dimension)
+    # P's components fall off so fast that one step of the power method finds the leading ones.
+    nodes = np.random.default_rng(0).standard_normal((*model.p.matrix.shape[:2], _TRIAL_VECTORS))
+    basis = np.linalg.qr(on_modes(model.links, model.p.matrix.mT @ nodes))[0]
+    p = model.p.matrix @ model.inputs_of_modes(basis)
+    leading = basis @ modes.principal(grid, p.reshape(-1, basis.shape[1]))
+    return Normals(_reflections(leading[:, : net.SOBOL_COORDINATES]), 0.0, model.dimension)

@@ -1,6 +1,7 @@
 """Standard errors, stopping rules, bounds and atoms."""
 
 import numpy as np
+import oracles
 import pytest
 
 import calib
@@ -60,3 +61,28 @@ def test_an_atom_is_found_exactly_and_named():
     exact = np.mean(0.75 * (1 - ages**2) * (0.9 - ages / 5) ** 2) / 0.9**2
     assert found.value == pytest.approx(exact, rel=1e-4)
     assert "atom" in found.notes[0]
+
+
+def test_shared_tilted_paths_have_honest_errors_in_both_tails():
+    """At κ = 1 the oracle gives the level that each limit really has."""
+    levels = np.array([0.01, 0.05, 0.5, 0.99])
+    request = {"zeta": np.array([[[2]], [[5]]]), "kappa": np.array([[0.4], [1]]), "alpha": levels}
+    runs = [calib.limit("u1", paths=2**14, seed=seed, **request) for seed in range(30)]
+    values, errors = (
+        np.array([getattr(r, name)[1, 1] for r in runs]) for name in ("value", "stderr")
+    )
+    z = (values - values.mean(axis=0)) / errors
+    assert (np.abs(np.log(z.std(axis=0, ddof=1))) < 4 / 58**0.5).all()
+    margins = 4 * errors.mean(axis=0) / 30**0.5 + 0.001 * values.mean(axis=0)
+    for level, mean, margin in zip(levels, values.mean(axis=0), margins, strict=True):
+        low, high = (oracles.probability_below(mean + d, "u1", zeta=5) for d in (-margin, margin))
+        assert low < level < high
+
+
+def test_a_tiny_pvalue_is_a_quick_bound_unless_rtol_is_given():
+    rule = {"finite": True, "horizon": 20, "bandwidth": 4, "start": 6}
+    statistic = calib.limit("u2", alpha=0.0001, paths=2**19, **rule).value * 1.03
+    quick, asked = (calib.pvalue("u2", statistic, rtol=rtol, **rule) for rtol in (None, 0.3))
+    assert (quick.bound, asked.bound) == ("<", None)
+    assert asked.value - 3 * asked.stderr < quick.value < 0.001
+    assert quick.paths < 10**5 < asked.paths

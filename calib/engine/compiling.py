@@ -1,0 +1,112 @@
+"""Compiles each shape of program once: in this process, and in the cache folder if one is kept."""
+
+import hashlib
+import os
+import pickle
+import platform
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jax
+import jaxlib
+import numpy as np
+from jax import Device
+from jax.experimental import serialize_executable
+from jax.stages import Compiled
+
+from calib.engine import program_cache
+from calib.engine.context import own_settings
+from calib.spec import machine
+
+GPU_OPTIONS: dict[str, Any] = {"xla_gpu_dot_merger_threshold_mb": 2**16}
+"""Products that share an operand are merged at any size, so that it is read once."""
+_CPU_OPTIONS: dict[str, Any] = {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_parallel_codegen_split_count": 2,
+    "xla_cpu_prefer_vector_width": 512,
+}
+"""The first two halve the time to compile, and the third speeds up long loops."""
+_MOST_KEPT = 256
+seconds_spent = 0.0
+"""How long this process has spent on compiling, and on loading what was compiled before."""
+_LOCK = threading.Lock()
+_kept: dict[tuple[object, ...], Compiled] = {}
+
+
+@cache
+def _surroundings() -> str:
+    """All that compiled code depends on, apart from the program's shape and its device."""
+    package = Path(__file__).parent.parent
+    folders = "engine", "rules", "spec", "planning"
+    sources = sorted(path for name in folders for path in (package / name).rglob("*.py"))
+    code = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+    flags = sorted(item for item in os.environ.items() if item[0].startswith(("XLA_FLAGS", "JAX_")))
+    versions = jax.__version__, jaxlib.__version__, np.__version__, platform.python_version()
+    return repr((code, versions, flags, platform.platform(), machine.processor_identity()))
+
+
+@cache
+def _options(device: Device) -> dict[str, Any]:
+    """Those of the compiler's options for this device that this release of XLA knows."""
+    shape = jax.ShapeDtypeStruct((), np.float32, sharding=jax.sharding.SingleDeviceSharding(device))
+    trivial, known = jax.jit(lambda x: x).lower(shape), {}
+    for name, value in (_CPU_OPTIONS if device.platform == "cpu" else GPU_OPTIONS).items():
+        with suppress(RuntimeError, ValueError):
+            trivial.compile({name: value})
+            known[name] = value
+    return known
+
+
+def _load_or_compile(name: str, device: Device, compile_it: Callable[[], Compiled]) -> Compiled:
+    if program_cache.folder() is None:
+        return compile_it()
+    hardware = device.id, device.device_kind, device.client.platform_version
+    name = repr((name, hardware, _surroundings()))
+    if (stored := program_cache.read(name)) is not None:
+        # The cache only ever saves time: whatever goes wrong with it, the program is compiled.
+        with suppress(Exception):
+            code, takes, gives = pickle.loads(stored)
+            return serialize_executable.deserialize_and_load(
+                code, takes, gives, device.client, [device]
+            )
+    executable = compile_it()
+    with suppress(Exception):
+        program_cache.write(name, pickle.dumps(serialize_executable.serialize(executable)))
+    return executable
+
+
+def compiled(function: Any, device: Device, *arguments: object, **static: object) -> Compiled:
+    """A jitted function, compiled for this device and for arguments shaped like these."""
+    global seconds_spent
+    leaves, structure = jax.tree.flatten(arguments)
+    shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
+    key = function, device, structure, shapes, tuple(static.items())
+
+    def compile_it() -> Compiled:
+        sharding = jax.sharding.SingleDeviceSharding(device)
+        abstract = [jax.ShapeDtypeStruct(*shape, sharding=sharding) for shape in shapes]
+        lowered = function.lower(*jax.tree.unflatten(structure, abstract), **static)
+        return lowered.compile(_options(device))
+
+    with _LOCK:
+        if key not in _kept:
+            name = repr((function.__module__, function.__name__, str(structure), shapes, static))
+            start = time.perf_counter()
+            with own_settings():
+                _kept[key] = _load_or_compile(name, device, compile_it)
+            seconds_spent += time.perf_counter() - start
+            if len(_kept) > _MOST_KEPT:
+                del _kept[next(iter(_kept))]
+        return _kept[key]
+
+
+def forget() -> None:
+    """Drop the programs that this process holds, so that compiling can be timed."""
+    with _LOCK:
+        _kept.clear()
+    jax.clear_caches()

@@ -1,0 +1,138 @@
+"""Distribution functions from the replicates' histograms, and the quantiles read from them."""
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from calib.engine import devices
+from calib.engine.compiling import compiled
+from calib.engine.context import own_settings
+from calib.engine.estimates.estimate import error_of_mean
+from calib.engine.estimates.histogram import (
+    BINS,
+    ROUNDING,
+    WHOLE,
+    Extent,
+    Histograms,
+    Tally,
+    extent,
+)
+from calib.engine.runner import Runner, place, replicate_sizes
+from calib.spec.arrays import Float, Int, Tensor
+from calib.spec.odds import from_log_odds, log_odds
+from calib.spec.settings import REPLICATES
+
+_MOST_ON_HOST = 8
+"""So few histograms are summed sooner on the host than the device's sum is compiled."""
+
+ByLevel = Float[np.ndarray, "row level"]
+
+
+class Moments(NamedTuple):
+    """Sums over replicates of F, of F² and of F times its last value, at the end of each bin."""
+
+    first: Float[Tensor, "row bin"]
+    second: Float[Tensor, "row bin"]
+    mixed: Float[Tensor, "row bin"]
+
+
+def cumulative(counts: Int[Tensor, "... bin"], paths: Tensor) -> Float[Tensor, "... bin"]:
+    """A replicate's weight up to the end of each bin, over its number of paths."""
+    return counts.cumsum(axis=-1) / WHOLE / paths
+
+
+def _with_replicate(sums: Moments, counts: Int[Tensor, "row bin"], paths: Tensor) -> Moments:
+    f = cumulative(counts, paths)
+    return Moments(sums.first + f, sums.second + f**2, sums.mixed + f * f[:, -1:])
+
+
+with_replicate = jax.jit(_with_replicate)
+
+
+def _moments(runner: Runner[Tally], paths: int) -> Moments:
+    sizes, shape = replicate_sizes(paths).astype(float), runner.tallies[0].counts.shape
+    sums = Moments(np.zeros(shape), np.zeros(shape), np.zeros(shape))
+    with own_settings(), devices.watching_memory():
+        if shape[0] <= _MOST_ON_HOST:
+            for tally, size in zip(runner.tallies, sizes, strict=True):
+                sums = _with_replicate(sums, np.asarray(tally.counts), size)
+            return sums
+        # One device adds the replicates in their order, so that the sums never vary.
+        device = runner.devices[0]
+        add = compiled(with_replicate, device, sums, runner.tallies[0].counts, sizes[0])
+        with runner.clock.busy():
+            for tally, size in zip(runner.tallies, sizes, strict=True):
+                sums = jax.block_until_ready(add(sums, place(tally.counts, device), size))
+        return jax.device_get(sums)
+
+
+def excess_share(f: np.ndarray) -> np.ndarray:
+    """How much of the weights' chance excess over 1 is put down to the values below F = f.
+
+    Hardly any belongs to either tail; see docs/method.md#weighted-distribution-functions.
+    """
+    return f * f * (3 - 2 * f)
+
+
+class Distributions:
+    """The law of each row of some histograms, after so many paths."""
+
+    def __init__(self, histograms: Histograms, moments: Moments, extent: Extent) -> None:
+        self._histograms, self._moments = histograms, jax.tree.map(np.asarray, moments)
+        self._least, self._most = (end[:, None] for end in extent)
+        self._total = self._moments.first[:, -1:] / REPLICATES
+
+    @classmethod
+    def of(cls, histograms: Histograms, runner: Runner[Tally], paths: int) -> "Distributions":
+        with own_settings():
+            least = np.min([tally.least for tally in runner.tallies], axis=0)
+            most = np.max([tally.most for tally in runner.tallies], axis=0)
+        return cls(histograms, _moments(runner, paths), extent(least, most))
+
+    def _at(self, index: Int[np.ndarray, "row level"]) -> ByLevel:
+        """The distribution function at the ends of these bins."""
+        weight = np.take_along_axis(self._moments.first, index, axis=1) / REPLICATES
+        return weight - (self._total - 1) * excess_share(weight / self._total)
+
+    def _error_at(self, index: Int[np.ndarray, "row level"]) -> ByLevel:
+        f, square, mixed = (
+            np.take_along_axis(m, index, axis=1) / REPLICATES for m in self._moments
+        )
+        total, share = self._total, excess_share(f / self._total)
+        of_total = self._moments.second[:, -1:] / REPLICATES - total**2
+        return error_of_mean(square - f**2 - 2 * share * (mixed - f * total) + share**2 * of_total)
+
+    def _invert(self, p: ByLevel) -> tuple[ByLevel, Int[np.ndarray, "row level"], ByLevel]:
+        """The value at which the distribution function reaches p, its bin, and its place there."""
+        index, step = np.zeros(p.shape, int), BINS // 2
+        while step:
+            index += step * (self._at(index + step - 1) < p)
+            step //= 2
+        index = index.clip(1)
+        below, above, p = np.clip([self._at(index - 1), self._at(index), p], 0, 1)
+        smooth = (below > 1e-12) & (above < 1 - 1e-12)
+        below, above, p = (
+            np.where(smooth, log_odds(v.clip(1e-12, 1 - 1e-12)), v) for v in (below, above, p)
+        )
+        share = ((p - below) / np.maximum(above - below, 1e-300)).clip(0, 1)
+        opens, closes = self._histograms.edges(index), self._histograms.edges(index + 1)
+        return (opens * (closes / opens) ** share).clip(self._least, self._most), index, share
+
+    def quantiles(self, levels: Float[np.ndarray, "#row level"]) -> tuple[ByLevel, ByLevel]:
+        """Each row's quantiles, and their standard errors."""
+        p = np.broadcast_to(levels, (len(self._total), levels.shape[-1]))
+        ends = self._at(np.broadcast_to([0, BINS - 2], (len(p), 2)))
+        if ((p <= ends[:, :1]) | (p > ends[:, 1:])).any():
+            raise FloatingPointError(
+                "This quantile is too close to 0, or too far out, to be resolved. "
+                "Choose a less extreme level, or more steps."
+            )
+        value, index, share = self._invert(p)
+        error = self._error_at(index - 1) * (1 - share) + self._error_at(index) * share
+        error = error / (p * (1 - p))
+        # The error in log odds, times the slope of the quantile function over a few such errors.
+        step = np.clip(4 * error, 0.1, 1)
+        low, high = (self._invert(from_log_odds(log_odds(p) + d))[0] for d in (-step, step))
+        slope = np.log(high / np.maximum(low, value * 1e-6)) / (2 * step)
+        return value, value * np.maximum(error * slope, ROUNDING)
