@@ -42,8 +42,10 @@ print(time.perf_counter() - start)
 PLAIN = {
     "process": "u1",
     "zeta": [1, 1.5, 2, 3, 4, 5, 7, 10, 15, 20, 30, 50],
-    "kappa": np.linspace(0.05, 0.75, 29).round(3).tolist(),
-    "alpha": [0.05, 0.1],
+    "kappa": np.linspace(0.05, 0.89, 29).round(3).tolist(),
+    "alpha": [0.01, 0.05, 0.1],
+    "rtol_alpha": 0.05,
+    "rtol_kappa": 0.5,
     "rtol": 0.005,
 }
 
