@@ -1,23 +1,33 @@
 """Building on a local Dask cluster."""
 
+import os
+import signal
 import subprocess
 import sys
+import threading
+import time
+from dataclasses import dataclass
 
 import numpy as np
-from recipes import values
+import pytest
+from distributed import Client, LocalCluster
+from distributed.core import Status
+from recipes import values, wait_until
 
 import calib
+from calib.building import cluster as building
+from calib.building import units
+
+LOOPBACK = {
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False},
+}
+RESUMES = "the same command resumes"
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_local_numbers(recipe, unbroken):
-    from distributed import Client, LocalCluster
-
-    loopback = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False},
-    }
-    with LocalCluster(n_workers=0, **loopback) as cluster, Client(cluster) as client:
+    with LocalCluster(n_workers=0, **LOOPBACK) as cluster, Client(cluster) as client:
         start = [
             sys.executable,
             "-m",
@@ -49,3 +59,113 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_numbers(recipe, unbroken)
                 worker.wait()
     assert left_at_kill[0] > 0
     np.testing.assert_array_equal(values(output), unbroken)
+
+
+@dataclass(frozen=True)
+class Errand:
+    """A unit that needs no simulation."""
+
+    name: str
+    seconds: float = 0.2
+
+
+def run_errand(errand):
+    time.sleep(errand.seconds)
+    return {"preallocate": os.environ.get("XLA_PYTHON_CLIENT_PREALLOCATE")}
+
+
+ERRANDS = [Errand(f"errand{number}") for number in range(4)]
+
+
+@pytest.fixture
+def local(monkeypatch):
+    """Two workers in this process, and a build that is soon out of patience."""
+    monkeypatch.setattr(building, "_IDLE_SECONDS", 3)
+    monkeypatch.setattr(units, "run", run_errand)
+    options = {"processes": False, "protocol": "tcp", "threads_per_worker": 1, "memory_limit": 0}
+    with LocalCluster(n_workers=2, **options, **LOOPBACK) as cluster:
+        yield cluster
+
+
+def pause(worker):
+    worker.loop.add_callback(setattr, worker, "status", Status.paused)
+
+
+def test_workers_leave_a_gpus_memory_alone_and_may_take_long(local, monkeypatch):
+    monkeypatch.setenv("XLA_PYTHON_CLIENT_PREALLOCATE", "")
+    monkeypatch.delenv("XLA_PYTHON_CLIENT_PREALLOCATE")
+    slow = Errand("slow", building._IDLE_SECONDS + 1)
+    found = list(building.run_all([slow], local.scheduler_address))
+    assert found == [(slow, {"preallocate": "false"})]
+
+
+def test_the_build_stops_when_the_last_worker_has_died(local):
+    running = building.run_all([*ERRANDS, Errand("long", 1.5)], local.scheduler_address)
+    next(running)
+    local.scale(0)
+    with pytest.raises(OSError, match=f"last worker has died.*{RESUMES}"):
+        list(running)
+
+
+def test_the_build_stops_when_the_workers_fall_silent(local, monkeypatch):
+    released = threading.Event()
+    monkeypatch.setattr(units, "run", lambda _: released.wait(60))
+    for worker in local.workers.values():
+        worker.loop.add_callback(worker.periodic_callbacks["heartbeat"].stop)
+    try:
+        with pytest.raises(OSError, match=f"stopped working.*{RESUMES}"):
+            list(building.run_all(ERRANDS, local.scheduler_address))
+    finally:
+        released.set()
+
+
+def test_paused_workers_are_reported_and_stop_the_build(local):
+    for worker in local.workers.values():
+        pause(worker)
+    with (
+        pytest.warns(UserWarning, match="is paused.*--memory-limit 0"),
+        pytest.raises(OSError, match=f"paused.*--memory-limit 0.*{RESUMES}"),
+    ):
+        list(building.run_all(ERRANDS, local.scheduler_address))
+
+
+def test_the_units_of_a_paused_worker_go_to_the_others(local, monkeypatch):
+    def run_and_pause(errand):
+        pause(local.workers[0])
+        return run_errand(errand)
+
+    monkeypatch.setattr(units, "run", run_and_pause)
+    with pytest.warns(UserWarning, match="is paused"):
+        found = [unit.name for unit, _ in building.run_all(ERRANDS, local.scheduler_address)]
+    assert sorted(found) == [errand.name for errand in ERRANDS]
+
+
+def test_a_failure_on_a_worker_is_named(local, monkeypatch):
+    monkeypatch.setattr(units, "run", lambda _: __import__("absent_on_this_worker"))
+    with pytest.raises(OSError, match=f"ModuleNotFoundError.*version of calib.*{RESUMES}"):
+        list(building.run_all(ERRANDS, local.scheduler_address))
+
+
+@pytest.mark.parametrize("death", [signal.SIGKILL, signal.SIGTERM])
+def test_a_dead_scheduler_ends_the_command_with_one_line(cli, recipe, death):
+    card = cli.folder / "scheduler.json"
+    start = [sys.executable, "-m", "dask", "scheduler", "--host=127.0.0.1", "--port=0"]
+    start += ["--no-dashboard", "--dashboard-address=127.0.0.1:0", f"--scheduler-file={card}"]
+    with subprocess.Popen(start, stderr=subprocess.DEVNULL) as scheduler:
+        try:
+            wait_until(card.exists)
+            with Client(scheduler_file=str(card)) as client:
+                address = client.scheduler.address
+                running = cli.start(f"table build r.toml -o t.h5 --scheduler {address}")
+                wait_until(
+                    lambda: client.run_on_scheduler(
+                        lambda dask_scheduler: len(dask_scheduler.tasks)
+                    )
+                )
+            scheduler.send_signal(death)
+            _, printed = running.communicate(timeout=120)
+        finally:
+            scheduler.kill()
+    assert running.returncode == 1
+    assert printed.count("\n") == 1, printed
+    assert "scheduler" in printed and RESUMES in printed
