@@ -16,10 +16,9 @@ from calib.errors import CalibError, concerning
 from calib.planning import jobs
 from calib.spec import checks
 from calib.spec.settings import Settings, check_enough_paths, make_settings
-from calib.store.format import NUMBER_AXES, Layout
+from calib.store.format import MOST_VALUES, NUMBER_AXES, Layout
 
 _LARGEST_FILE = 2**20
-_MOST_VALUES = 20_000_000
 _MOST_DESIGNS = 200_000
 _ACCURACY = {"paths", "rtol", "rtol_alpha", "rtol_kappa"}
 _SHARED_KEYS = _ACCURACY | {"dtype", "steps"}
@@ -72,7 +71,7 @@ def _grids(entry: dict[str, Any], shared: dict[str, Any]) -> Iterator[RecipeGrid
     settings = make_settings(entry)
     check_enough_paths(settings, jobs.rarest(np.array(axes["alpha"])))
     level, latest = entry.get("rtol_alpha"), entry.get("rtol_kappa", 1)
-    if level is not None and level not in axes["alpha"]:
+    if level is not None and checks.number("rtol_alpha", level) not in axes["alpha"]:
         raise CalibError(f"rtol_alpha = {checks.shown(level)} is not on the alpha axis; add it.")
     numeric = [name for name in NUMBER_AXES[:-1] if name in axes]
     mesh = dict(zip(numeric, np.ix_(*(axes[name] for name in numeric)), strict=True))
@@ -121,10 +120,10 @@ def _parse(text: str) -> Recipe:
             grids += _grids(entry, top)
     values = sum(math.prod(grid.layout.shape) for grid in grids)
     designs = sum(math.prod(grid.layout.shape[:-1]) for grid in grids)
-    if values > _MOST_VALUES or designs > _MOST_DESIGNS:
+    if values > MOST_VALUES or designs > _MOST_DESIGNS:
         raise CalibError(
             f"it has {designs:,} designs and {values:,} values; the most are {_MOST_DESIGNS:,} "
-            f"and {_MOST_VALUES:,}. Shorten its axes, or split it into several tables."
+            f"and {MOST_VALUES:,}. Shorten its axes, or split it into several tables."
         )
     return Recipe(text, seed, grids)
 

@@ -1,5 +1,6 @@
 """The folder beside a table in which a build keeps its lock and its finished units."""
 
+import errno
 import io
 import zipfile
 from collections.abc import Iterator
@@ -7,10 +8,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
-from filelock import FileLock, Timeout
+from filelock import FileLock, SoftFileLock, Timeout
 
 from calib.errors import CalibError
 from calib.store.files import write_whole
+
+_NO_LOCKS = {errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL}
+"""What network and FUSE file systems answer when they have no locks."""
 
 
 class Workspace:
@@ -28,17 +32,32 @@ class Workspace:
         try:
             lock.acquire(timeout=0)
         except Timeout:
+            remedy = "Wait for it, or choose another output."
+            if isinstance(lock, SoftFileLock):
+                # Where it can, filelock stands in for missing locks with a file that may be stale.
+                remedy += f" If no build is running, delete {lock.lock_file}."
+            raise CalibError(f"Another build is writing {self.output}. {remedy}") from None
+        except (OSError, NotImplementedError) as error:
+            if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+                raise OSError(
+                    error.errno, f"The build cannot take its lock: {error.strerror}", lock.lock_file
+                ) from None
+            self._remove_if_unused()
             raise CalibError(
-                f"Another build is writing {self.output}. Wait for it, or choose another output."
+                f"The file system of {self.output} has no file locks, which keep two builds apart "
+                f"({error}). Build on a local disk, and copy the table there."
             ) from None
         try:
             yield
         finally:
             lock.release()
-            if not any(self.folder.glob("*.npz")):
-                with suppress(OSError):
-                    (self.folder / "lock").unlink(missing_ok=True)
-                    self.folder.rmdir()
+            self._remove_if_unused()
+
+    def _remove_if_unused(self) -> None:
+        if not any(self.folder.glob("*.npz")):
+            with suppress(OSError):
+                (self.folder / "lock").unlink(missing_ok=True)
+                self.folder.rmdir()
 
     def load(self, name: str) -> dict[str, np.ndarray] | None:
         """A finished unit, or None if it is absent or fails its checksum and must be run again."""

@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+import math
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -18,9 +19,22 @@ NAME = "calib-table"
 VERSION = 1
 LABEL_AXES = ("kernel", "detrend")
 NUMBER_AXES = ("a", "theta", "zeta", "kappa", "alpha")
+MOST_VALUES = 20_000_000
+"""No recipe may make more, so a file that declares more is damaged."""
 _ARRAYS = ("value", "stderr", "paths")
+_LARGEST_ITEM = 64
+"""Bytes of one entry of a dataset; a checksum is the longest."""
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _ABOUT = ("recipe", "seed", "versions", "groups")
+_HDF5_ERRORS = (
+    OSError,
+    LookupError,
+    RuntimeError,
+    ValueError,
+    TypeError,
+    OverflowError,
+    AttributeError,
+)
 _KEPT_BITS = {"value": 16, "stderr": 5}
 """Binary digits kept of each number. The rest are noise, and would not compress."""
 
@@ -126,6 +140,11 @@ def _attribute(node: Any, name: str) -> Any:
     return value.decode() if isinstance(value, bytes) else np.asarray(value).item()
 
 
+def _bytes_to_read(dataset: Any) -> int:
+    """The memory that reading a dataset may take: HDF5 unpacks whole chunks."""
+    return max(dataset.size, math.prod(dataset.chunks or [0])) * dataset.dtype.itemsize
+
+
 class File:
     """A table's bytes. No handle stays open, so threads, forks and rebuilds cannot disturb it."""
 
@@ -165,7 +184,7 @@ class File:
                 yield file
         except CalibError:
             raise
-        except (OSError, LookupError, RuntimeError, ValueError, TypeError, OverflowError) as error:
+        except _HDF5_ERRORS as error:
             detail = re.sub(r"\s+", " ", str(error))
             raise self._damaged(f"HDF5 reports: {detail}") from None
 
@@ -181,17 +200,38 @@ class File:
         if version < 1:
             raise self._damaged(f"its format version is {version}")
 
-    @staticmethod
-    def _layout(group: Any) -> Layout:
-        axes = {name: [label.decode() for label in group[name][()]] for name in LABEL_AXES}
-        axes |= {name: group[name][()].tolist() for name in NUMBER_AXES if name in group}
+    def _nodes(self, group: Any, name: str) -> list[Any]:
+        """An axis. HDF5 allocates whatever size a file declares, so that is checked first."""
+        axis = group[name]
+        if axis.ndim != 1 or not 0 < _bytes_to_read(axis) <= len(self._bytes):
+            raise self._damaged(
+                f"its axis {axis.name} declares the shape {axis.shape}, which the file cannot hold"
+            )
+        nodes = axis[()].tolist()
+        return [bytes.decode(label) for label in nodes] if name in LABEL_AXES else nodes
+
+    def _layout(self, group: Any) -> Layout:
+        present = *LABEL_AXES, *(name for name in NUMBER_AXES if name in group)
+        axes = {name: self._nodes(group, name) for name in present}
         names = "process", "tail", "variance_ratio", "drift_slope"
-        return Layout(axes=axes, **{name: _attribute(group, name) for name in names})
+        layout = Layout(axes=axes, **{name: _attribute(group, name) for name in names})
+        if math.prod(layout.shape) > MOST_VALUES:
+            raise self._damaged(f"its group {group.name} declares the huge shape {layout.shape}")
+        return layout
+
+    def _part(self, dataset: Any, shape: tuple[int, ...], index: tuple[int, ...]) -> Any:
+        """Part of a dataset, once it has declared the shape that the axes give it."""
+        if dataset.shape != shape or _bytes_to_read(dataset) > _LARGEST_ITEM * math.prod(shape):
+            raise self._damaged(f"the size that {dataset.name} declares does not fit its axes")
+        return dataset[index]
 
     def arrays(self, group: str, index: tuple[int, ...]) -> list[np.ndarray]:
         """The values, errors and paths of one kernel and detrending, checked against their sum."""
+        layout = self.layouts[group]
+        shapes = dict.fromkeys(_ARRAYS, layout.shape) | {"paths": layout.shape[:-1]}
         with self._opened() as file:
-            arrays = [file[group][name][index] for name in _ARRAYS]
-            if self.layouts[group].checksum(arrays) != file[group]["sha256"][index]:
+            arrays = [self._part(file[group][name], shapes[name], index) for name in _ARRAYS]
+            recorded = self._part(file[group]["sha256"], layout.shape[:2], index)
+            if layout.checksum(arrays) != recorded:
                 raise self._damaged(f"a checksum in its group {group} is wrong")
         return arrays

@@ -63,3 +63,14 @@ def test_a_second_build_and_an_existing_table_are_refused(cli, recipe):
     assert "--force" in cli("table build r.toml -o t.h5").stderr
     assert "recipe itself" in cli("table build r.toml -o r.toml --force").stderr
     assert ((cli.folder / "t.h5").read_text(), recipe.read_text()) == ("mine", RECIPE)
+
+
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_file_system_without_locks_is_named(recipe, monkeypatch, code):
+    def refuse(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    with pytest.raises(calib.CalibError, match=r"r\.h5 has no file locks.*local disk"):
+        calib.build_table(recipe, recipe.with_suffix(".h5"))
+    assert list(recipe.parent.iterdir()) == [recipe]

@@ -77,6 +77,32 @@ def test_a_bad_file_is_named_for_what_it_is(copy, spoil, words):
             use()
 
 
+@pytest.mark.parametrize(
+    "declared",
+    [
+        {"zeta": ((10**12,), "f8")},
+        {"kernel": ((10**12,), "S12")},
+        {"kernel": ((1000,), "S2000000000")},
+        {"zeta": ((10**6, 10**6), "f8")},
+        {"zeta": ((0,), "f8")},
+        dict.fromkeys(["zeta", "kappa", "alpha"], ((2000,), "f8")),
+        {"value": ((2, 1, 10**5, 10**5, 10**3), "f4")},
+        {"paths": ((2, 1, 10**6, 10**6), "i8")},
+        {"sha256": ((2, 1, 10**11), "S64")},
+    ],
+    ids=str,
+)
+def test_a_small_file_that_declares_a_huge_size_is_damaged(copy, declared):
+    with h5py.File(copy, "r+") as file:
+        for name, (shape, dtype) in declared.items():
+            del file["u1"][name]
+            file["u1"].create_dataset(name, shape, dtype)
+    assert copy.stat().st_size < 10**6
+    for use in lambda: calib.open_table(copy), lambda: calib.limit("u1", tables=copy, **NODE):
+        with pytest.raises(calib.CalibError, match=r"damaged.*declares"):
+            use()
+
+
 def test_no_flipped_bit_gives_a_wrong_number(version1, copy):
     data, refused = version1.read_bytes(), 0
     right = calib.limit("u1", tables=version1, **NODE)
