@@ -45,6 +45,8 @@ def _answer(request: dict[str, Any]) -> dict[str, Any]:
     for key in ("process", "statistic") if name == "pvalue" else ("process",):
         if key not in request:
             raise CalibError(f"{key} is missing. Add it to the request.")
+    # A lag may be the name of a rule, so text is not wrong there as such.
+    checks.not_quoted("lags", request.get("lags"))
     return (api.limit(**request) if name == "limit" else api.pvalue(**request)).to_dict()
 
 

@@ -20,4 +20,4 @@ def command(name: str) -> None:
       calib example change > change.csv
     """
     name = checks.choice("example", name, ("inflation", "change"))
-    click.echo(files("calib").joinpath("examples", f"{name}.csv").read_text("utf-8"), nl=False)
+    click.echo(files("calib").joinpath("examples", f"{name}.csv").read_bytes(), nl=False)

@@ -96,7 +96,7 @@ def show(names: tuple[str, ...], recipe: bool, as_json: bool) -> None:
     """
     for table in _opened(names):
         if recipe and not as_json:
-            click.echo(table.recipe, nl=False)
+            click.echo(table.recipe.encode(), nl=False)
         else:
             _describe(table, as_json)
 
@@ -140,7 +140,8 @@ def export_slice(
     if path:
         write_whole(path, write(records).encode(), force)
     elif chosen or not plot:
-        click.echo(write(records), nl=False)
+        # As bytes, so that a redirected export is UTF-8 whatever the code page.
+        click.echo(write(records).encode(), nl=False)
 
 
 @command.command()

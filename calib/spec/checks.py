@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Collection, Iterable
 from typing import Any
 
@@ -55,6 +56,23 @@ def keywords(given: Iterable[str], known: Collection[str], where: str) -> None:
             raise CalibError(f"{where} does not take {shown(name)}.{hint}")
 
 
+def _quoted_number(value: object, depth: int = 8) -> str | None:
+    """The first text in a value, or in its lists, that would be numbers without its quotes."""
+    if isinstance(value, str):
+        return value if re.fullmatch(r"[\s\[+−.-]*\d[\d\s_.,eE+−\[\]-]*", value) else None
+    items = value if depth and isinstance(value, list | tuple) else ()
+    return next(filter(None, (_quoted_number(item, depth - 1) for item in items)), None)
+
+
+def not_quoted(name: str, value: object) -> None:
+    """Refuse a number that came as text, as "0.3" does from TOML or JSON."""
+    if text := _quoted_number(value):
+        raise CalibError(
+            f"{name} = {shown(value)} is not a usable number: the quotes make {shown(text)} text. "
+            "Write the number without quotes."
+        )
+
+
 def _floats(name: str, value: Any) -> Numbers:
     try:
         array = np.asarray(value)
@@ -62,6 +80,7 @@ def _floats(name: str, value: Any) -> Numbers:
             return array.astype(float) if array.ndim else float(array)
     except (ValueError, OverflowError):
         pass
+    not_quoted(name, value)
     raise CalibError(f"{name} = {shown(value)} is not a usable number; give one such as 0.5 or 5.")
 
 
@@ -131,7 +150,8 @@ def file_name(name: str, value: object) -> str:
 def flag(name: str, value: object) -> bool:
     """True or false, and nothing that merely looks like one."""
     if not isinstance(value, bool | np.bool_):
-        raise CalibError(f"{name} = {shown(value)} is not allowed; give true or false.")
+        how = ", without quotes" if isinstance(value, str) else ""
+        raise CalibError(f"{name} = {shown(value)} is not allowed; give true or false{how}.")
     return bool(value)
 
 

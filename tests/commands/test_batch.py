@@ -22,3 +22,23 @@ def test_batch_answers_each_line_at_once_and_survives_bad_ones(cli):
             assert answer[key] == expected and ("error" in answer) == (key == "line")
         running.stdin.close()
         assert running.wait(60) == 0
+
+
+def answers(cli, requests, options=""):
+    done = cli(f"batch {options}", input="\n".join(map(json.dumps, requests)))
+    return [json.loads(line) for line in done.stdout.splitlines()]
+
+
+def test_batch_names_the_quotes_around_a_number(cli):
+    design = {"process": "u2", "zeta": 5, "kappa": 0.3}
+    changes = [
+        {"zeta": "5"},
+        {"alpha": [0.01, "0.05"]},
+        {"command": "pvalue", "statistic": "2.9e0"},
+        {"horizon": "100"},
+        {"horizon": 100, "finite": "true"},
+        {"horizon": 100, "finite": True, "lags": "4"},
+        {"zeta": "five"},
+    ]
+    errors = [answer["error"] for answer in answers(cli, [design | c for c in changes])]
+    assert ["without quotes" in error for error in errors] == [True] * 6 + [False]

@@ -23,3 +23,12 @@ def test_export_has_only_supported_digits_in_every_format(cli, version1):
     assert f"$5$ & {cell} & " in (cli.folder / "t.tex").read_text()
     assert "--force" in cli(f"{line} -o t.tex").stderr
     assert "No limits are tabled for zeta = 9" in cli(f"{line} --zeta 9").stderr
+
+
+def test_a_redirected_export_is_utf8_under_a_windows_code_page(cli, version1):
+    line = f"table export {version1} --process u1 --kernel gaussian --alpha 0.05"
+    for name in "markdown", "latex":
+        piped = cli(f"{line} --format {name}", env={"PYTHONIOENCODING": "cp1252"}).stdout
+        cli(f"{line} --format {name} -o {name}")
+        assert piped == (cli.folder / name).read_text("utf-8")
+    assert "ζ" in (cli.folder / "markdown").read_text("utf-8")
