@@ -61,6 +61,7 @@ def limit(
     Give the design as `zeta` and `kappa`, or as `horizon`, `bandwidth` and `start`. The limit has
     the false-alarm rate `alpha` (default 0.05), or else the run length `arl` or `median`. Arrays
     for `zeta`, `kappa`, `a`, `theta` and `alpha` broadcast, and make the result's numbers arrays.
+    At κ = 1, `source="exact"` computes the limit to five digits or more.
 
     >>> limit("u2", zeta=5, kappa=0.3, alpha=[0.05, 0.1]).value.round(1)
     array([2.4, 1.8])
@@ -75,7 +76,7 @@ def limit(
     alpha = checks.numbers(
         "alpha", checks.DEFAULT_ALPHA if alpha is None else alpha, *checks.ALPHA_RANGE
     )
-    if settings.paths:
+    if settings.paths and settings.source != "exact":
         check_enough_paths(settings, jobs.rarest(alpha))
     return Limit(design=design, **answers.answer(design, "alpha", alpha, settings))
 
@@ -84,6 +85,11 @@ def _limit_by_run_length(design: Design, name: str, target: float, settings: Set
     _one_design(design, name)
     if settings.source == "table":
         raise CalibError(f"Tables hold limits by alpha, not by {name}. Leave source out.")
+    if settings.source == "exact":
+        raise CalibError(
+            f"source = 'exact' gives limits by alpha, not by {name}: at kappa = 1 the run length "
+            "is always the horizon. Give alpha, or leave source out."
+        )
     found, alpha = simulations.limit_by_run_length(design, name, target, settings)
     return Limit(
         design=design,
@@ -103,14 +109,16 @@ def pvalue(process: str, statistic: Numbers, **options: Unpack[_Sourced]) -> PVa
     """The probability that the process goes past `statistic` while it is monitored.
 
     `statistic` is the observed extreme: the least value for a lower tail, the greatest for an
-    upper one. Beyond a table or a sample the result is a bound; see its `bound`.
+    upper one. Beyond a table or a sample the result is a bound; see its `bound`. At κ = 1,
+    `source="exact"` computes p-values down to 1e-10.
 
     >>> round(pvalue("u2", 2.4, zeta=5, kappa=0.3).value, 2)
     0.05
     """
     design, settings = _request("pvalue", process, options, _Sourced.__optional_keys__)
     check_not_degenerate(design)
-    check_enough_paths(settings)
+    if settings.source != "exact":
+        check_enough_paths(settings)
     statistic = checks.numbers(
         "statistic", statistic, 0, remedy="The statistics are never negative."
     )

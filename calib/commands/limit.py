@@ -21,12 +21,13 @@ def command(as_json: bool, **given: Any) -> None:
 
     PROCESS is u1 (a random walk, watched for stationarity), u2 (a stationary series, watched for a
     unit root), uz (local to unity), u01 or u10 (a change at theta). Give --zeta and --kappa, or
-    --horizon, --bandwidth and --start. Lists give every combination.
+    --horizon, --bandwidth and --start. Lists give every combination. With --kappa 1, --source exact
+    gives five digits or more.
 
     \b
     Example:
       calib limit u1 --zeta 5 --kappa 0.3 --alpha 0.01,0.05
     """
-    with output.progress() as progress:
+    with output.progress("computing") as progress:
         result = api.limit(**options.request(given), progress=progress)
     output.show(result, as_json)

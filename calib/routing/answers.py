@@ -1,4 +1,4 @@
-"""Routes each element of a request for limits or p-values to a table or to the engine."""
+"""Routes each limit or p-value of a request to a table, the engine or the exact law."""
 
 import math
 from collections.abc import Mapping
@@ -8,6 +8,7 @@ import numpy as np
 
 from calib.design import Design, broadcast_shape, coordinates, element
 from calib.errors import CalibError
+from calib.exact.requests import check_has_exact_law, exact_fields
 from calib.routing import simulations
 from calib.spec.arrays import Numbers
 from calib.spec.settings import Settings
@@ -25,13 +26,13 @@ _COARSE_NOTE = (
 def _uses_tables(settings: Settings) -> bool:
     """Settings that only a simulation has are a request for one."""
     if settings.paths or settings.steps or settings.dtype or settings.device == "gpu":
-        if settings.source == "table":
+        if settings.source in ("table", "exact"):
             raise CalibError(
-                "source = 'table' simulates nothing, so paths, steps, dtype and device 'gpu' "
-                "cannot apply. Leave them out, or choose source 'simulate'."
+                f"source = {settings.source!r} simulates nothing, so paths, steps, dtype and "
+                "device 'gpu' cannot apply. Leave them out, or choose source 'simulate'."
             )
         return False
-    return settings.source != "simulate"
+    return settings.source in ("auto", "table")
 
 
 def _command(design: Design, name: str, value: float, settings: Settings) -> str:
@@ -65,10 +66,14 @@ def _single(found: Found, value: float, name: str) -> dict[str, Any]:
 
 def answer(design: Design, name: str, values: Numbers, settings: Settings) -> Mapping[str, Any]:
     """The fields of the result: limits if `name` is "alpha", p-values if it is "statistic"."""
+    if settings.source == "exact":
+        check_has_exact_law(design)
     point = {**coordinates(design), name: values}
     shape, tabled = broadcast_shape(design, values), _uses_tables(settings)
     if tabled and not shape and (single := lookup.one(design, point, settings)):
         return _single(single, values, name)
+    if settings.source == "exact":
+        return exact_fields(design, name, values, shape, settings)
     size = math.prod(shape)
     if size > _MOST_ELEMENTS:
         raise CalibError(

@@ -33,7 +33,7 @@ class SimulationOptions(TypedDict, total=False):
 
 
 class SourceOptions(TypedDict, total=False):
-    """The keywords that choose between tables and simulation."""
+    """The keywords that choose between tables, simulation and the exact law."""
 
     source: str
     tables: PathLike | Sequence[PathLike] | None
@@ -88,7 +88,7 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "dtype": lambda x: checks.choice("dtype", x, ("float32", "float64")),
     "steps": lambda x: checks.integer("steps", x, 4, MOST_STEPS, "Leave it out for the best grid."),
     "progress": _callback,
-    "source": lambda x: checks.choice("source", x, ("auto", "table", "simulate")),
+    "source": lambda x: checks.choice("source", x, ("auto", "table", "simulate", "exact")),
     "tables": _paths_of_tables,
 }
 
