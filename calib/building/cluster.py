@@ -183,14 +183,6 @@ def run_all(todo: list[Unit], address: str) -> Iterator[tuple[Unit, dict[str, np
     try:
         pending = _submit(client, address, todo, attempt)
         while pending:
-            time.sleep(_POLL_SECONDS)
-            for future in [future for future in pending if future.done()]:
-                if (found := _result(client, address, future)) is None:
-                    break
-                yield pending.pop(future), found
-                watch.busy, moved = time.monotonic(), False
-            if not pending:
-                break
             watch.update(_workers(client, address))
             if watch.idle_seconds() > _IDLE_SECONDS / 2 and watch.able() and not moved:
                 # Dask leaves units with a paused or frozen worker even while others are idle.
@@ -199,5 +191,13 @@ def run_all(todo: list[Unit], address: str) -> Iterator[tuple[Unit, dict[str, np
                 watch.busy = time.monotonic()
             elif watch.idle_seconds() > _IDLE_SECONDS:
                 raise watch.failure(address)
+            time.sleep(_POLL_SECONDS)
+            for future in list(pending):
+                if not future.done():
+                    continue
+                if (found := _result(client, address, future)) is None:
+                    break
+                yield pending.pop(future), found
+                watch.busy, moved = time.monotonic(), False
     finally:
         _close(client)

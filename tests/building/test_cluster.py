@@ -81,6 +81,7 @@ ERRANDS = [Errand(f"errand{number}") for number in range(4)]
 def local(monkeypatch):
     """Two workers in this process, and a build that is soon out of patience."""
     monkeypatch.setattr(building, "_IDLE_SECONDS", 3)
+    monkeypatch.setattr(building, "_ANSWER_SECONDS", 10)
     monkeypatch.setattr(units, "run", run_errand)
     options = {"processes": False, "protocol": "tcp", "threads_per_worker": 1, "memory_limit": 0}
     with LocalCluster(n_workers=2, **options, **LOOPBACK) as cluster:
@@ -100,9 +101,10 @@ def test_workers_leave_a_gpus_memory_alone_and_may_take_long(local, monkeypatch)
 
 
 def test_the_build_stops_when_the_last_worker_has_died(local):
-    running = building.run_all([*ERRANDS, Errand("long", 1.5)], local.scheduler_address)
+    running = building.run_all(ERRANDS, local.scheduler_address)
     next(running)
     local.scale(0)
+    wait_until(lambda: not local.scheduler.workers)
     with pytest.raises(OSError, match=f"last worker has died.*{RESUMES}"):
         list(running)
 
