@@ -33,6 +33,8 @@ def _parse(line: bytes | None) -> dict[str, Any]:
         raise CalibError("The line is not UTF-8; it may be UTF-16. Send UTF-8.")
     try:
         request = json.loads(line.decode("utf-8-sig"))
+    except UnicodeDecodeError:
+        raise CalibError("The line is not UTF-8; it may be in a code page. Send UTF-8.") from None
     except (ValueError, RecursionError) as error:
         raise CalibError(f"The line is not valid JSON ({error}). Send one object a line.") from None
     if not isinstance(request, dict):

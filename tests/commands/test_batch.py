@@ -24,8 +24,8 @@ def test_batch_answers_each_line_at_once_and_survives_bad_ones(cli):
         assert running.wait(60) == 0
 
 
-def answers(cli, requests, options=""):
-    done = cli(f"batch {options}", input="\n".join(map(json.dumps, requests)))
+def answers(cli, requests):
+    done = cli("batch", input="\n".join(map(json.dumps, requests)))
     return [json.loads(line) for line in done.stdout.splitlines()]
 
 
@@ -42,3 +42,9 @@ def test_batch_names_the_quotes_around_a_number(cli):
     ]
     errors = [answer["error"] for answer in answers(cli, [design | c for c in changes])]
     assert ["without quotes" in error for error in errors] == [True] * 6 + [False]
+
+
+def test_batch_names_a_code_page(cli):
+    (cli.folder / "lines").write_bytes('{"id": "é"}'.encode("cp1252"))
+    with (cli.folder / "lines").open("rb") as lines:
+        assert "not UTF-8" in cli("batch", stdin=lines).stdout
