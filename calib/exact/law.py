@@ -26,6 +26,8 @@ _FLOOR = 3e-8
 """The relative error allowed for the inversion, the search for a quantile, and rounding."""
 _ROUNDING = 1e-13
 """The relative error that rounding may leave in the statistic itself."""
+_GROWN_ROUNDING = 2e-15
+"""An explosive path grows by exp(a), and so does the rounding beside its smaller components."""
 
 
 class ExactNumber(NamedTuple):
@@ -119,5 +121,6 @@ class ExactLaw:
         # Where the law is very narrow, even the last digits of the statistic matter.
         blurred = log_odds_below(self._level(2), statistic * (1 + self._blur))
         error += _FLOOR + abs(self._sign * blurred - answers[1])
+        error += _GROWN_ROUNDING * math.exp(self._design.a or 0)
         lowest, value, highest = special.expit(best + np.array([-error, 0, error])).tolist()
         return ExactNumber(value, max(highest - value, value - lowest, value * _FLOOR))
