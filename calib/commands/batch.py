@@ -33,6 +33,8 @@ def _parse(line: bytes | None) -> dict[str, Any]:
         raise CalibError("The line is not UTF-8; it may be UTF-16. Send UTF-8.")
     try:
         request = json.loads(line.decode("utf-8-sig"))
+    except UnicodeDecodeError:
+        raise CalibError("The line is not UTF-8; it may be in a code page. Send UTF-8.") from None
     except (ValueError, RecursionError) as error:
         raise CalibError(f"The line is not valid JSON ({error}). Send one object a line.") from None
     if not isinstance(request, dict):
@@ -45,6 +47,8 @@ def _answer(request: dict[str, Any]) -> dict[str, Any]:
     for key in ("process", "statistic") if name == "pvalue" else ("process",):
         if key not in request:
             raise CalibError(f"{key} is missing. Add it to the request.")
+    # A lag may be the name of a rule, so text is not wrong there as such.
+    checks.not_quoted("lags", request.get("lags"))
     return (api.limit(**request) if name == "limit" else api.pvalue(**request)).to_dict()
 
 
