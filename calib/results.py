@@ -13,6 +13,7 @@ from calib.spec.arrays import Float, Numbers
 from calib.spec.digits import plus_minus
 
 _PYTHON_ONLY = {"json": False}
+_ORIGINS = {"table": "from a table", "exact": "from the exact law"}
 
 
 def plain(value: Any) -> Any:
@@ -101,7 +102,7 @@ class _Estimated(Result):
 
 def origin(source: str, paths: int) -> str:
     """Where a number came from, in words."""
-    return "from a table" if source == "table" else f"simulated with {paths:,} paths"
+    return _ORIGINS.get(source, f"simulated with {paths:,} paths")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -219,7 +220,7 @@ def limit_text(
     if stderr is None:
         return f"{value:g}, as given"
     kind = "finite-sample" if design.finite else "asymptotic"
-    how = "from a table" if source == "table" else "by simulation"
+    how = _ORIGINS.get(source, "by simulation")
     return f"{plus_minus(value, stderr)}, the {kind} limit at alpha = {alpha:g}, {how}"
 
 

@@ -15,7 +15,7 @@ LAYERS = [
     {"commands"},
     {"api", "monitors", "studies", "building"},
     {"routing"},
-    {"engine", "store", "reading"},
+    {"engine", "exact", "store", "reading"},
     {"planning"},
     {"rules"},
     {"results"},

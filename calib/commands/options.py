@@ -137,7 +137,9 @@ simulation = together(
     engine,
 )
 source = together(
-    word("--source", "auto (default: a table if one covers the request), table or simulate."),
+    word(
+        "--source", "auto (default: a table if one covers it), table, simulate or exact (kappa 1)."
+    ),
     click.option(
         "--tables",
         multiple=True,

@@ -30,7 +30,7 @@ class RuleOptions(SimulationOptions, SourceOptions, TypedDict, total=False):
 
 @dataclass(frozen=True)
 class Control:
-    """A control limit. `source` is "table", "simulate" or "given"."""
+    """A control limit. `source` is "table", "simulate", "exact" or "given"."""
 
     value: float
     stderr: float | None
