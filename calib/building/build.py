@@ -18,12 +18,13 @@ from calib.building.workspace import Workspace
 from calib.errors import CalibError
 from calib.spec import checks
 from calib.spec.settings import Progress, make_settings
+from calib.store import packing
 from calib.store.files import check_target, write_whole
-from calib.store.format import encode
-from calib.store.table import Table, open_table
+from calib.store.format import LABEL_AXES, SCALED_ARRAYS, Layout, encode
+from calib.store.table import Table, open_table, surface_of
 from calib.version import __version__
 
-_BYTES_PER_VALUE = 2.6
+_BYTES_PER_VALUE, _BYTES_IF_SCALED = 2.6, 1.5
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,10 @@ def forecast(recipe: str | os.PathLike[str]) -> Forecast:
     checked = read_recipe(recipe)
     work = {p.unit.name: p.unit.seconds for p in units.plan(checked, "auto")}
     values = sum(math.prod(grid.layout.shape) for grid in checked.grids)
-    size = round(_BYTES_PER_VALUE * values) + 20_000 * len(checked.grids)
+    scaled = sum(math.prod(g.layout.simulated_shape) for g in checked.grids if g.layout.scaled)
+    size = round(_BYTES_PER_VALUE * values + _BYTES_IF_SCALED * scaled) + 20_000 * len(
+        checked.grids
+    )
     return Forecast(values, size, len(work), sum(work.values()))
 
 
@@ -76,7 +80,7 @@ def _finish_units(
 def _assemble(
     grid: RecipeGrid, placements: list[Placement], workspace: Workspace
 ) -> dict[str, np.ndarray]:
-    shape = grid.layout.shape
+    shape = grid.layout.simulated_shape
     arrays = {"value": np.empty(shape), "stderr": np.empty(shape), "paths": np.empty(shape[:-1])}
     for placement in placements:
         found = workspace.load(placement.unit.name)
@@ -89,7 +93,23 @@ def _assemble(
     # Each path's extreme is monotone in κ; reading quantiles off bins can blur a tie.
     extreme = np.maximum if grid.layout.tail == "lower" else np.minimum
     arrays["value"] = extreme.accumulate(arrays["value"], axis=-2)
-    return arrays
+    return _with_plain_nodes(grid.layout, arrays) if grid.layout.scaled else arrays
+
+
+def _with_plain_nodes(layout: Layout, simulated: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """A scaled group's arrays: what was simulated, and what lookups give at the plain nodes."""
+    differences, errors = packing.packed(simulated["value"], simulated["stderr"], layout.tail)
+    stored = differences, errors, simulated["paths"].astype("<i8")
+    numeric = {name: nodes for name, nodes in layout.axes.items() if name not in LABEL_AXES}
+    mesh = np.meshgrid(*numeric.values(), indexing="ij")
+    point = {name: values.ravel() for name, values in zip(numeric, mesh, strict=True)}
+    found = []
+    for index in np.ndindex(layout.shape[:2]):
+        arrays = [*packing.unpacked(differences[index], errors[index]), simulated["paths"][index]]
+        found.append(surface_of(layout, arrays).limit(point)[:3])
+    value, stderr, paths = np.swapaxes(found, 0, 1).reshape(3, *layout.shape)
+    plain = {"value": value, "stderr": stderr, "paths": paths[..., 0]}
+    return plain | dict(zip(SCALED_ARRAYS, stored, strict=True))
 
 
 def _encoded(recipe: Recipe, placements: list[Placement], workspace: Workspace) -> bytes:

@@ -6,16 +6,25 @@ import math
 import os
 import tomllib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from calib.design import DEFAULT_TAILS, LABELS, RANGES, Design, check_not_degenerate, make_design
+from calib.design import (
+    DEFAULT_TAILS,
+    LABELS,
+    RANGES,
+    Design,
+    check_not_degenerate,
+    coordinates,
+    make_design,
+)
 from calib.errors import CalibError, concerning
 from calib.planning import jobs
-from calib.spec import checks
+from calib.spec import checks, fits
 from calib.spec.settings import Settings, check_enough_paths, make_settings
+from calib.store import scaling
 from calib.store.format import MOST_VALUES, NUMBER_AXES, Layout
 
 _LARGEST_FILE = 2**20
@@ -32,7 +41,7 @@ class RecipeGrid:
 
     layout: Layout
     design: Design
-    """Its ζ, κ, a and θ are arrays that broadcast to the layout's axes."""
+    """Its ζ, κ, a and θ are arrays that broadcast to the axes that are simulated."""
     settings: Settings
     rtol_alpha: float | None
     rtol_kappa: float
@@ -50,7 +59,7 @@ def _axis(name: str, value: Any) -> list[Any]:
     if name in LABELS:
         nodes: list[Any] = [checks.choice(name, item, LABELS[name]) for item in listed]
     else:
-        bounds = checks.ALPHA_RANGE if name == "alpha" else RANGES[name]
+        bounds = checks.ALPHA_RANGE if name == "alpha" else (RANGES | scaling.BOUNDS)[name]
         nodes = sorted(checks.number(name, item, *bounds) for item in listed)
     if not nodes:
         raise CalibError(f"{name} is an empty list; give at least one value.")
@@ -60,8 +69,37 @@ def _axis(name: str, value: Any) -> list[Any]:
     return nodes
 
 
+def _scaled(grid: RecipeGrid, entry: object) -> RecipeGrid:
+    """The grid, to be simulated on the scaled axes that its [grid.scaled] lists."""
+    layout, design = grid.layout, grid.design
+    if layout.process not in scaling.AXES or any(map(fits.is_full_sample, layout.axes["detrend"])):
+        raise CalibError(
+            f"scaled is for {', '.join(scaling.AXES)}, with no fit or a running one. Leave it out."
+        )
+    names = *scaling.AXES[layout.process], "alpha"
+    if not isinstance(entry, dict) or entry.keys() != set(names):
+        raise CalibError(f"[grid.scaled] of {layout.process} must list {', '.join(names)}.")
+    axes = {name: _axis(name, entry[name]) for name in names}
+    needed = scaling.scaled(layout.process, {**coordinates(design), "alpha": layout.axes["alpha"]})
+    for name, nodes in axes.items():
+        low, high = np.min(needed[name]), np.max(needed[name])
+        if low < nodes[0] - 1e-9 or high > nodes[-1] + 1e-9:
+            raise CalibError(f"scaled {name} must reach from {low:.6g} to {high:.6g}. Extend it.")
+    if [axes["alpha"][0], axes["alpha"][-1]] != [layout.axes["alpha"][0], layout.axes["alpha"][-1]]:
+        raise CalibError("scaled alpha must begin and end where alpha does. Make them agree.")
+    if grid.rtol_alpha not in (None, *axes["alpha"]):
+        raise CalibError(
+            f"rtol_alpha = {grid.rtol_alpha:g} is not on the scaled alpha axis; add it."
+        )
+    mesh = dict(zip(names[:-1], np.ix_(*(axes[name] for name in names[:-1])), strict=True))
+    simulated: dict[str, Any] = scaling.unscaled(layout.process, mesh)
+    design = replace(design, **simulated)
+    check_not_degenerate(replace(design, detrend=layout.axes["detrend"][0]))
+    return replace(grid, layout=replace(layout, scaled=axes), design=design)
+
+
 def _grids(entry: dict[str, Any], shared: dict[str, Any]) -> Iterator[RecipeGrid]:
-    checks.keywords(entry, {*LABELS, *NUMBER_AXES, *_FIXED, *_SHARED_KEYS}, "a grid")
+    checks.keywords(entry, {*LABELS, *NUMBER_AXES, *_FIXED, *_SHARED_KEYS, "scaled"}, "a grid")
     if entry.keys() & {"paths", "rtol"}:
         shared = {key: value for key, value in shared.items() if key not in _ACCURACY}
     entry = {**_DEFAULTS, **shared, **entry}
@@ -82,9 +120,10 @@ def _grids(entry: dict[str, Any], shared: dict[str, Any]) -> Iterator[RecipeGrid
             check_not_degenerate(design)
         latest = checks.number("rtol_kappa", latest, axes["kappa"][0], 1)
         fixed = design.variance_ratio or 1.0, design.drift_slope or 0.0
-        yield RecipeGrid(
+        grid = RecipeGrid(
             Layout(process, design.tail, axes, *fixed), design, settings, level, latest
         )
+        yield _scaled(grid, entry["scaled"]) if "scaled" in entry else grid
 
 
 def _read(path: str) -> str:
@@ -118,8 +157,9 @@ def _parse(text: str) -> Recipe:
     for number, entry in enumerate(entries, 1):
         with concerning(f"grid {number}"):
             grids += _grids(entry, top)
-    values = sum(math.prod(grid.layout.shape) for grid in grids)
-    designs = sum(math.prod(grid.layout.shape[:-1]) for grid in grids)
+    shapes = [max(g.layout.shape, g.layout.simulated_shape, key=math.prod) for g in grids]
+    values = sum(math.prod(shape) for shape in shapes)
+    designs = sum(math.prod(shape[:-1]) for shape in shapes)
     if values > MOST_VALUES or designs > _MOST_DESIGNS:
         raise CalibError(
             f"it has {designs:,} designs and {values:,} values; the most are {_MOST_DESIGNS:,} "

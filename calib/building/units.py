@@ -2,23 +2,30 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from calib.building.recipe import Recipe, RecipeGrid
-from calib.design import element
+from calib.design import Design, element
 from calib.errors import CalibError
 from calib.planning import budget, jobs
 from calib.planning.jobs import Job
 from calib.planning.plan import make_plan
 from calib.spec.arrays import Bool, Float
+from calib.spec.odds import log_odds
 from calib.spec.settings import Settings
 from calib.version import __version__
 
+_NEXT_TO = 1.3
+_GRID_BIAS = 0.0003
+"""The root mean square of the biases that benchmarks/bias.py measures at the usual levels."""
 _BIAS_PER_DEPTH = 0.005
-"""What stderr allows for the bias at α from 0.001 to 0.01 on the grid of the usual levels."""
+"""What stderr allows for the bias at a level one depth beyond what its grid was made for."""
+_ENGINE = __version__, 2
+"""Raise the number when the engine draws other paths, so that no build resumes from old ones."""
 
 
 @dataclass(frozen=True)
@@ -49,17 +56,28 @@ def _digest(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
-def _unit(job: Job, kappas: np.ndarray, grid: RecipeGrid, seed: int, device: str) -> Unit:
-    alpha = np.array(grid.layout.axes["alpha"])
+def _is_wanted(design: Design, grid: RecipeGrid) -> bool:
+    """Whether a design starts by `rtol_kappa`, and is among or next to those that a grid covers."""
+    axes = grid.layout.axes
+    if "theta" in axes:
+        low, theta, high = log_odds(np.array([axes["theta"][0], design.theta, axes["theta"][-1]]))
+        if not low - math.log(_NEXT_TO) <= theta <= high + math.log(_NEXT_TO):
+            return False
+    inside = axes["zeta"][0] / _NEXT_TO <= design.zeta <= axes["zeta"][-1] * _NEXT_TO
+    return inside and design.kappa <= grid.rtol_kappa
+
+
+def _unit(job: Job, wanted: np.ndarray, grid: RecipeGrid, seed: int, device: str) -> Unit:
+    alpha = np.array((grid.layout.scaled or grid.layout.axes)["alpha"])
     levels = alpha == grid.rtol_alpha if grid.rtol_alpha else np.ones(len(alpha), bool)
-    judged = (kappas <= grid.rtol_kappa)[:, None] & levels
+    # A unit that holds only late starts is judged by its first window, the longest of them.
+    wanted[0] |= not wanted.any()
+    judged = wanted[:, None] & levels
     job = jobs.aimed(job, alpha[levels])
     identity = _digest(seed, job.design.to_dict(), job.windows)
     settings = replace(grid.settings, seed=int(identity[:16], 16), device=device)
     accuracy = settings.rtol, settings.paths, settings.dtype, settings.steps
-    name = _digest(
-        identity, alpha.tolist(), grid.rtol_alpha, grid.rtol_kappa, accuracy, __version__
-    )
+    name = _digest(identity, alpha.tolist(), grid.rtol_alpha, grid.rtol_kappa, accuracy, _ENGINE)
     paths = budget.expected_paths(job, alpha[levels], settings)
     seconds = budget.COMPILE_SECONDS + paths * make_plan(job, settings).seconds_per_path
     return Unit(job, alpha, judged, settings, name[:32], seconds)
@@ -68,19 +86,20 @@ def _unit(job: Job, kappas: np.ndarray, grid: RecipeGrid, seed: int, device: str
 def plan(recipe: Recipe, device: str) -> Iterator[Placement]:
     """All the units of a recipe."""
     for number, grid in enumerate(recipe.grids):
-        axes, shape = grid.layout.axes, grid.layout.shape[2:-1]
+        axes, shape = grid.layout.axes, grid.layout.simulated_shape[2:-1]
         depths = jobs.depths_of(np.array(axes["alpha"]))
         if grid.rtol_alpha:
-            # Rarer levels than the one that sets the accuracy are too noisy for a finer grid.
-            depths = depths._replace(rare=jobs.depths_of(grid.rtol_alpha).rare)
+            # Levels far from the one that sets the accuracy are too noisy for a finer grid.
+            judged = jobs.depths_of(grid.rtol_alpha)
+            depths = jobs.Depths(judged.rare, min(depths.common, judged.common + 1))
         for d, detrend in enumerate(axes["detrend"]):
             mesh = replace(grid.design, detrend=detrend)
             designs = [element(mesh, shape, index) for index in np.ndindex(shape)]
             for job, members in jobs.share(designs, depths):
-                kappas = np.array([designs[m].kappa for m in members])
+                wanted = np.array([_is_wanted(designs[m], grid) for m in members])
                 for k, kernel in enumerate(axes["kernel"]):
                     own = replace(job, design=replace(job.design, kernel=kernel))
-                    unit = _unit(own, kappas, grid, recipe.seed, device)
+                    unit = _unit(own, wanted, grid, recipe.seed, device)
                     yield Placement(unit, number, (k, d, *np.unravel_index(members, shape)))
 
 
@@ -93,11 +112,13 @@ def run(unit: Unit) -> dict[str, np.ndarray]:
     from calib.engine.estimates import quantiles
 
     found = quantiles.limits(make_plan(unit.job, unit.settings), unit.alpha, unit.judged)
-    beyond = np.array([jobs.depths_of(level).rare - unit.job.depths.rare for level in unit.alpha])
-    allowance = _BIAS_PER_DEPTH * beyond.clip(0) ** 2 * (unit.job.design.tail == "lower")
+    # Small paths need the finer grid: those of rare infima, and of common suprema.
+    side = "rare" if unit.job.design.tail == "lower" else "common"
+    depths = np.array([getattr(jobs.depths_of(level), side) for level in unit.alpha])
+    allowance = _BIAS_PER_DEPTH * (depths - getattr(unit.job.depths, side)).clip(0) ** 2
     return {
         "value": found.value,
-        "stderr": np.hypot(found.stderr, allowance * found.value),
+        "stderr": np.hypot(found.stderr, np.hypot(_GRID_BIAS, allowance) * found.value),
         "paths": np.array(found.paths),
         "notes": np.array(found.notes, str),
     }

@@ -122,6 +122,10 @@ def _density(job: Job, t: Float[np.ndarray, " time"]) -> Float[np.ndarray, " tim
     width = kernels.resolve(design.kernel).width / design.zeta
     # Cells widen in the history that monitoring sees only through the kernel's far end.
     distance = np.maximum(first - t - 1.5 * width, 0)
+    if design.process == "u10" and design.detrend in ("none", "running-mean"):
+        # Once the walk is out of the kernel's reach, the nodes hold P² exactly in any cell.
+        left_behind = design.theta + kernels.resolve(design.kernel).reach / design.zeta
+        distance = np.maximum(distance, np.clip(t - left_behind, 0, 4 * width))
     needs = [per_width / (width + 2 * distance), per_age / np.maximum(t, first)]
     # No extreme is sought before the start, so that the nodes need only integrate well.
     needs = [need * np.where(t < first, 0.7, 1) for need in needs]

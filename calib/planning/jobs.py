@@ -15,7 +15,7 @@ MOST_WINDOWS = 1500
 _MOST_TIMES = 257
 _AIM_BY_DEPTH = (0.09, 0.012, 0.0012)
 _LARGEST_AIMED = 0.15
-_MOST_EXPLOSIVE = 2
+_MOST_EXPLOSIVE = 6
 
 
 class Depths(NamedTuple):
@@ -83,7 +83,7 @@ def _family(design: Design) -> tuple[object, ...]:
     if design.finite or fits.is_full_sample(design.detrend) or has_drift(design):
         return design.zeta, design.a, design.theta
     a, theta = (design.a or 0) / design.zeta, (design.theta or 0) * design.zeta
-    return round(a, 10), round(theta, 10)
+    return f"{a:.6g}", f"{theta:.9g}"
 
 
 def share(designs: Sequence[Design], depths: Depths) -> list[tuple[Job, list[int]]]:

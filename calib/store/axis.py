@@ -14,21 +14,31 @@ from calib.spec.odds import log_odds
 class Scalar:
     """NumPy's names for Python's own functions, which are ten times faster on one float."""
 
-    log, sqrt, arcsinh = math.log, math.sqrt, math.asinh
-    minimum, maximum = min, max
+    log, sqrt, arcsinh, tan = math.log, math.sqrt, math.asinh, math.tan
+
+
+def _near_the_end(gap: Numbers, xp: Any) -> Numbers:
+    """Near κ = 1 a limit moves with (1 − κ)ζ, and for a rough process with its square root."""
+    return -xp.arcsinh(xp.sqrt(abs(gap) * 50)) / 2
 
 
 COORDINATES: dict[str, Callable[[Any, Any], Any]] = {
     "a": lambda a, xp: xp.arcsinh(a / 4),
     "theta": lambda theta, xp: log_odds(theta, xp.log),
     "zeta": lambda zeta, xp: xp.log(zeta),
-    # Near 1 a limit moves with (1 − κ)ζ, and for a rough process with its square root.
-    "kappa": lambda kappa, xp: xp.log(kappa) - xp.arcsinh(xp.sqrt((1 - kappa) * 50)) / 2,
+    "kappa": lambda kappa, xp: xp.log(kappa) + _near_the_end(1 - kappa, xp),
+    "before": lambda before, xp: xp.log(before),
+    "after": lambda after, xp: xp.log(after),
+    # The change is at phase 1, and a narrow kernel leaves it behind within a small step.
+    "phase": lambda phase, xp: (
+        xp.log(phase) + xp.arcsinh(200 * (phase - 1)) / 2 + _near_the_end(2 - phase, xp)
+    ),
+    "same_sign": lambda p, xp: -xp.arcsinh(xp.sqrt(100 * abs(xp.tan(math.pi * (1 - p))))),
     "alpha": lambda alpha, xp: log_odds(alpha, xp.log),
 }
 """The coordinates in which the logarithm of a limit is smooth."""
 
-_SLACK = 1e-12
+_NOISE_MARGIN = 1.5
 _CAUTION = 2.5
 """A divided difference gives the error of a smooth function; at a corner it can be far larger."""
 
@@ -43,7 +53,8 @@ class Axis:
 
     def __init__(self, name: str, nodes: list[float]) -> None:
         self.name, self.nodes = name, nodes
-        self.x = COORDINATES[name](np.array(nodes), np)
+        self.values = np.array(nodes)
+        self.x = COORDINATES[name](self.values, np)
         self.order = min(len(nodes), 4)
         intervals = np.arange(max(len(nodes) - 1, 1))
         self.widths = np.diff(self.x) if len(nodes) > 1 else np.ones(1)
@@ -60,24 +71,24 @@ class Axis:
         """[interval, node]: positions of nodes in units in which the interval is [0, 1]."""
         return (self.x[nodes] - self.x[: len(nodes), None]) / self.widths[:, None]
 
-    def covers(self, value: Numbers) -> Any:
-        return (value >= self.nodes[0] - _SLACK) & (value <= self.nodes[-1] + _SLACK)
-
     def locate(self, value: Numbers) -> tuple[Any, Numbers]:
         """The interval that holds a covered value, and the fraction of the way through it."""
         if isinstance(value, float):
             index = bisect_right(self.nodes, value, 1, len(self._width)) - 1
             x = COORDINATES[self.name](value, Scalar)
             return index, min(max((x - self._left[index]) / self._width[index], 0.0), 1.0)
-        indices = np.searchsorted(self.nodes[1:-1], value, side="right")
+        indices = np.searchsorted(self.values[1:-1], value, side="right")
         x = COORDINATES[self.name](value, np)
         return indices, ((x - self.x[indices]) / self.widths[indices]).clip(0, 1)
 
-    def errors(self, values: Float[np.ndarray, "... node"]) -> Float[np.ndarray, "... interval"]:
+    def errors(
+        self, values: Float[np.ndarray, "... node"], noise: Float[np.ndarray, "... node"]
+    ) -> Float[np.ndarray, "... interval"]:
         """The interpolation error at the middle of each interval; this axis is the last of both.
 
         It is the first term of Newton's series that the cubic leaves out. With too few nodes to
-        see that term, it is the last term used, and at least that of a unit derivative.
+        see that term, it is the last term used, and at least that of a unit derivative. What
+        the nodes' own `noise` would put into the term is taken out: it is counted already.
         """
         count = len(self.nodes)
         if count == 1:
@@ -92,7 +103,11 @@ class Axis:
             difference = np.zeros((count - 1, count))
             gaps = local[:, :, None] - local[:, None, :] + np.eye(size)
             difference[rows, nodes] = reach[:, None] / gaps.prod(axis=2)
-            found = np.maximum(found, np.abs(values @ difference.T))
+            seen = (values @ difference.T) ** 2
+            if count >= 5:
+                seen -= (_NOISE_MARGIN * noise) ** 2 @ difference.T**2
+            found = np.maximum(found, seen)
+        found = np.sqrt(found)
         if count >= 5:
             return _CAUTION * found
         return np.maximum(found, own.prod(axis=1) * self.widths**count / math.factorial(count))

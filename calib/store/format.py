@@ -7,21 +7,25 @@ import math
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import h5py
 import numpy as np
 
 from calib.errors import CalibError
+from calib.store import packing, scaling
 
 NAME = "calib-table"
-VERSION = 1
+VERSION = 2
+"""The newest that is read. A file with no scaled group is still written as version 1."""
 LABEL_AXES = ("kernel", "detrend")
 NUMBER_AXES = ("a", "theta", "zeta", "kappa", "alpha")
 MOST_VALUES = 20_000_000
 """No recipe may make more, so a file that declares more is damaged."""
 _ARRAYS = ("value", "stderr", "paths")
+SCALED_ARRAYS = ("scaled/differences", "scaled/errors", "scaled/paths")
+_TYPES = ("<f4", "<f4", "<i8", "<i4", "i1", "<i8")
 _LARGEST_ITEM = 64
 """Bytes of one entry of a dataset; a checksum is the longest."""
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -48,10 +52,29 @@ class Layout:
     axes: dict[str, list[Any]]
     variance_ratio: float = 1.0
     drift_slope: float = 0.0
+    scaled: dict[str, list[float]] | None = None
+    """The axes on which it was simulated and is interpolated, if they are not its own."""
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(len(nodes) for nodes in self.axes.values())
+
+    @property
+    def simulated_shape(self) -> tuple[int, ...]:
+        """The shape of the limits that were simulated."""
+        return (
+            self.shape
+            if self.scaled is None
+            else (*self.shape[:2], *map(len, self.scaled.values()))
+        )
+
+    def array_shapes(self) -> dict[str, tuple[int, ...]]:
+        """The group's arrays of numbers, in the order of their checksum."""
+        shapes = dict(zip(_ARRAYS, (self.shape, self.shape, self.shape[:-1]), strict=True))
+        if self.scaled is not None:
+            shape = self.simulated_shape
+            shapes |= zip(SCALED_ARRAYS, (shape, shape, shape[:-1]), strict=True)
+        return shapes
 
     def extras(self) -> dict[str, Any]:
         """The settings of u2 that differ from their defaults."""
@@ -61,15 +84,17 @@ class Layout:
     def checksum(self, arrays: list[np.ndarray]) -> bytes:
         """SHA-256 of this layout and of one kernel's and detrending's arrays."""
         # These keys, in this order, are part of the format, whatever the fields are called.
-        described = {
+        described: dict[str, object] = {
             "process": self.process,
             "tail": self.tail,
             "axes": self.axes,
             "variance_ratio": self.variance_ratio,
             "drift_slope": self.drift_slope,
         }
+        if self.scaled is not None:
+            described["scaled"] = self.scaled
         digest = hashlib.sha256(json.dumps(described).encode())
-        for array, dtype in zip(arrays, ("<f4", "<f4", "<i8"), strict=True):
+        for array, dtype in zip(arrays, _TYPES, strict=False):
             digest.update(array.astype(dtype).tobytes())
         return digest.hexdigest().encode()
 
@@ -100,15 +125,20 @@ def _write_group(group: Any, layout: Layout, arrays: Mapping[str, np.ndarray]) -
         "stderr": _rounded(np.maximum(arrays["stderr"], floor), _KEPT_BITS["stderr"], np.ceil),
         "paths": arrays["paths"].astype("<i8"),
     }
+    if layout.scaled is not None:
+        stored |= {name: arrays[name] for name in SCALED_ARRAYS}
+        for name, nodes in layout.scaled.items():
+            group[f"scaled/{name}"] = np.array(nodes, float)
     slices = np.ndindex(layout.shape[:2])
-    sums = [layout.checksum([stored[name][index] for name in _ARRAYS]) for index in slices]
+    sums = [layout.checksum([data[index] for data in stored.values()]) for index in slices]
     stored["sha256"] = np.reshape(sums, layout.shape[:2])
     for name, data in stored.items():
         chunks = (1, 1, *data.shape[2:])
         packing = {"compression": "gzip", "compression_opts": 9, "shuffle": True}
         dataset = group.create_dataset(name, data=data, chunks=chunks, fletcher32=True, **packing)
-        for dimension, axis in zip(dataset.dims, layout.axes, strict=False):
-            dimension.attach_scale(group[axis])
+        if name not in SCALED_ARRAYS:
+            for dimension, axis in zip(dataset.dims, layout.axes, strict=False):
+                dimension.attach_scale(group[axis])
     for name in (*LABEL_AXES, "sha256"):
         group[name].attrs["_Encoding"] = _text("utf-8")
 
@@ -131,7 +161,8 @@ def encode(
         checksum = _about_checksum({**about, "seed": seed})
         texts = {**about, "format": NAME, "sha256": checksum}
         file.attrs.update({name: _text(text) for name, text in texts.items()})
-        file.attrs.update(format_version=VERSION, seed=np.uint64(seed))
+        version = VERSION if any(layout.scaled for layout, _ in groups) else 1
+        file.attrs.update(format_version=version, seed=np.uint64(seed))
     return buffer.getvalue()
 
 
@@ -215,8 +246,12 @@ class File:
         axes = {name: self._nodes(group, name) for name in present}
         names = "process", "tail", "variance_ratio", "drift_slope"
         layout = Layout(axes=axes, **{name: _attribute(group, name) for name in names})
-        if math.prod(layout.shape) > MOST_VALUES:
-            raise self._damaged(f"its group {group.name} declares the huge shape {layout.shape}")
+        if "scaled" in group:
+            scaled = (*scaling.AXES[layout.process], "alpha")
+            layout = replace(layout, scaled={k: self._nodes(group["scaled"], k) for k in scaled})
+        for shape in layout.shape, layout.simulated_shape:
+            if math.prod(shape) > MOST_VALUES:
+                raise self._damaged(f"its group {group.name} declares the huge shape {shape}")
         return layout
 
     def _part(self, dataset: Any, shape: tuple[int, ...], index: tuple[int, ...]) -> Any:
@@ -226,12 +261,15 @@ class File:
         return dataset[index]
 
     def arrays(self, group: str, index: tuple[int, ...]) -> list[np.ndarray]:
-        """The values, errors and paths of one kernel and detrending, checked against their sum."""
+        """The simulated values, errors and paths of one kernel and detrending, once checked."""
         layout = self.layouts[group]
-        shapes = dict.fromkeys(_ARRAYS, layout.shape) | {"paths": layout.shape[:-1]}
+        shapes = layout.array_shapes()
         with self._opened() as file:
-            arrays = [self._part(file[group][name], shapes[name], index) for name in _ARRAYS]
+            arrays = [self._part(file[group][name], shapes[name], index) for name in shapes]
             recorded = self._part(file[group]["sha256"], layout.shape[:2], index)
             if layout.checksum(arrays) != recorded:
                 raise self._damaged(f"a checksum in its group {group} is wrong")
-        return arrays
+        if layout.scaled is None:
+            return arrays
+        differences, errors, paths = arrays[len(_ARRAYS) :]
+        return [*packing.unpacked(differences, errors), paths]

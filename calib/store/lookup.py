@@ -32,8 +32,7 @@ def _ask(surface: Surface, factor: float, point: Mapping[str, Numbers]) -> Found
 
 
 def _covers(surface: Surface, point: Mapping[str, Numbers]) -> Any:
-    invertible = "alpha" in point or len(surface.axes[-2].nodes) > 1
-    return surface.covers(point) & invertible
+    return surface.covers(point) & ("alpha" in point or surface.is_invertible)
 
 
 def _is_accurate(found: Found, settings: Settings) -> Any:

@@ -1,14 +1,17 @@
 """The limits of one process, kernel and detrending, as a function of the numeric axes."""
 
-from collections.abc import Mapping
+import itertools
+import math
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from calib.spec.arrays import Numbers
+from calib.spec.arrays import Float, Numbers
 from calib.spec.odds import from_log_odds
-from calib.store.axis import Axis, Scalar, hermite
+from calib.store.axis import Axis, hermite
+from calib.store.scaling import Point
 
 _CHUNK = 512
 _ROW = 40
@@ -16,6 +19,14 @@ _ROW = 40
 _ALPHA_SLOPE = 0.3
 """A limit rises strictly with α, by a margin that the later step along κ does not use up."""
 _AT_THE_END = 1e-9
+_SOLVED = 1e-11
+_SLACK = 1e-12
+
+Place = tuple[Numbers, Numbers]
+"""An interval of an axis, and the fraction of the way through it: numbers, or flat arrays."""
+Curve = Callable[[Numbers], tuple[Numbers, Numbers]]
+"""From the fraction of an interval of α to the signed log of the limit, and how far that was lifted
+to keep it monotone in κ."""
 
 
 class Found(NamedTuple):
@@ -23,7 +34,7 @@ class Found(NamedTuple):
 
     value: Numbers
     stderr: Numbers
-    paths: Any
+    paths: Numbers
     interpolation: Numbers
     bound: Any = None
 
@@ -39,25 +50,45 @@ class Found(NamedTuple):
         )
 
 
-def _rising(cubic: Any, t: Numbers, least: float, xp: Any = np) -> Numbers:
-    """Evaluate cubics, given as [4, …], keeping each one's slope above `least` times its mean."""
-    rise = xp.maximum(cubic[1], 0.0)
-    flattest, steepest = least * rise, (3 - 2 * least) * rise
-    first = xp.minimum(xp.maximum(cubic[2], flattest), steepest)
-    second = xp.minimum(xp.maximum(cubic[3], flattest), steepest)
+def _keep_rising(cubics: Float[np.ndarray, "4 ..."], least: float) -> np.ndarray:
+    """Limit the end slopes in place, so that each cubic's slope stays above `least` of its mean."""
+    rise, slopes = cubics[1], cubics[2:]
+    np.maximum(rise, 0.0, out=rise)
+    np.maximum(slopes, least * rise, out=slopes)
+    np.minimum(slopes, (3 - 2 * least) * rise, out=slopes)
+    return cubics
+
+
+def _rising_at(cubic: list[float], t: float) -> float:
+    """One cubic, limited as by `_keep_rising` with a least slope of 0, at the fraction t."""
+    start, rise, first, second = cubic
+    rise = max(rise, 0.0)
+    first, second = min(max(first, 0.0), 3 * rise), min(max(second, 0.0), 3 * rise)
     _, on_rise, on_first, on_second = hermite(t)
-    return cubic[0] + on_rise * rise + on_first * first + on_second * second
+    return start + on_rise * rise + on_first * first + on_second * second
 
 
 class Surface:
-    """Local cubics in the logarithm of the limit: exact at the nodes, and monotone in α and κ."""
+    """Local cubics in the logarithm of the limit: exact at the nodes, and monotone in α and κ.
+
+    The last two `axes` are κ, or a coordinate that rises with it, and α. If they are not the
+    design's own, `to_axes` adds them to a point, and `covered` has the design's.
+    """
 
     def __init__(
-        self, axes: Mapping[str, list[float]], tail: str, arrays: list[np.ndarray]
+        self,
+        axes: Mapping[str, list[float]],
+        tail: str,
+        arrays: list[np.ndarray],
+        covered: Mapping[str, list[float]] | None = None,
+        to_axes: Callable[[Point], Point] | None = None,
     ) -> None:
+        *self._smooth, self._kappa, self._alpha = (Axis(*item) for item in axes.items())
         # κ goes last: a lookup reads a row of it, to keep them monotone.
-        names = [name for name in axes if name != "kappa"] + ["kappa"]
-        self.axes = [Axis(name, axes[name]) for name in names]
+        self._axes = [*self._smooth, self._alpha, self._kappa]
+        self._ranges = {k: (v[0] - _SLACK, v[-1] + _SLACK) for k, v in (covered or axes).items()}
+        self._to_axes = to_axes
+        self.is_invertible = len(self._alpha.nodes) > 1
         value, stderr = (np.ascontiguousarray(a.swapaxes(-1, -2), float) for a in arrays[:2])
         self._paths = np.broadcast_to(arrays[2][..., None, :], value.shape)
         self._sign = 1 if tail == "lower" else -1
@@ -65,141 +96,175 @@ class Surface:
         self._row = min(_ROW, value.shape[-1])
         self._runs = sliding_window_view(self._logs.ravel(), self._row)
         self._noise = stderr / value
-        self._errors = [self._cell_errors(k) for k in range(len(names))]
+        self._errors = self._cell_errors()
 
-    def _cell_errors(self, k: int) -> np.ndarray:
-        """For each cell of the grid, the largest error of interpolating along axis k."""
-        errors = self.axes[k].errors(self._logs.swapaxes(k, -1)).swapaxes(k, -1)
-        for other, axis in enumerate(self.axes):
-            if other != k and len(axis.nodes) > 1:
-                moved = errors.swapaxes(other, 0)
-                errors = np.maximum(moved[1:], moved[:-1]).swapaxes(other, 0)
-        return errors
+    def _cell_errors(self) -> Float[np.ndarray, "... axis"]:
+        """For each cell of the grid, the largest error of interpolating along each axis."""
+        logs, noise, axes, each = self._logs, self._noise, self._axes, []
+        for k, along in enumerate(axes):
+            errors = along.errors(logs.swapaxes(k, -1), noise.swapaxes(k, -1)).swapaxes(k, -1)
+            for other, axis in enumerate(axes):
+                if other != k and len(axis.nodes) > 1:
+                    moved = errors.swapaxes(other, 0)
+                    errors = np.maximum(moved[1:], moved[:-1]).swapaxes(other, 0)
+            each.append(errors.astype(np.float32))
+        return np.stack(each, axis=-1)
 
-    def covers(self, point: Mapping[str, Numbers]) -> Any:
+    def covers(self, point: Point) -> Numbers:
         """Whether each element of the point lies within the axes that it names."""
-        inside: Any = True
-        for axis in self.axes:
-            if axis.name in point:
-                inside = inside & axis.covers(point[axis.name])
+        inside = True
+        for name, (low, high) in self._ranges.items():
+            if name in point:
+                inside = inside & (point[name] >= low) & (point[name] <= high)
         return inside
 
-    def _log_of_one(self, places: list[tuple[int, float]]) -> tuple[float, float]:
-        *smooth, alpha, kappa = self.axes
-        (i, t), (j, u) = places[-2:]
-        *starts, start = (axis.start_of[k] for axis, (k, _) in zip(self.axes, places, strict=True))
-        first = max(start + kappa.order - self._row, 0)
-        block = self._logs[*[slice(s, s + 4) for s in starts], first : first + self._row]
-        for axis, (k, fraction) in zip(smooth, places, strict=False):
+    def _curve_of_one(self, smooth: list[Place], i: int, start: Place) -> Curve:
+        alpha, kappa, (j, u) = self._alpha, self._kappa, start
+        stencil = kappa.start_of[j]
+        first = max(stencil + kappa.order - self._row, 0)
+        corners = [axis.start_of[k] for axis, (k, _) in zip(self._smooth, smooth, strict=True)]
+        cuts = [slice(corner, corner + 4) for corner in (*corners, alpha.start_of[i])]
+        block = self._logs[*cuts, first : stencil + 4]
+        for axis, (k, fraction) in zip(self._smooth, smooth, strict=True):
             block = np.dot(hermite(fraction), axis.cubics[k]).dot(block.reshape(axis.order, -1))
-        raw = _rising(alpha.cubics[i].dot(block.reshape(alpha.order, -1)), t, _ALPHA_SLOPE)
-        row, nearest = np.maximum.accumulate(raw), j + (u > 0.5) - first
-        cubic = kappa.cubics[j].dot(row[start - first : start - first + 4])
-        return float(_rising(cubic.tolist(), u, 0.0, Scalar)), float(row[nearest] - raw[nearest])
+        cubics = _keep_rising(alpha.cubics[i].dot(block.reshape(alpha.order, -1)), _ALPHA_SLOPE)
+        nearest = j + (u > 0.5) - first
 
-    def _log_of_many(self, places: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
-        *smooth, alpha, kappa = self.axes
-        (i, t), (j, u) = places[-2:]
-        count = len(i)
+        def curve(t: float) -> tuple[float, float]:
+            raw = np.dot(hermite(t), cubics)
+            row = np.maximum.accumulate(raw)
+            cubic = kappa.cubics[j].dot(row[stencil - first :]).tolist()
+            return _rising_at(cubic, u), row.item(nearest) - raw.item(nearest)
+
+        return curve
+
+    def _curve_of_many(self, smooth: list[Place], i: np.ndarray, start: Place) -> Curve:
+        alpha, kappa, (j, u) = self._alpha, self._kappa, start
+        count, each = len(i), np.arange(len(i))
         # The element's axis goes last, where NumPy's loops are long.
-        weights, offsets, corner = np.ones((1, count)), np.zeros(1, int), 0
-        for axis, (k, fraction) in zip(self.axes[:-1], places, strict=False):
+        weights, offsets, corner = np.ones((1, count)), np.zeros(1, int), np.zeros(count, int)
+        for axis, (k, fraction) in zip(self._axes, [*smooth, (i, None)], strict=False):
             corner = corner * len(axis.nodes) + axis.starts[k]
             offsets = np.add.outer(offsets * len(axis.nodes), np.arange(axis.order)).ravel()
-            if axis in smooth:
+            if axis is not alpha:
                 along = np.einsum("cn,nco->on", np.array(hermite(fraction)), axis.cubics[k])
                 weights = (weights[:, None] * along).reshape(-1, count)
-        start = kappa.starts[j]
-        first = np.maximum(start + kappa.order - self._row, 0)
-        block = self._runs[
-            np.add.outer(corner * len(kappa.nodes) + first, offsets * len(kappa.nodes))
-        ]
-        block = np.ascontiguousarray(weights.T)[:, None] @ block.reshape(count, len(weights), -1)
-        cubic = alpha.cubics[i] @ block.reshape(count, alpha.order, -1)
-        row = _rising(np.ascontiguousarray(cubic.transpose(1, 2, 0)), t, _ALPHA_SLOPE)
-        nearest = j + (u > 0.5) - first, np.arange(count)
-        raw = row[nearest]
-        for node in range(1, self._row):
-            np.maximum(row[node - 1], row[node], out=row[node])
-        near = row[np.add.outer(np.arange(kappa.order), start - first), np.arange(count)]
-        logs = _rising(np.einsum("nco,on->cn", kappa.cubics[j], near), u, 0.0)
-        return np.array([logs, row[nearest] - raw])
+        stencil = kappa.starts[j]
+        first = np.maximum(stencil + kappa.order - self._row, 0)
+        runs = np.add.outer(corner * len(kappa.nodes) + first, offsets * len(kappa.nodes))
+        block = self._runs[runs].reshape(count, len(weights), -1)
+        block = (np.ascontiguousarray(weights.T)[:, None] @ block).reshape(count, alpha.order, -1)
+        cubics = np.ascontiguousarray((alpha.cubics[i] @ block).transpose(1, 2, 0))
+        _keep_rising(cubics, _ALPHA_SLOPE)
+        nearest = j + (u > 0.5) - first, each
+        near = np.add.outer(np.arange(kappa.order), stencil - first), each
+        along_kappa, at_u = np.ascontiguousarray(kappa.cubics[j].T), np.array(hermite(u))
 
-    def _log(self, places: list[tuple[Any, Numbers]]) -> Any:
-        """The signed log of the limit, and how far it was lifted to keep it monotone in κ."""
-        if isinstance(places[0][0], int):
-            return self._log_of_one(places)
-        parts = (slice(k, k + _CHUNK) for k in range(0, len(places[0][0]), _CHUNK))
-        return np.hstack([self._log_of_many([(i[p], t[p]) for i, t in places]) for p in parts])
+        def curve(t: Numbers) -> tuple[np.ndarray, np.ndarray]:
+            row = np.einsum("crn,cn->rn", cubics, np.array(hermite(t + np.zeros(count))))
+            raw = row[nearest]
+            for node in range(1, self._row):
+                np.maximum(row[node - 1], row[node], out=row[node])
+            cubic = _keep_rising(np.einsum("ocn,on->cn", along_kappa, row[near]), 0.0)
+            return (cubic * at_u).sum(axis=0), row[nearest] - raw
 
-    def _found(self, places: list[tuple[Any, Numbers]]) -> Found:
-        log, lift = self._log(places)
-        value = np.exp(self._sign * log)
+        return curve
+
+    def _curve(self, smooth: list[Place], interval: Numbers, start: Place) -> Curve:
+        of = self._curve_of_many if isinstance(interval, np.ndarray) else self._curve_of_one
+        return of(smooth, interval, start)
+
+    def _found(self, places: list[Place], log: Numbers, lift: Numbers) -> Found:
         cell, nearest = tuple([i for i, _ in places]), tuple([i + (t > 0.5) for i, t in places])
+        errors, noise = self._errors[cell].T, self._noise[nearest]
+        if errors.ndim == 1:
+            value, errors, noise = math.exp(self._sign * log), errors.tolist(), float(noise)
+        else:
+            value = np.exp(self._sign * log)
         variance = lift**2
-        for errors, (_, t) in zip(self._errors, places, strict=True):
-            variance += (4 * t * (1 - t) * errors[cell]) ** 2
-        interpolation = variance**0.5
-        stderr = value * (self._noise[nearest] ** 2 + interpolation**2) ** 0.5
-        return Found(value, stderr, self._paths[nearest], interpolation)
+        for error, (_, t) in zip(errors, places, strict=True):
+            variance += (4 * t * (1 - t) * error) ** 2
+        return Found(
+            value, value * (noise**2 + variance) ** 0.5, self._paths[nearest], variance**0.5
+        )
 
-    def limit(self, point: Mapping[str, Numbers]) -> Found:
+    def _in_chunks(self, find: Callable[[Point], Found], point: Point) -> Found:
+        point = self._to_axes(point) if self._to_axes else point
+        if isinstance(point["kappa"], float):
+            return find(point)
+        cuts = (slice(k, k + _CHUNK) for k in range(0, len(point["kappa"]), _CHUNK))
+        parts = [find({name: values[cut] for name, values in point.items()}) for cut in cuts]
+        columns = zip(*parts, strict=True)
+        return Found._make(None if c[0] is None else np.concatenate(c) for c in columns)
+
+    def _limit(self, point: Point) -> Found:
+        places = [axis.locate(point[axis.name]) for axis in self._axes]
+        *smooth, (interval, t), start = places
+        return self._found(places, *self._curve(smooth, interval, start)(t))
+
+    def limit(self, point: Point) -> Found:
         """The limit at a covered point: all floats, or all flat arrays of one length."""
-        return self._found([axis.locate(point[axis.name]) for axis in self.axes])
+        return self._in_chunks(self._limit, point)
 
-    def pvalue(self, point: Mapping[str, Numbers]) -> Found:
-        """The α whose limit is `point["statistic"]`, or the end of the α axis as a bound."""
-        *smooth, alpha, kappa = self.axes
-        fixed = [axis.locate(point[axis.name]) for axis in (*smooth, kappa)]
-        target = self._sign * np.log(np.maximum(point["statistic"], 1e-300))
-        last = len(alpha.nodes) - 1
+    def _rough_interval(self, smooth: list[Place], start: Place, target: Numbers) -> Numbers:
+        """The interval of α in which straight lines between the nodes reach the target."""
+        ends = [
+            [(i, 1 - t), (i + 1, t)][: len(axis.nodes)]
+            for axis, (i, t) in zip((*self._smooth, self._kappa), (*smooth, start), strict=True)
+        ]
+        logs = 0.0
+        for corner in itertools.product(*ends):
+            nodes, weights = zip(*corner, strict=True)
+            logs = logs + math.prod(weights) * self._logs[*nodes[:-1], 1:-1, nodes[-1]].T
+        intervals = np.sum(logs < target, axis=0)
+        return intervals if intervals.ndim else int(intervals)
 
-        def places(position: Numbers) -> list[tuple[Any, Numbers]]:
-            index = np.minimum(position, last - 1).astype(int)
-            place = (
-                (index, position - index) if index.ndim else (int(index), float(position - index))
-            )
-            return [*fixed[:-1], place, fixed[-1]]
-
-        def excess(position: Numbers) -> Numbers:
-            return self._log(places(position))[0] - target
-
-        low, high = np.zeros_like(target), np.full_like(target, last)
-        under, over = excess(low), excess(high)
+    def _pvalue(self, point: Point) -> Found:
+        *smooth, start = (axis.locate(point[axis.name]) for axis in (*self._smooth, self._kappa))
+        alpha, target = self._alpha, self._sign * np.log(np.maximum(point["statistic"], 1e-300))
+        interval, last = self._rough_interval(smooth, start, target), len(alpha.nodes) - 2
+        may_fall = may_rise = True
+        while True:
+            curve = self._curve(smooth, interval, start)
+            under, over = curve(0.0)[0] - target, curve(1.0)[0] - target
+            may_fall = may_fall & (under > 0) & (interval > 0)
+            may_rise = may_rise & (over < 0) & (interval < last)
+            if not np.any(may_fall | may_rise):
+                break
+            interval = interval + 1 * may_rise - 1 * may_fall
+        t = _root(lambda t: curve(t)[0] - target, under, over)
         bound = np.full(np.shape(target), None)
-        bound[under > _AT_THE_END] = "<"
-        bound[over < -_AT_THE_END] = ">"
-        position = _root(excess, low, high, under, over)
-        # The limit's error, over the slope of the limit in α across half an interval either side.
-        sides = np.maximum(position - 0.5, 0), np.minimum(position + 0.5, last)
-        left, x, right = (
-            np.interp(p, range(last + 1), alpha.x) for p in (sides[0], position, sides[1])
-        )
-        slope = np.maximum(excess(sides[1]) - excess(sides[0]), 1e-9) / (right - left)
-        p = np.where(
-            position == np.rint(position),
-            np.take(alpha.nodes, np.rint(position).astype(int)),
-            from_log_odds(x),
-        )
-        found = self._found(places(position))
+        bound[(under > _AT_THE_END) & (interval == 0)] = "<"
+        bound[(over < -_AT_THE_END) & (interval == last)] = ">"
+        width = alpha.widths[interval]
+        between = from_log_odds(alpha.x[interval] + t * width)
+        p = np.where(t % 1 == 0, alpha.values[interval + (t > 0.5)], between)
+        found = self._found([*smooth, (interval, t), start], *curve(t))
+        # The limit's error, over the slope of the limit in the log odds of α.
+        slope = np.maximum(over - under, 1e-9) / width
         stderr = p * (1 - p) * found.stderr / found.value / slope
         return Found(p, stderr, found.paths, found.interpolation, bound)
 
+    def pvalue(self, point: Point) -> Found:
+        """The α whose limit is `point["statistic"]`, or the end of the α axis as a bound."""
+        return self._in_chunks(self._pvalue, point)
 
-def _root(function: Any, low: Numbers, high: Numbers, under: Numbers, over: Numbers) -> Numbers:
-    """Where a rising function passes 0, or the nearer end if it does not. Ridders' method."""
-    settled = (under >= -_AT_THE_END) | (over <= _AT_THE_END)
-    end = np.where(under >= -_AT_THE_END, low, high)
+
+def _root(function: Callable[[Numbers], Numbers], under: Numbers, over: Numbers) -> Numbers:
+    """Where a rising function passes 0 in [0, 1], given its ends; else the nearer end.
+
+    The function is a cubic of bounded slope, or nearly, so that the secant method is safe.
+    """
+    is_one = np.ndim(under) == 0
+    larger, smaller = (max, min) if is_one else (np.maximum, np.minimum)
+    inside = (under < -_SOLVED) & (over > _SOLVED)
+    t, value, slope = 1.0 * (under < -_SOLVED), over * inside, larger(over - under, 1e-300)
+    least_slope = slope / 20
     for _ in range(60):
-        middle = (low + high) / 2
-        centre = function(middle)
-        scale = np.sqrt(np.abs(centre**2 - under * over)) + 1e-300
-        best = np.clip(middle - (middle - low) * centre / scale, low, high)
-        value = function(best)
-        if np.all(settled | (np.abs(value) < 1e-12)):
+        if abs(value) < _SOLVED if is_one else np.abs(value).max() < _SOLVED:
             break
-        for x, y in (middle, centre), (best, value):
-            raises, lowers = (y <= 0) & (x > low), (y > 0) & (x < high)
-            low, under = np.where(raises, x, low), np.where(raises, y, under)
-            high, over = np.where(lowers, x, high), np.where(lowers, y, over)
-    return np.where(settled, end, best)
+        moved = smaller(larger(t - value / slope, 0.0), 1.0)
+        new = function(moved) * inside
+        slope = larger(abs(new - value) / (abs(moved - t) + 1e-300), least_slope)
+        t, value = moved, new * (abs(new) >= _SOLVED)
+    return t

@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from calib.design import Design
 from calib.spec import checks
 from calib.store.format import LABEL_AXES, File, Layout
+from calib.store.scaling import scaled
 from calib.store.surface import Surface
 
 
@@ -40,6 +42,10 @@ class Table:
         self.seed: int = self._file.about["seed"]
         self.versions: dict[str, str] = json.loads(self._file.about["versions"])
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Surfaces are made again on first use, so that a pickle outlives changes to them.
+        vars(self).update(state, _surfaces={})
+
     def __fspath__(self) -> str:
         return self.path
 
@@ -49,7 +55,7 @@ class Table:
     def to_dict(self) -> dict[str, Any]:
         """What the table covers and what made it, as `calib table show --json` prints it."""
         grids = [{**vars(layout), **layout.axes} for layout in layouts(self).values()]
-        grids = [{k: v for k, v in grid.items() if k != "axes"} for grid in grids]
+        grids = [{k: v for k, v in grid.items() if k not in ("axes", "scaled")} for grid in grids]
         return {"path": self.path, "seed": self.seed, "versions": self.versions, "grids": grids}
 
 
@@ -67,14 +73,21 @@ def layouts(table: Table) -> dict[str, Layout]:
     return table._file.layouts
 
 
+def surface_of(layout: Layout, arrays: list[np.ndarray]) -> Surface:
+    """The surface through one kernel's and detrending's arrays, on the axes that were simulated."""
+    numeric = {name: nodes for name, nodes in layout.axes.items() if name not in LABEL_AXES}
+    if layout.scaled is None:
+        return Surface(numeric, layout.tail, arrays)
+    return Surface(layout.scaled, layout.tail, arrays, numeric, partial(scaled, layout.process))
+
+
 def surface(table: Table, group: str, kernel: str, detrend: str) -> Surface:
     """One kernel and detrending of a group, read and checked on first use."""
     key = group, kernel, detrend
     if key not in table._surfaces:
         layout = layouts(table)[group]
         index = layout.axes["kernel"].index(kernel), layout.axes["detrend"].index(detrend)
-        numeric = {name: nodes for name, nodes in layout.axes.items() if name not in LABEL_AXES}
-        table._surfaces[key] = Surface(numeric, layout.tail, table._file.arrays(group, index))
+        table._surfaces[key] = surface_of(layout, table._file.arrays(group, index))
     return table._surfaces[key]
 
 

@@ -44,7 +44,9 @@ def _tilted(simulation: Simulation, judged: Bool[np.ndarray, " window"]) -> tupl
         for f in (0.5, 1, 1.5)
     )
     share = _TILTED_SHARE_IF_SHARED if is_shared else _TILTED_SHARE
-    return aimer.tilted(logs, high - low + _AIM_STEP, share), sample
+    # The few windows on a cliff would otherwise take all the paths.
+    slopes = np.minimum(high - low, np.quantile(high - low, 0.9)) + _AIM_STEP
+    return aimer.tilted(logs, slopes, share), sample
 
 
 def _shifted(simulation: Simulation) -> tuple[Source, Sample]:
