@@ -2,24 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import date
 from typing import Any
 
 import numpy as np
 
 from calib.errors import CalibError
+from calib.reading import codes, indexes
+from calib.reading.lists import counted
+from calib.reading.times import spacing, stacks
+from calib.reading.times.dates import Times
 from calib.spec import checks
+from calib.spec.arrays import Float, Int
 
 
 @dataclass(frozen=True)
 class Series:
     """Values, with NaN where one is missing, and what is known of where they came from."""
 
-    values: np.ndarray
+    values: Float[np.ndarray, " row"]
     labels: Sequence[Any] | None = None
-    times: np.ndarray | None = None
-    """Numbers that rise with the labels, if those are dates; NaN where one is not."""
-    rows: np.ndarray | None = None
+    times: Times | None = None
+    rows: Int[np.ndarray, " row"] | None = None
     """The row of the file that holds each value."""
     name: str | None = None
     notes: tuple[str, ...] = ()
@@ -31,13 +34,17 @@ class Series:
         where = f"position {index + 1}" if self.rows is None else f"row {self.rows[index]}"
         return where if self.labels is None else f"{where} ({self.labels[index]})"
 
-    def take(self, kept: np.ndarray) -> "Series":
+    def take(self, kept: Int[np.ndarray, " kept"]) -> "Series":
         """The values at these indices."""
         labels: Any = self.labels
         if labels is not None:
             labels = labels.take(kept) if hasattr(labels, "take") else [labels[i] for i in kept]
-        times, rows = (None if v is None else v[kept] for v in (self.times, self.rows))
+        times = None if self.times is None else self.times.take(kept)
+        rows = None if self.rows is None else self.rows[kept]
         return replace(self, values=self.values[kept], labels=labels, times=times, rows=rows)
+
+    def noting(self, *notes: str) -> "Series":
+        return replace(self, notes=self.notes + notes)
 
 
 def _number(value: Any, position: int) -> float:
@@ -54,23 +61,8 @@ def _number(value: Any, position: int) -> float:
     )
 
 
-def _times(index: Any) -> np.ndarray | None:
-    """Ranks that rise with a pandas index of dates, periods or numbers."""
-    if hasattr(index, "asi8") and index.asi8 is not None:
-        ranks = np.unique(index.asi8, return_inverse=True)[1]
-        return np.where(index.isna(), np.nan, ranks)
-    if index.dtype.kind in "iuf":
-        return np.asarray(index, float)
-    if all(isinstance(label, str | date) for label in index):
-        from calib.reading import dates
-
-        return dates.order([str(label) for label in index])
-    return None
-
-
-def from_python(y: Any) -> Series:
-    """A list, an array or a pandas Series."""
-    index = y.index if hasattr(y, "iloc") else None
+def from_python(y: Any, missing: tuple[float, ...] = ()) -> Series:
+    """A list, an array, a pandas Series or an xarray, with NaN for the `missing` codes."""
     try:
         array = np.asarray(y)
     except ValueError:
@@ -89,38 +81,98 @@ def from_python(y: Any) -> Series:
         values = np.array([_number(item, i) for i, item in enumerate(items, 1)])
     if np.ma.isMaskedArray(y):
         values[np.ma.getmaskarray(y).ravel()] = np.nan
-    return Series(values, index, None if index is None else _times(index))
+    index = indexes.index_of(y)
+    times = None if index is None else indexes.times_of(index)
+    return Series(codes.blanked(values, missing), index, times)
 
 
-def _check_order(series: Series) -> tuple[str, ...]:
-    if series.times is None:
-        return ()
-    known = np.flatnonzero(~np.isnan(series.times))
-    steps = np.diff(series.times[known])
+def _one_frequency(series: Series) -> Series:
+    """The series without annual averages. A file's rows have been through this already."""
+    stack = stacks.find(series.times)
+    if not stack:
+        return series
+    averages = stacks.averages(stack)
+    if averages is None:
+        raise CalibError(
+            f"The series has observations of several frequencies: {stacks.described(stack)}. "
+            "Keep those of one frequency."
+        )
+    note = stacks.averages_note(int(averages.sum()), series.place(int(averages.argmax())))
+    return series.take(np.flatnonzero(~averages)).noting(note)
+
+
+def _remedy(times: Times, is_reversed: bool) -> str:
+    """What to do about dates that run backwards. Sorting several series would interleave them."""
+    if not (np.diff(times.moments[times.known]) > 0).any():
+        if is_reversed:
+            return "They run forwards as they are given; leave --reverse out."
+        return "Give --reverse (reverse=True in Python) to read them oldest first."
+    if times.distinct() < times.known.sum():
+        return "Some come more than once, as if of several series. Keep one series, each date once."
+    return "Sort the rows, if they are all of one series."
+
+
+def _refuse_disorder(series: Series, times: Times, is_reversed: bool) -> None:
+    known = np.flatnonzero(times.known)
+    steps = np.diff(times.moments[known])
     if (steps < 0).any():
         first = int(np.argmax(steps < 0))
-        remedy = (
-            "Sort the rows" if (steps > 0).any() else "Give --reverse to read them oldest first"
-        )
         raise CalibError(
             f"The dates run backwards from {series.place(known[first])} to "
-            f"{series.place(known[first + 1])}. {remedy}."
+            f"{series.place(known[first + 1])}. {_remedy(times, is_reversed)}"
         )
+    # Rows may be labelled by their year or their day alone, but hardly by one week or month.
+    if 2 * np.count_nonzero(steps == 0) >= len(steps) > 4:
+        counts = np.unique(times.moments[known], return_counts=True)[1]
+        periodic = spacing.calendar_frequency(times) in ("weekly", "monthly", "quarterly")
+        if periodic and counts.min() == counts.max():
+            raise CalibError(
+                f"Every date comes {counts[0]} times, first at {series.place(known[1])}, as if of "
+                "several series. Keep one series, each date once."
+            )
+
+
+def _label_notes(series: Series, times: Times) -> list[str]:
     notes = []
-    if (steps == 0).any():
-        notes.append(f"Dates repeat, first at {series.place(known[np.argmin(steps) + 1])}.")
-    if len(known) < len(series.times):
-        unread = series.place(int(np.argmax(np.isnan(series.times))))
+    known = np.flatnonzero(times.known)
+    repeats = np.diff(times.moments[known]) == 0
+    if repeats.any():
+        notes.append(f"Dates repeat, first at {series.place(known[np.argmax(repeats) + 1])}.")
+    if not times.known.all():
+        unread = series.place(int(np.argmin(times.known)))
         notes.append(f"Some labels are not read as dates, first at {unread}; check their order.")
-    return tuple(notes)
+    return notes
 
 
-def _count(number: int) -> str:
-    return f"{number} missing value{'' if number == 1 else 's'}"
+def _spacing_notes(series: Series) -> list[str]:
+    gaps = None if series.times is None else spacing.gaps(series.times)
+    if gaps is None:
+        return []
+    between = f"between {series.place(gaps.first)} and {series.place(gaps.first + 1)}"
+    if gaps.absent:
+        fault = f"Periods are absent, first {gaps.absent}, {between}"
+    else:
+        fault = f"The times are unevenly spaced, first {between}"
+    if gaps.places > 1:
+        fault += f", and in {counted(gaps.places - 1, 'more place')}"
+    return [f"{fault}; the observations are taken as consecutive."]
 
 
-def cleaned(series: Series, drop_missing: bool = False, reverse: bool = False) -> Series:
-    """The series without its missing values, oldest first, or an error that says why not."""
+def _code_notes(series: Series) -> list[str]:
+    notes = []
+    for code in codes.suspects(series.values):
+        rows = np.flatnonzero(series.values == code)
+        shown = codes.shown(code)
+        notes.append(
+            f"{shown} looks like a code for a missing value, but was monitored as a value "
+            f"({counted(len(rows), 'time')}, first at {series.place(rows[0])}). If it is a code, "
+            f"give --missing {shown} (missing={shown} in Python)."
+        )
+    return notes
+
+
+def _present(series: Series, drop_missing: bool) -> tuple[Int[np.ndarray, " kept"], list[str]]:
+    """The indices of the values that are not missing, and notes on the others."""
     if np.isinf(series.values).any():
         place = series.place(int(np.argmax(np.isinf(series.values))))
         raise CalibError(f"The series has an infinite value at {place}. Correct or remove it.")
@@ -131,15 +183,30 @@ def cleaned(series: Series, drop_missing: bool = False, reverse: bool = False) -
     if gaps and not drop_missing:
         place = series.place(present[np.argmax(np.diff(present) > 1)] + 1)
         raise CalibError(
-            f"The series has {_count(gaps)} inside it, the first at {place}. Fill them in, or "
-            "give --drop-missing (drop_missing=True in Python) to close the gaps."
+            f"The series has {counted(gaps, 'missing value')} inside it, the first at {place}. "
+            "Fill them in, or give --drop-missing (drop_missing=True in Python) to close the gaps."
         )
     removed = {
         "Trimmed {} before the first observation.": present[0],
         "Trimmed {} after the last observation.": len(series.values) - 1 - present[-1],
         "Dropped {} inside the series; observations are counted without them.": gaps,
     }
-    notes = tuple(note.format(_count(count)) for note, count in removed.items() if count)
+    notes = [note.format(counted(n, "missing value")) for note, n in removed.items() if n]
+    return present, notes
+
+
+def cleaned(series: Series, drop_missing: bool = False, reverse: bool = False) -> Series:
+    """The series without its missing values, oldest first, or an error that says why not."""
+    series = _one_frequency(series)
+    present, notes = _present(series, drop_missing)
+    # Spacing is judged with the dropped rows in place: they have had their note.
+    with_dropped = series
     if notes or reverse:
-        series = series.take(present[::-1] if reverse else present)
-    return replace(series, notes=series.notes + notes + _check_order(series))
+        order = -1 if reverse else 1
+        with_dropped = series.take(np.arange(present[0], present[-1] + 1)[::order])
+        series = series.take(present[::order])
+    if series.times is not None:
+        _refuse_disorder(series, series.times, reverse)
+        notes += _label_notes(series, series.times) + _spacing_notes(with_dropped)
+        series = replace(series, frequency=spacing.frequency(series.times))
+    return series.noting(*notes, *_code_notes(series))

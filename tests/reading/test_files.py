@@ -31,16 +31,6 @@ def with_row(number, content, **options):
     return "\n".join(lines)
 
 
-@pytest.fixture
-def read(tmp_path):
-    def reading(content, **options):
-        path = tmp_path / "data"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return Reader(**options).read(str(path))
-
-    return reading
-
-
 SAVED = {
     "semicolons and decimal commas": text("{d};{e}", "Date;Price\n"),
     "tabs": text("{d}\t{v:,}", "Date\tPrice\n"),
@@ -163,7 +153,7 @@ REFUSED = {
     "Row 9 opens a quote": with_row(9, f'{DAYS[7]},"1.5'),
     "It is empty": "# nothing\n\n",
     "no column of numbers": "a,b\nc,d\n",
-    "not a text file": b"\x1f\x8b\x08\x00\x01\x02" * 50,
+    "not a text file": b"\x13\x8b\x08\x00\x01\x02" * 50,
     "not a readable .xlsx": b"PK\x03\x04 broken",
 }
 

@@ -1,0 +1,86 @@
+"""Numbers that stand for a missing value, such as -99.99: declared ones, and likely ones."""
+
+import re
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from calib.errors import CalibError
+from calib.spec import checks
+from calib.spec.arrays import Bool, Float
+
+_NINES = [
+    float("9" * whole + "." + "9" * decimals)
+    for whole in range(1, 10)
+    for decimals in range(5)
+    if whole + decimals > 1
+]
+_FILL_VALUES = [1e20, 1e30, 1e36, 9.96921e36, 9.969209968386869e36]
+_OTHERS = [-888.0, -8888.0, -777.0, -7777.0, -666.0, -998.0, -9998.0, -32767.0, -32768.0]
+_LIKELY = (*_OTHERS, *(sign * code for code in _NINES + _FILL_VALUES for sign in (-1, 1)))
+_JUMP = 5
+"""A code lies more than this many usual steps from the value beside it."""
+
+
+def declared(missing: Any) -> tuple[float, ...]:
+    """The codes of `missing=`: None, a number or several."""
+    if missing is None or (isinstance(missing, list | tuple) and not missing):
+        return ()
+    if isinstance(missing, str):
+        raise CalibError(f"missing = {missing!r} is text; give a number, such as -99.99.")
+    codes = checks.numbers("missing", list(missing) if isinstance(missing, set) else missing)
+    return tuple(np.ravel(codes).tolist())
+
+
+def written(texts: tuple[str, ...]) -> tuple[float, ...]:
+    """The numbers among the codes of `--missing`, which may be any text."""
+    codes = []
+    for text in texts:
+        with suppress(ValueError):
+            codes.append(float(re.sub(r",(?!\d{3}$)", ".", text.replace("−", "-"))))
+    return tuple(codes)
+
+
+def _among(values: Float[np.ndarray, " row"], codes: tuple[float, ...]) -> Bool[np.ndarray, " row"]:
+    """A file in single precision holds -99.99 as -99.98999786."""
+    with np.errstate(over="ignore"):
+        single = np.array(codes, np.float32)
+    return np.isin(values, [*codes, *single[np.isfinite(single)].tolist()])
+
+
+def blanked(
+    values: Float[np.ndarray, " row"], codes: tuple[float, ...]
+) -> Float[np.ndarray, " row"]:
+    """The values, with NaN for each of the codes."""
+    return np.where(_among(values, codes), np.nan, values) if codes else values
+
+
+def suspects(values: Float[np.ndarray, " row"]) -> list[float]:
+    """The values that look like codes and do not fit the series, in which nothing is NaN."""
+    coded = _among(values, _LIKELY)
+    rest = values[~coded]
+    if not coded.any() or len(rest) < 2:
+        return []
+    steps = np.abs(np.diff(rest))
+    usual = np.median(steps[steps > 0]) if steps.any() else 0.0
+    # The last value before each row that looks like no code.
+    beside = rest[np.maximum(np.cumsum(~coded) - 1, 0)]
+    found = []
+    for code in dict.fromkeys(values[coded].tolist()):
+        rows = values == code
+        jumps = np.median(np.abs(code - beside[rows])) > _JUMP * usual
+        distance = max(rest.min() - code, code - rest.max())
+        if code < -99.5:  # so seldom a true value that one sign is enough
+            suspect = jumps or distance > 0
+        else:
+            suspect = distance > _JUMP * usual or code < 0 <= rest.min()
+        if suspect:
+            found.append(code)
+    return found
+
+
+def shown(code: float) -> str:
+    """A code as its file meant it, without the digits that single precision adds."""
+    meant = next(likely for likely in _LIKELY if _among(np.array([code]), (likely,))[0])
+    return repr(meant).removesuffix(".0")

@@ -1,0 +1,40 @@
+"""From bytes to text."""
+
+import codecs
+import re
+
+from calib.errors import CalibError
+from calib.reading.formats import signatures
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def decode(data: bytes, encoding: str | None = None, final: bool = True) -> str:
+    """The text of a file. Without a mark it is UTF-8 if it can be, and else Windows-1252."""
+    signatures.refuse_known(data)
+    head = data[:400]
+    guess = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    even_zeros, odd_zeros = head[::2].count(0), head[1::2].count(0)
+    if guess is None and abs(even_zeros - odd_zeros) > len(head) / 4:
+        guess = "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
+    try:
+        text = codecs.getincrementaldecoder(encoding or guess or "utf-8")().decode(data, final)
+    except (LookupError, TypeError, AssertionError):
+        raise CalibError(f"encoding = {encoding!r} is not known; try cp1250 or utf-8.") from None
+    except UnicodeError:
+        if signatures.is_binary(data) and not data.startswith(tuple(_MARKS)):
+            raise signatures.not_text() from None
+        if encoding or guess:
+            raise CalibError(f"It is not valid {encoding or guess}. Give its --encoding.") from None
+        # Digits are the same in every code page; only names can come out wrong.
+        text = data.decode("cp1252", "replace")
+    if not isinstance(text, str) or re.search("[\0-\x08]", text[:4096]):
+        raise signatures.not_text()
+    signatures.refuse_markup(text)
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

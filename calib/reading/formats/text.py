@@ -1,0 +1,157 @@
+"""From delimited text to rows of cells."""
+
+import csv
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+from calib.errors import CalibError
+from calib.reading import notation
+from calib.reading.formats.sheet import Row, Sheet, commonest_width, is_comment, kind
+from calib.reading.lists import sample
+
+DELIMITERS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " ", "none": ""}
+_OPEN_QUOTE = re.compile(r"""(^|[,;\t|])"([^"]|"")*+$""")
+_HASHES = re.compile(r"\s*#{3,}\s*")
+_COMMENT_STARTS = frozenset("#/%s \t\u00a0")
+
+
+def _words(line: str, dated: int) -> list[str]:
+    """Cells between spaces; the first `dated` words are one date."""
+    words = [word.strip('"') for word in re.findall(r'"[^"]*"|[^ \t]+', line)]
+    if dated > 1 and words and any(map(str.isdigit, "".join(words[:dated]))):
+        return [" ".join(words[:dated]), *words[dated:]]
+    return words
+
+
+def _split(lines: list[tuple[int, str]], delimiter: str) -> Iterator[Row]:
+    if delimiter == " ":
+        words = _words(lines[len(lines) // 2][1], 0)
+        spans = [n for n in range(2, min(len(words), 6)) if kind(" ".join(words[:n])) == "date"]
+        numeric = all(map(notation.is_number, words))
+        dated = 0 if numeric else max(spans, default=0)
+        yield from ((number, _words(line, dated)) for number, line in lines)
+        return
+    reader = csv.reader(
+        (line for _, line in lines), delimiter=delimiter or "\x1f", skipinitialspace=True
+    )
+    try:
+        for cells in reader:
+            yield lines[reader.line_num - 1][0], [cell.strip() for cell in cells]
+    except csv.Error as error:
+        row = lines[reader.line_num - 1][0]
+        raise CalibError(f"Row {row} is not valid CSV ({error}). Check its quotes.") from None
+
+
+def _one_column_or_two(lines: list[tuple[int, str]], delimiter: str, decimal: str | None) -> str:
+    """Decide between "1,5" as one number and as two."""
+    if decimal:
+        return "" if decimal == "comma" or delimiter == " " else delimiter
+    first = next(i for i, (_, line) in enumerate(lines) if notation.is_number(line.strip()))
+    rows = [cells for _, cells in _split(lines[first : first + 10_000], delimiter)]
+    if any(cells[0] == "-0" or re.match(r"0\d", cells[-1]) for cells in rows):
+        return ""
+    if first:
+        header = next(_split(lines[first - 1 : first + 1], delimiter))[1]
+        if len(header) == 1 or delimiter == ",":
+            return delimiter if len(header) == len(rows[0]) > 1 else ""
+    counts = [int(cells[0]) for cells in rows if len(cells) > 1 and cells[0].isdigit()]
+    if counts and counts == list(range(counts[0], counts[0] + len(rows))):
+        return delimiter
+    name = "comma" if delimiter == "," else "space"
+    raise CalibError(
+        f"Row {lines[first][0]}, {lines[first][1].strip()[:40]!r}, is ambiguous: it may be one "
+        f"number or several columns. Give --delimiter none or --delimiter {name}."
+    )
+
+
+def _score(lines: list[tuple[int, str]], delimiter: str) -> float | None:
+    """How much of the lines is understood when they are split so; None if they are not split."""
+    try:
+        rows = list(_split(lines, delimiter))
+    except CalibError:  # such as a row of a wide table, taken for one huge cell
+        return None
+    kinds = [(len(cells), [kind(cell) for cell in sample(cells)]) for _, cells in rows]
+    numbers: Counter[int] = Counter()
+    for length, row in kinds:
+        numbers[length] += row.count("number")
+    # Titles can outnumber the rows of a wide table, but they hold fewer numbers.
+    width = max(numbers, key=lambda length: numbers[length])
+    if delimiter and (width == 1 or not numbers[width]) and commonest_width(rows) == 1:
+        return None
+    whole = [row for length, row in kinds if length == width and "number" in row]
+    score = sum(1 - row.count("text") / len(row) for row in whole)
+    # Tabs and semicolons are never part of a number, so their presence is decisive.
+    if whole and width > 1 and delimiter in ("\t", ";"):
+        score += len(lines)
+    return score
+
+
+def _find_delimiter(lines: list[tuple[int, str]], decimal: str | None) -> str:
+    """The delimiter that leaves the largest share of cells understood."""
+    some = sample(lines)
+    tried = {delimiter: _score(some, delimiter) for delimiter in DELIMITERS.values()}
+    scores = {delimiter: score for delimiter, score in tried.items() if score is not None}
+    best = max(scores, key=lambda delimiter: scores[delimiter], default="")
+    if best in (",", " ") and scores.get("", 0) >= scores[best] > 0:
+        return _one_column_or_two(lines, best, decimal)
+    return best
+
+
+def _records(text: str) -> Iterator[tuple[int, str]]:
+    """Numbered lines, with those that a quoted cell runs across joined into one."""
+    numbered = enumerate(text.split("\n"), 1)
+    if '"' not in text:
+        yield from numbered
+    for number, line in numbered:
+        if line.count('"') % 2 and _OPEN_QUOTE.search(line) and not is_comment(line):
+            for _, more in itertools.islice(numbered, 50):
+                line += " " + more
+                if line.count('"') % 2 == 0:
+                    break
+            else:
+                raise CalibError(f"Row {number} opens a quote that is never closed. Close it.")
+        yield number, line
+
+
+def _without_rules(rows: list[Row], comments: dict[int, str]) -> list[Row]:
+    """A line of #### is a value too wide for its cell only where a lone value could stand."""
+    one_column = commonest_width(sample(rows)) == 1
+    kept: list[Row] = []
+    for number, cells in reversed(rows):
+        if len(cells) == 1 and _HASHES.fullmatch(cells[0]):
+            beside_comment = number - 1 in comments or number + 1 in comments
+            above_text = bool(kept) and kind(kept[-1][1][0]) == "text"
+            if beside_comment or above_text or not one_column:
+                continue
+        kept.append((number, cells))
+    return kept[::-1]
+
+
+def _commented_header(comments: dict[int, str], first_row: int, delimiter: str) -> list[str]:
+    """The cells of the comment just above the first row."""
+    line = comments.get(first_row - 1, "").lstrip("#%/ \t")
+    return [cell.strip() for cell in line.split(delimiter.strip(" ") or None)]
+
+
+def from_text(text: str, delimiter: str | None, decimal: str | None) -> Sheet:
+    """The rows of delimited text."""
+    lines = [record for record in _records(text) if record[1].strip(" \t,;|\u00a0")]
+    comments = {n: line for n, line in lines if line[0] in _COMMENT_STARTS and is_comment(line)}
+    if comments:
+        lines = [record for record in lines if record[0] not in comments]
+    rows: list[Row] = []
+    if lines:
+        delimiter = _find_delimiter(lines, decimal) if delimiter is None else delimiter
+        rows = [row for row in _split(lines, delimiter) if len(row[1]) == 1 or any(row[1])]
+    if rows and "###" in text:
+        rows = _without_rules(rows, comments)
+    if not rows:
+        raise CalibError("It is empty, apart from any comments. Give a file with a series in it.")
+    return Sheet(
+        rows,
+        delimiter=delimiter,
+        points_likely=delimiter == ",",
+        comment=_commented_header(comments, rows[0][0], delimiter or ""),
+    )

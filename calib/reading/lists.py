@@ -1,0 +1,33 @@
+"""Long lists made short: a sample to judge by, and a few items to show."""
+
+from collections.abc import Sequence
+from typing import TypeVar
+
+_SAMPLE = 60
+_MOST_LISTED = 8
+_LONGEST_ITEM = 48
+
+Item = TypeVar("Item")
+
+
+def sample(items: list[Item]) -> list[Item]:
+    """Items from all through a list, enough to tell its layout."""
+    return items[:: len(items) // _SAMPLE + 1]
+
+
+def clipped(text: str) -> str:
+    """Long names often differ only in how they end, so the middle gives way."""
+    half = _LONGEST_ITEM // 2
+    return text if len(text) <= _LONGEST_ITEM else f"{text[:half]}…{text[-half:]}"
+
+
+def listed(items: Sequence[str]) -> str:
+    """The first few items, for a message."""
+    shown = ", ".join(map(clipped, items[:_MOST_LISTED]))
+    if len(items) > _MOST_LISTED:
+        return f"{shown} and {len(items) - _MOST_LISTED:,} more"
+    return shown
+
+
+def counted(number: int, thing: str) -> str:
+    return f"1 {thing}" if number == 1 else f"{number} {thing}s"

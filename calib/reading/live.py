@@ -1,0 +1,118 @@
+"""The labels of a live monitor: that they run forwards, and their frequency."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from calib.errors import CalibError
+from calib.reading.times import spacing, spellings
+
+_PLAIN = "number"
+"""The spelling of a float that is no date."""
+
+
+class Tallied(NamedTuple):
+    """The labels so far, in one spelling."""
+
+    moment: float
+    steps: dict[str | None, int]
+    """How many steps had each frequency."""
+
+    def then(self, moment: float, step: float | None) -> "Tallied":
+        fitting = (n for n, (low, high) in spacing.STEPS.items() if step and low <= step <= high)
+        name = next(fitting, None)
+        return Tallied(moment, self.steps | {name: self.steps.get(name, 0) + 1})
+
+
+def _text(label: Any) -> str:
+    if not isinstance(label, tuple):
+        return str(label)
+    # An entry of a MultiIndex is a time in parts, or has one among its parts.
+    parts = [str(part) for part in label]
+    return next(filter(spellings.is_time, ["-".join(parts), *parts]), "")
+
+
+def _moments(label: Any) -> dict[str, float]:
+    """When a label is, in each spelling that fits it."""
+    apart = spellings.take_apart(_text(label))
+    found = {spelling: spellings.moment(apart, spelling) for spelling in apart.spellings}
+    moments = {spelling: time[0] for spelling, time in found.items() if time}
+    if isinstance(label, int | float | np.number):
+        moments = {s: m for s, m in moments.items() if 1500 < 1970 + m / spellings.YEAR < 2200}
+    if isinstance(label, float | np.floating) and np.isfinite(label):
+        moments[_PLAIN] = float(label)
+    return moments
+
+
+def _step(spelling: str, before: float, after: float) -> float:
+    if "y" not in spelling:
+        return after - before
+    # A two-digit year belongs to the century that keeps it near the date before.
+    half = spellings.CENTURY / 2
+    return (after - before + half) % spellings.CENTURY - half
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """What must be remembered of the labels so far. Its size does not grow with their number.
+
+    "01/02/2001" can be read in two ways. Both are followed, and a label is refused only if it runs
+    backwards in every spelling that has held so far.
+    """
+
+    last: Any = None
+    readings: dict[str, Tallied] = field(default_factory=dict)
+    row_numbers: bool = False
+    """Whether a whole number that is no date has come; such labels may be in any order."""
+
+    def after(self, labels: Iterable[Any]) -> "Timeline":
+        """The timeline with these labels added. None, or any label that is no time, is ignored."""
+        timeline = self
+        for label in labels:
+            timeline = timeline._with(label)
+        return timeline
+
+    def _with(self, label: Any) -> "Timeline":
+        moments = {} if label is None else _moments(label)
+        if isinstance(label, int | np.integer) and (self.row_numbers or not moments):
+            return Timeline(row_numbers=True)
+        if not moments:
+            return self
+        before = self._comparable(moments)
+        if not before:
+            return replace(self, last=label, readings={s: Tallied(moments[s], {}) for s in moments})
+        readings = {}
+        for spelling, reading in before.items():
+            step = _step(spelling, reading.moment, moments[spelling])
+            if step >= 0:
+                dated_step = None if spelling == _PLAIN else step
+                readings[spelling] = reading.then(moments[spelling], dated_step)
+        if not readings:
+            raise CalibError(
+                f"The labels run backwards from {self.last} to {label}. Give the observations of "
+                "one series, oldest first."
+            )
+        return replace(self, last=label, readings=readings)
+
+    def _comparable(self, moments: dict[str, float]) -> dict[str, Tallied]:
+        """The readings that a label continues; if it is spelt in a new way, the earliest one."""
+        if shared := {s: reading for s, reading in self.readings.items() if s in moments}:
+            return shared
+        dated = [reading for spelling, reading in self.readings.items() if spelling != _PLAIN]
+        if not dated:
+            return {}
+        earliest = min(dated, key=lambda reading: reading.moment)
+        return {spelling: earliest for spelling in moments if spelling != _PLAIN}
+
+    @property
+    def frequency(self) -> str | None:
+        """The frequency of most steps, in the most regular spelling; None while that is open."""
+        counts: dict[str, int] = {}
+        for reading in self.readings.values():
+            for name, count in reading.steps.items():
+                if name and 2 * count > sum(reading.steps.values()):
+                    counts[name] = max(count, counts.get(name, 0))
+        best = [name for name, count in counts.items() if count == max(counts.values())]
+        return best[0] if len(best) == 1 else None

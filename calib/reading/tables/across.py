@@ -1,0 +1,229 @@
+"""Tables whose time runs across the columns, with one series in each row."""
+
+import re
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from calib.errors import CalibError
+from calib.reading import lists, notation
+from calib.reading.formats.sheet import Row, Sheet, cell_at
+from calib.reading.tables import axis, blocks, panels, parts, selection
+from calib.reading.tables.frame import Frame, framed, refuse_unsaved
+from calib.reading.tables.selection import Selection
+from calib.reading.times import dates, spacing, spellings, words
+from calib.reading.times.spellings import Span
+
+_DEEPEST_HEADER = 60
+_MANY = 5
+"""So many times in a row are no accident."""
+_PREFIX = re.compile(r"^(?:x|y|yr|f|_)(?=\d{4})", re.IGNORECASE)
+"""What R, Stata and others put before a name that begins with a digit."""
+
+
+class TimeHeader(NamedTuple):
+    """The row of times."""
+
+    position: int
+    cells: list[str]
+    columns: list[int]
+    """The columns that have a time."""
+
+
+def _header_cells(rows: list[Row], index: int) -> list[str]:
+    """A row's cells; those that are months or quarters get their years from the row above."""
+    cells = [_PREFIX.sub("", cell) for cell in rows[index][1]]
+    if index == 0 or sum(spellings.period(cell) is not None for cell in cells[:40]) < 4:
+        return cells
+    years = parts.filled_down([cell_at(rows[index - 1], column) for column in range(len(cells))])
+    return [
+        f"{year} {cell}" if spellings.period(cell) and spellings.is_time(year) else cell
+        for year, cell in zip(years, cells, strict=True)
+    ]
+
+
+def _time_columns(cells: list[str], below: list[Row]) -> list[int]:
+    """The cells that are times, if they are too orderly to be values or metadata."""
+    if sum(map(spellings.is_time, lists.sample(cells) + cells[-1:])) < 2:
+        return []
+    columns = [column for column, cell in enumerate(cells) if spellings.is_time(cell)]
+    timed = set(columns)
+    others = [cell for column, cell in enumerate(cells) if cell and column not in timed]
+    times = dates.read([cells[column] for column in columns])
+    if times is None or any(map(notation.is_number, others)) or times.one_way() < 0.7:
+        return []
+    regular, many = spacing.calendar_frequency(times) is not None, len(columns) >= _MANY
+    if regular and many:
+        return columns
+    under = [cell_at(row, column) for row in below[:3] for column in lists.sample(columns)]
+    if times.span == Span.FRACTION or 2 * sum(map(spellings.is_time, under)) > len(under):
+        return []
+    round_years = all(re.fullmatch(r"(19|20)\d[05]", cells[column]) for column in columns)
+    if times.distinct() == len(columns) and (many or (others and (regular or round_years))):
+        return columns
+    return []
+
+
+def _has_numbers(row: Row, columns: list[int]) -> bool:
+    return any(notation.is_number(cell_at(row, column)) for column in columns)
+
+
+def _time_header(rows: list[Row]) -> TimeHeader | None:
+    numeric_rows = 0
+    for index in range(min(len(rows) - 1, _DEEPEST_HEADER)):
+        cells = _header_cells(rows, index)
+        if columns := _time_columns(cells, rows[index + 1 : index + 4]):
+            divided = _header_cells(rows, index + 1)
+            if divided != rows[index + 1][1] and (finer := _time_columns(divided, [])):
+                return TimeHeader(index + 1, divided, finer)
+            return TimeHeader(index, cells, columns)
+        if sum(map(notation.is_number, lists.sample(cells))) > 1:
+            numeric_rows += 1
+        if numeric_rows > 2:  # the data have begun
+            break
+    return None
+
+
+def _is_series(row: Row, header: TimeHeader) -> bool:
+    """Whether a row has values under the times, if only missing ones, and is no title or footer."""
+    cells = [cell for column in header.columns if (cell := cell_at(row, column))]
+    if not cells:
+        return sum(map(bool, row[1])) > 2 and len(row[1]) >= header.columns[-1]
+    return any(map(notation.is_number, cells)) or all(map(notation.is_missing, cells))
+
+
+def _series_rows(rows: list[Row], header: TimeHeader) -> tuple[list[Row], tuple[str, ...]]:
+    """The rows down to the next header of times, and a note if there is one."""
+    found: list[Row] = []
+    first_times = [header.cells[column] for column in header.columns[:_MANY]]
+    for row in rows[header.position + 1 :]:
+        under = [cell_at(row, column) for column in header.columns[:_MANY]]
+        may_head = under == first_times or all(map(spellings.is_time, under))
+        if found and may_head and len(_time_columns(row[1], found[-3:])) >= len(under):
+            return found, (f"Left out a second table, and all else from row {row[0]} on.",)
+        if _is_series(row, header):
+            found.append(row)
+    return found, ()
+
+
+def _key_frame(sheet: Sheet, header: TimeHeader, rows: list[Row]) -> Frame:
+    """The columns that name the series."""
+    timed = set(header.columns)
+    columns = [column for column in range(len(header.cells)) if column not in timed]
+    # Columns between the times, if they have no names, hold flags.
+    columns = [c for c in columns if c < header.columns[0] or header.cells[c]]
+    # The names may stand a row below the times, or above them.
+    near = [sheet.rows[header.position + 1], sheet.rows[max(header.position - 1, 0)]]
+    near = [row for row in near if row is not rows[0]]
+    names = [header.cells[column] for column in columns]
+    headers = [[cell_at(row, column) for column in columns] for row in near]
+    if headers and sheet.rows[header.position + 1] is not rows[0]:
+        names = [below or name for below, name in zip(headers[0], names, strict=True)]
+    headers.append([header.cells[column] for column in columns])
+    keys = [[cell_at(row, column) for column in columns] for row in rows]
+    if names and "\\" in names[0]:
+        # Several keys in one cell, under a name such as "unit,geo\time".
+        packed = names[0].partition("\\")[0].split(",")
+        if all(cells[0].count(",") == len(packed) - 1 for cells in keys):
+            names, headers = packed + names[1:], []
+            keys = [cells[0].split(",") + cells[1:] for cells in keys]
+    names = [name.partition("\\")[0] for name in names]
+    keyed = [(row[0], cells) for row, cells in zip(rows, keys, strict=True)]
+    return replace(framed(names, len(names), keyed), headers=headers)
+
+
+def _has_time_down(keys: Frame) -> bool:
+    """Whether the rows are times too; the columns are then vintages or maturities."""
+    columns = [c for c in range(len(keys.kinds)) if not axis.is_about_the_data(keys, c)]
+    if len(keys.rows) < 3:
+        return False
+    found = axis.find_axis(keys, columns, axis.numeric_times(keys, columns))
+    if found is None or found.times.span == Span.ROW:
+        return False
+    if found.times.is_calendar and spacing.calendar_frequency(found.times):
+        return found.times.one_way() > 0.8
+    return found.times.one_way() == 1 and found.times.distinct() > len(keys.rows) / 2
+
+
+def _period_column(keys: Frame, labels: list[str]) -> list[str] | None:
+    """The rows' months or quarters, if the columns are years and the table is a grid."""
+    if not all(label.isdecimal() and len(label) == 4 for label in labels):
+        return None
+    for column in range(len(keys.kinds)):
+        cells = keys.cells(column)
+        role = words.role(keys.name(column))
+        if role in ("month", "quarter") and all(map(str.isdecimal, cells)):
+            cells = [role[0].upper() + cell for cell in cells]
+        if parts.names_periods(cells) and len(set(cells)) == len(cells) > 1:
+            return cells
+    return None
+
+
+def _one_row(keys: Frame) -> None:
+    if len(keys.rows) == 1:
+        return
+    telling = panels.telling_rows(keys, list(range(len(keys.kinds))))
+    start = f"Its time runs across the columns, and each of {len(keys.rows)} rows is a series"
+    if not telling:
+        raise CalibError(f"{start}. No column names them for --where; keep only one of them.")
+    raise CalibError(
+        f"{start}; they differ in {panels.described(keys, telling)}. Choose one with --where, "
+        f"as in {panels.example(keys, telling)}."
+    )
+
+
+def _aligned(header: TimeHeader, rows: list[Row]) -> TimeHeader:
+    """The header over the rows' own cells: R leaves out the name of its row labels."""
+    longer = all(len(cells) == len(header.cells) + 1 and cells[-1] for _, cells in rows)
+    if header.columns[0] == 0 and longer:
+        return TimeHeader(header.position, ["", *header.cells], [c + 1 for c in header.columns])
+    return header
+
+
+def _turned(rows: list[Row], periods: list[str] | None, header: TimeHeader) -> list[Row]:
+    """One row for each time, with its label and its value."""
+    if periods is None:
+        (row,) = rows
+        return [(row[0], [header.cells[c], cell_at(row, c)]) for c in header.columns]
+    pairs = [pair for pair in zip(periods, rows, strict=True) if spellings.period(pair[0])]
+    if np.diff([int(header.cells[column]) for column in header.columns]).max() < 0:
+        pairs.reverse()
+    return [
+        (row[0], [f"{header.cells[column]} {period}", cell_at(row, column)])
+        for column in header.columns
+        for period, row in pairs
+    ]
+
+
+def find_across(sheet: Sheet, wanted: Selection) -> Frame | None:
+    """The selected row as a table of times and values, if time runs across the columns."""
+    header = _time_header(sheet.rows)
+    if header is None:
+        return None
+    rows, notes = _series_rows(sheet.rows, header)
+    if not any(_has_numbers(row, header.columns) for row in rows):
+        refuse_unsaved(rows)
+        return None
+    header = _aligned(header, rows)
+    keys = _key_frame(sheet, header, rows)
+    labels = [header.cells[column] for column in header.columns]
+    if _period_column(keys, labels) is None and _has_time_down(keys):
+        return None
+    keys = selection.rows_where(keys, wanted.where)
+    if wanted.column is not None:
+        telling = panels.telling_rows(keys, list(range(len(keys.kinds))))
+        example = f", as in {panels.example(keys, telling)}" if telling else ""
+        raise CalibError(
+            f"Its time runs across the columns, from {labels[0]} to {labels[-1]}, so a column is "
+            f"no series. Leave --column out; --where chooses a row{example}."
+        )
+    periods = _period_column(keys, labels)
+    if periods is None:
+        _one_row(keys)
+    selected = {number for number, _ in keys.rows}
+    rows = [row for row in rows if row[0] in selected]
+    blocks.check_widths(rows, len(header.cells), sheet.delimiter)
+    named_by = [value for _, value in wanted.where] or ([] if periods else keys.rows[0][1])
+    name = lists.clipped(" ".join(filter(None, named_by))) or "values"
+    return Frame(["time", name], ["date", "number"], _turned(rows, periods, header), notes=notes)

@@ -1,0 +1,148 @@
+"""Which columns of a table carry its time."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from calib.reading import notation
+from calib.reading.formats.sheet import cell_at
+from calib.reading.lists import sample
+from calib.reading.tables import parts
+from calib.reading.tables.frame import Frame
+from calib.reading.tables.parts import TimeAxis
+from calib.reading.times import dates, spacing, spellings
+from calib.reading.times.dates import Times
+from calib.reading.times.spellings import Span
+
+_COUNTER = re.compile(r"t|n|i|id|obs|observation|index|unnamed: 0|")
+_INDEX = re.compile(r"index|unnamed: 0|")
+_ABOUT_THE_DATA = re.compile(
+    r"update|release|vintage|real.?time|publi|revis|extract|download", re.I
+)
+_ONLY_BESIDE_A_YEAR = re.compile(r"q|m|mm|mo|dd|dy|hh|hr|per|half|hour|minute|seas(on)?|decimal")
+
+
+def _name(frame: Frame, column: int) -> str | None:
+    return frame.names[column].lower() if frame.names else None
+
+
+def _looks_dated(times: Times, labels: list[str], is_first: bool) -> bool:
+    """Whether numbers that have no time's name are too regular to be anything but dates."""
+    if not times.is_calendar or times.known.mean() < 0.9:
+        return False
+    if is_first and times.span in (Span.MONTH, Span.DAY) and len(labels[0]) in (6, 8):
+        return True
+    moves = np.unique(times.moments[times.known])
+    if len(moves) < 3 or times.one_way() < 0.8:
+        return False
+    years_apart = np.round(np.diff(moves) / spellings.YEAR)
+    every_few_years = is_first and times.span == Span.YEAR and np.ptp(years_apart) == 0
+    return every_few_years or spacing.calendar_frequency(times) is not None
+
+
+def _counter(frame: Frame, column: int, is_first: bool) -> Times | None:
+    """The numbers of a column that counts the rows, or the steps of each series."""
+    name = _name(frame, column)
+    if not is_first and name != "t":
+        return None
+    numbers = notation.loose_numbers(frame.cells(column))
+    if np.isnan(numbers).any():
+        return None
+    steps = np.diff(numbers)
+    one_way = (steps > 0).all() or (steps < 0).all()
+    if name == "t" and (one_way or np.isin(steps, (0, 1)).mean() > 0.8):
+        return Times.of(numbers, Span.NUMBER)
+    named = name is not None and _COUNTER.fullmatch(name)
+    if one_way and (named or (np.abs(steps) == 1).all()):
+        return Times.of(numbers, Span.ROW)
+    # The index of a sorted data frame is in no order, and says nothing.
+    is_index = column == 0 and name is not None and _INDEX.fullmatch(name)
+    if is_index and not (numbers % 1).any() and len(np.unique(numbers)) == len(numbers):
+        return Times.of(np.full(len(numbers), np.nan), Span.ROW)
+    return None
+
+
+def _numeric_time(frame: Frame, column: int, is_first: bool) -> Times | None:
+    role = frame.role(column)
+    if _ONLY_BESIDE_A_YEAR.fullmatch(_name(frame, column) or "?"):
+        role = None
+    some = [cell for row in sample(frame.rows) if (cell := cell_at(row, column))]
+    if role or sum(map(spellings.is_time, some)) > 0.8 * len(some):
+        labels = frame.cells(column)
+        times = dates.from_numbers(notation.loose_numbers(labels), labels, role)
+        if role:
+            return times if times.known.any() else None
+        filled = np.array([bool(label) for label in labels])
+        if _looks_dated(times.take(filled), some, is_first):
+            return times
+    return _counter(frame, column, is_first)
+
+
+def numeric_times(frame: Frame, columns: list[int]) -> dict[int, Times]:
+    """The times of those numeric columns that hold times or count the rows."""
+    numeric = frame.holding("number")
+    found = {c: _numeric_time(frame, c, c == numeric[0]) for c in numeric if c in columns}
+    return {column: times for column, times in found.items() if times is not None}
+
+
+def is_about_the_data(frame: Frame, column: int) -> bool:
+    """Whether a column's dates say when the data were published."""
+    return _ABOUT_THE_DATA.search(frame.name(column)) is not None
+
+
+def _read(frame: Frame, column: int) -> Iterator[TimeAxis]:
+    labels = frame.cells(column)
+    times = dates.read(labels)
+    if times and (frame.kinds[column] == "date" or times.known.mean() > 0.5):
+        yield TimeAxis(labels, times, [column])
+
+
+def _candidates(frame: Frame, free: list[int], numeric: dict[int, Times]) -> Iterator[TimeAxis]:
+    """The axes that a table could have, the likeliest first."""
+    for column in free:
+        if frame.kinds[column] == "date" and not is_about_the_data(frame, column):
+            yield from _read(frame, column)
+    years = [c for c, times in numeric.items() if times.span == Span.YEAR and times.is_calendar]
+    for year in years:
+        if axis := parts.with_parts(frame, year, [c for c in free if c not in years]):
+            yield axis
+    for column in sorted(numeric, key=lambda c: not numeric[c].is_calendar):
+        if numeric[column].span != Span.ROW and numeric[column].known.any():
+            yield TimeAxis(frame.cells(column), numeric[column], [column])
+    for column in free:
+        if frame.kinds[column] == "text" and (column == 0 or frame.role(column)):
+            yield from _read(frame, column)
+
+
+def _finest(frame: Frame, free: list[int], numeric: dict[int, Times]) -> TimeAxis | None:
+    """The axis that tells the most rows apart."""
+    best, most = None, 0
+    for axis in _candidates(frame, free, numeric):
+        distinct = axis.times.distinct()
+        if distinct < len(frame.rows) and axis.times.span == Span.DAY:
+            axis = parts.with_clock(frame, axis, [c for c in free if c not in axis.columns]) or axis
+            distinct = axis.times.distinct()
+        # Plain numbers, such as durations named "time", displace dates only if they keep order.
+        if best and not axis.times.is_calendar and axis.times.one_way() < 1:
+            continue
+        if distinct > most:
+            best, most = axis, distinct
+        if most == len(frame.rows):
+            break
+    return best if most > 1 or len(frame.rows) == 1 else None
+
+
+def find_axis(frame: Frame, free: list[int], numeric: dict[int, Times]) -> TimeAxis | None:
+    """The time axis among the `free` columns, given the numeric times among them."""
+    if axis := _finest(frame, free, numeric):
+        return axis
+    for column in free:
+        if frame.kinds[column] == "date":
+            for axis in _read(frame, column):
+                if axis.times.distinct() > 1:
+                    return axis
+    for column, times in numeric.items():
+        if times.known.any() and times.span == Span.ROW:
+            return TimeAxis(frame.cells(column), times, [column])
+    return None

@@ -1,0 +1,230 @@
+"""Where the tables are in a sheet: below titles and headers, and above footers and one another."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from calib.errors import CalibError
+from calib.reading import notation
+from calib.reading.formats.sheet import Row, Sheet, cell_at, commonest_width, kind
+from calib.reading.lists import counted, sample
+from calib.reading.tables.frame import Frame, framed, mostly, refuse_unsaved
+from calib.reading.tables.headers import find_headers
+from calib.reading.times import dates, spellings
+
+_SURELY_DATA = re.compile(r"-?\d[-\d.,]*")
+_FULL_TABLE = 14
+"""A table with fewer rows, above a longer one, is taken for a summary."""
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """What the rows of a table look like."""
+
+    kinds: list[str]
+
+    @property
+    def lead(self) -> int:
+        """The first column of dates or numbers."""
+        return next(c for c, held in enumerate(self.kinds) if held in ("number", "date"))
+
+    @property
+    def is_labelled(self) -> bool:
+        """Whether the lead may be a time, with values after it."""
+        return "number" in self.kinds and "number" in self.kinds[self.lead + 1 :]
+
+    def fits(self, row: Row) -> bool:
+        """Judged by the lead, so that a row with a bad value is not taken for a header."""
+        cell = cell_at(row, self.lead)
+        found = kind(cell)
+        if found == "text" or len(row[1]) < min(len(self.kinds), 2):
+            return found == "date" and self.kinds[self.lead] == "date"
+        if found == "date" and self.kinds[self.lead] == "number":
+            return self.is_labelled
+        if found == "missing":
+            rest = [kind(other) for other in row[1][self.lead + 1 :]]
+            if "number" in rest:
+                return True
+            return "text" not in rest and (cell != "" or not rest)
+        return True
+
+
+def _pattern(rows: list[Row]) -> Pattern:
+    width = commonest_width(sample(rows))
+    whole = [cells for _, cells in rows if len(cells) == width]
+    return Pattern([mostly([cells[c] for cells in whole], headed=True) for c in range(width)])
+
+
+def _is_wordy(cells: list[str]) -> bool:
+    """Whether a row has text, and neither numbers nor dates."""
+    kinds = set(map(kind, cells))
+    return "text" in kinds and not kinds & {"number", "date"}
+
+
+def _wordy_rows(rows: list[Row]) -> list[int]:
+    sure = _SURELY_DATA.fullmatch
+    return [
+        index
+        for index, (_, cells) in enumerate(rows)
+        if not (sure(cells[-1]) or any(map(sure, cells))) and _is_wordy(cells)
+    ]
+
+
+def _first_pattern(rows: list[Row], wordy: list[int]) -> Pattern:
+    """The pattern of the first long run of data, which a longer table below must not outvote."""
+    runs = [(a + 1, b) for a, b in pairwise([-1, *wordy, len(rows)]) if b - a > _FULL_TABLE]
+    if runs:
+        start, stop = runs[0]
+        if len(rows) - stop > (stop - start) / 4:
+            pattern = _pattern(rows[max(start - 1, 0) : stop])
+            if pattern.is_labelled:
+                return pattern
+    return _pattern(rows)
+
+
+def _carries_on(before: list[Row], after: Row, pattern: Pattern) -> bool | None:
+    """Whether a row goes on in time from the rows before it; None if the lead is no time."""
+    if not pattern.is_labelled:
+        return None
+    labels = [cell_at(row, pattern.lead) for row in [*filter(pattern.fits, before), after]]
+    times = dates.read(labels)
+    if times is None or not times.known.all():
+        moments = notation.loose_numbers(labels)
+        if len(labels) < 3 or (np.diff(moments[:-1]) != 1).any():
+            return None
+    elif times.spans[-1] not in times.spans[:-1]:
+        return False
+    else:
+        moments = times.moments[times.spans == times.spans[-1]]
+    *earlier, step = np.sign(np.diff(moments)).tolist()
+    if 1 in earlier and -1 in earlier:
+        return None
+    return step == 0 or -step not in earlier
+
+
+def _follows_blank(rows: list[Row], index: int) -> bool:
+    return rows[index][0] - rows[index - 1][0] > 1
+
+
+def _extent(
+    rows: list[Row], first: int, wordy: list[int], pattern: Pattern
+) -> tuple[int, set[int]]:
+    """Where the table that begins at `first` stops, and its rows that only repeat the header."""
+    numbers = np.array([number for number, _ in rows])
+    after_blanks = (np.flatnonzero(np.diff(numbers) > 1) + 1).tolist()
+    headers = [cells for _, cells in rows[:first] if len(cells) > 1]
+    repeats: set[int] = set()
+    resumed = first
+    for index in sorted({*wordy, *after_blanks}):
+        if index <= resumed or pattern.fits(rows[index]):
+            continue
+        resumed = next((i for i in range(index, len(rows)) if pattern.fits(rows[i])), len(rows))
+        if resumed == len(rows):
+            break
+        between = [cells for _, cells in rows[index:resumed]]
+        carries_on = _carries_on(rows[max(first, index - 12) : index], rows[resumed], pattern)
+        set_apart = _follows_blank(rows, index) or len(between) > 1
+        has_header = any(_is_wordy(c) and len(c) - c.count("") > 1 for c in between)
+        if carries_on and any(cells in headers for cells in between):
+            repeats.update(range(index, resumed))
+        elif carries_on is False or (set_apart and has_header) or _is_title(rows, index):
+            return index, repeats
+    return len(rows), repeats
+
+
+def _is_title(rows: list[Row], index: int) -> bool:
+    """Words between a blank row and more words are no mistyped value."""
+    wordy = [_is_wordy(cells) for _, cells in rows[index : index + 2]]
+    return _follows_blank(rows, index) and wordy == [True, True]
+
+
+def _first_row(rows: list[Row], pattern: Pattern) -> int:
+    width = len(pattern.kinds)
+    first = next((index for index, row in enumerate(rows) if pattern.fits(row)), None)
+    if first is None:
+        raise _no_numbers(rows)
+    cells = rows[first][1]
+    # pandas heads an unnamed index with nothing, and unnamed columns with 0, 1, ...
+    numbered = width > 1 and cells == ["", *map(str, range(width - 1))]
+    months = width > 12 and not cells[0] and cells[1:13] == [str(n) for n in range(1, 13)]
+    # Climate grids begin with their first and last year.
+    years = width > 12 and len(cells) == 2 and all(map(spellings.is_time, cells))
+    return first + 1 if numbered or months or years else first
+
+
+def _no_numbers(rows: list[Row]) -> CalibError:
+    refuse_unsaved(rows)
+    return CalibError(
+        "It has too few observations, or no column of numbers. Check the file; "
+        "--delimiter names what separates its columns."
+    )
+
+
+def _table(sheet: Sheet, rows: list[Row]) -> tuple[Frame, list[Row]]:
+    """The first table in these rows, and the rows from the next one on."""
+    wordy = _wordy_rows(rows)
+    pattern = _first_pattern(rows, wordy)
+    if "number" not in pattern.kinds:
+        raise _no_numbers(rows)
+    first = _first_row(rows, pattern)
+    stop, repeats = _extent(rows, first, wordy, pattern)
+    last = stop
+    # Below the last column of numbers, text could as well be a bad value, and is left to fail.
+    while pattern.is_labelled and last > first and not pattern.fits(rows[last - 1]):
+        last -= 1
+    if last <= first:
+        raise _no_numbers(rows)
+    notes = []
+    data = rows[first:last]
+    if repeats:
+        data = [row for index, row in enumerate(data, first) if index not in repeats]
+        notes.append(
+            f"Passed over the header where it repeats, first in row {rows[min(repeats)][0]}."
+        )
+    if stop < len(rows):
+        notes.append(f"Left out a second table, and all else from row {rows[last][0]} on.")
+    elif last < len(rows):
+        notes.append(f"Ignored the text from row {rows[last][0]} on, below the data.")
+    names, headers = find_headers(sheet, rows[:first], len(pattern.kinds))
+    return Frame(names, pattern.kinds, data, headers, tuple(notes)), rows[stop:]
+
+
+def tables(sheet: Sheet, most: int) -> Iterator[Frame]:
+    """The first tables of a sheet, from the top."""
+    if sheet.has_header:
+        names = sheet.rows[0][1]
+        frame = framed(names, len(names), sheet.rows[1:])
+        if "number" not in frame.kinds:
+            raise CalibError("It has no column of numbers. Give a file with a series in it.")
+        yield frame
+        return
+    frame, rest = _table(sheet, sheet.rows)
+    for number in range(1, most + 1):
+        is_summary = len(frame.rows) < _FULL_TABLE < len(rest) - len(frame.rows)
+        if number == most or not is_summary:
+            yield frame
+        if not rest:
+            return
+        try:
+            below, rest = _table(sheet, rest)
+        except CalibError:  # the rest is no table after all
+            if is_summary:
+                yield frame
+            return
+        above = counted(number, "table")
+        frame = below.noting(f"Read the table from row {below.rows[0][0]} on, below {above}.")
+
+
+def check_widths(rows: list[Row], width: int, delimiter: str | None) -> None:
+    for number, cells in rows:
+        # Between spaces, nothing shows which cell of a short row is the absent one.
+        if len(cells) != width and (
+            any(cells[width:]) or (delimiter == " " and 1 < len(cells) < width)
+        ):
+            raise CalibError(
+                f"Row {number} has {len(cells)} cells where the others have {width}. Correct it; "
+                "a number that contains the delimiter must be in quotes."
+            )

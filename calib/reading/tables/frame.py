@@ -1,0 +1,141 @@
+"""A table: its rows of data, and the names and kinds of its columns."""
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from calib.errors import CalibError
+from calib.reading import lists, notation
+from calib.reading.formats.sheet import Row, kind
+from calib.reading.times import words
+from calib.spec import checks
+from calib.spec.arrays import Bool, Int
+
+
+class AbsentRows(CalibError):
+    """No row has what was asked for. Another table may, or the rest of a pipe."""
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The data rows, and for each column its name and what it mostly holds."""
+
+    names: list[str] | None
+    kinds: list[str]
+    rows: list[Row]
+    headers: list[list[str]] = field(default_factory=list)
+    """Every row that may name the columns."""
+    notes: tuple[str, ...] = ()
+
+    def cells(self, column: int) -> list[str]:
+        return [cells[column] if column < len(cells) else "" for _, cells in self.rows]
+
+    def row_numbers(self) -> Int[np.ndarray, " row"]:
+        return np.array([number for number, _ in self.rows], int)
+
+    def holding(self, held: str) -> list[int]:
+        return [column for column, found in enumerate(self.kinds) if found == held]
+
+    def take(self, kept: Bool[np.ndarray, " row"]) -> "Frame":
+        return replace(self, rows=[self.rows[row] for row in np.flatnonzero(kept).tolist()])
+
+    def noting(self, *notes: str) -> "Frame":
+        return replace(self, notes=self.notes + notes)
+
+    def name(self, column: int) -> str:
+        return self.names[column] if self.names and self.names[column] else f"column {column + 1}"
+
+    def aliases(self, column: int) -> list[str]:
+        """All that the header rows say of a column, its name first."""
+        rows = [self.names, *self.headers] if self.names else self.headers
+        return list(dict.fromkeys(row[column] for row in rows if row[column]))
+
+    def role(self, column: int) -> str | None:
+        """The part of a time that a column is named as, if any."""
+        aliases = self.aliases(column)
+        # Under a value's name, "month" or "m" is its frequency or its unit.
+        return next(filter(None, map(words.role, aliases if column == 0 else aliases[:1])), None)
+
+    def listed(self, columns: list[int]) -> str:
+        """Columns by name and number, for a message."""
+        if not self.names:
+            return lists.listed([self.name(column) for column in columns])
+        uses = Counter(self.names)
+        shown = []
+        for column in columns:
+            name = self.name(column)
+            if uses[name] > 1:
+                name = " ".join(self.aliases(column)[:2])
+            shown.append(f"{name} ({column + 1})")
+        return lists.listed(shown)
+
+    def _matches(self, name: str) -> list[int]:
+        """The closest matches: the letter case counts, and then the header row, only in a tie."""
+        rows = [self.names] if self.names else []
+        # A number that is not a column's very name is its position, whatever the metadata say.
+        if not (name.isdecimal() and 1 <= int(name) <= len(self.kinds)):
+            rows += self.headers
+        tests = [
+            lambda cell: cell == name,
+            lambda cell: cell.casefold() == name.casefold(),
+            lambda cell: code_of(cell).casefold() == name.casefold(),
+        ]
+        for group in rows[:1], rows:
+            for test in tests:
+                if found := {c for row in group for c, cell in enumerate(row) if test(cell)}:
+                    return sorted(found)
+        return []
+
+    def find(self, name: str) -> int:
+        """A column, by a name in any header row or by its number from 1."""
+        name, every = name.strip(), list(range(len(self.kinds)))
+        matches = self._matches(name)
+        if len(matches) > 1:
+            # A column of flags often has the name of its values.
+            matches = [c for c in matches if self.kinds[c] == "number"] or matches
+        if len(matches) > 1:
+            raise CalibError(f"Several columns match: {self.listed(matches)}. Give its number.")
+        if matches:
+            return matches[0]
+        if name.isdecimal() and 1 <= int(name) <= len(every):
+            return int(name) - 1
+        known = [alias.casefold() for column in every for alias in self.aliases(column)]
+        raise CalibError(
+            f"It has no column {name!r}. Its columns, numbered from 1, are: {self.listed(every)}."
+            + checks.nearest(name.casefold(), known)
+        )
+
+
+def code_of(cell: str) -> str:
+    """The code of a cell that has its label too, as in "DE: Germany"."""
+    return cell.partition(":")[0].strip()
+
+
+def mostly(cells: list[str], headed: bool = False) -> str:
+    """The commonest kind of the cells that are not missing, among which may be a header."""
+    filled = [cell for cell in lists.sample(cells) if not notation.is_missing(cell)]
+    if len(filled) < 10:
+        filled = lists.sample([cell for cell in cells if cell and not notation.is_missing(cell)])
+    counts = Counter(map(kind, filled))
+    if headed:
+        counts["text"] -= 1
+    if counts.total() <= 0:
+        return "missing"
+    return max(("number", "date", "text"), key=lambda held: counts[held])
+
+
+def framed(names: list[str] | None, width: int, rows: list[Row]) -> Frame:
+    """The frame of rows that are all data."""
+    frame = Frame(names, [], rows)
+    return replace(frame, kinds=[mostly(frame.cells(column)) for column in range(width)])
+
+
+def refuse_unsaved(rows: list[Row]) -> None:
+    """Refuse formulas that were never calculated."""
+    for number, cells in rows:
+        if notation.UNSAVED in cells:
+            raise CalibError(
+                f"Row {number} has a formula without a saved result. Open the workbook in a "
+                "spreadsheet program and save it, which calculates the formulas."
+            )

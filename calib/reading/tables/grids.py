@@ -1,0 +1,137 @@
+"""Grids with a row for each year, and a column for each month or quarter."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from calib.errors import CalibError
+from calib.reading import notation
+from calib.reading.formats.sheet import cell_at
+from calib.reading.tables import axis, blocks
+from calib.reading.tables.frame import Frame
+from calib.reading.tables.selection import Selection
+from calib.reading.times import spellings, stacks
+from calib.reading.times.spellings import MONTHS_IN, Span
+
+_LETTERS = {Span.MONTH: "M", Span.QUARTER: "Q", Span.HALF: "H"}
+
+
+def _named_periods(header: list[str], span: Span) -> list[int] | None:
+    """The columns of a year's periods in their order, if the header has each of them once."""
+    found = [spellings.period(cell) for cell in header]
+    wanted = [(span, number) for number in range(1, 12 // MONTHS_IN[span] + 1)]
+    if all(found.count(period) == 1 for period in wanted):
+        # M1 to M12 are months, but H1, H2, H3 or Q1 to Q9 are something else.
+        beyond = f"{header[found.index(wanted[-1])][:-1]}{len(wanted) + 1}"
+        if beyond not in header:
+            return [found.index(period) for period in wanted]
+    if span == Span.MONTH:
+        plain = [cell.lstrip("0").upper() for cell in header]
+        for months in [str(number) for number in range(1, 13)], list("JFMAMJJASOND"):
+            starts = [s for s in range(len(plain)) if plain[s : s + 12] == months]
+            if len(starts) == 1 and "13" not in plain:
+                return list(range(starts[0], starts[0] + 12))
+    return None
+
+
+def _headed(frame: Frame) -> dict[Span, list[int]]:
+    """The columns of each kind of period, the shortest first."""
+    found = {}
+    for span in _LETTERS:
+        for header in [frame.names or [], *frame.headers]:
+            if span not in found and (columns := _named_periods(header, span)):
+                found[span] = columns
+    # Two columns named S1 and S2 are more likely to be two series.
+    if list(found) == [Span.HALF] and not frame.name(found[Span.HALF][0]).lower().startswith(
+        "half"
+    ):
+        return {}
+    return found
+
+
+def _is_bare_grid(frame: Frame) -> bool:
+    """Whether there are twelve unnamed columns after the first, and at most their mean or sum."""
+    if frame.names or frame.headers or set(frame.kinds) != {"number"}:
+        return False
+    if len(frame.kinds) != 14:
+        return len(frame.kinds) == 13
+    *months, last = (notation.loose_numbers(frame.cells(column)) for column in range(1, 14))
+    slack = 0.05 * np.std(months, axis=0)
+    is_mean = np.abs(np.mean(months, axis=0) - last) <= slack
+    is_sum = np.abs(np.sum(months, axis=0) - last) <= 12 * slack
+    return bool(np.mean(is_mean | is_sum) > 0.7)
+
+
+def _year_column(frame: Frame, periods: list[int]) -> int | None:
+    """The column of years, if they are the table's finest time."""
+    others = [column for column in range(len(frame.kinds)) if column not in periods]
+    found = axis.find_axis(frame, others, axis.numeric_times(frame, others))
+    if found is None or not found.times.is_calendar or found.times.span != Span.YEAR:
+        return None
+    if not frame.names and found.times.distinct() < len(frame.rows):
+        return None
+    return found.columns[0]
+
+
+def _unrolled(frame: Frame, year: int, span: Span, periods: list[int]) -> Frame:
+    """A row for each period, with its time, its value and the cells that may name its series."""
+    keys = [c for c in range(min(periods)) if c != year and frame.kinds[c] != "missing"]
+    suffixes = {
+        column: f"{_LETTERS[span]}{number:02}"
+        if span == Span.MONTH
+        else f"{_LETTERS[span]}{number}"
+        for number, column in enumerate(periods, 1)
+    }
+    # A fiscal year's columns begin in another month than January.
+    if periods != sorted(periods) and periods != sorted(periods, reverse=True):
+        raise CalibError(
+            f"Its columns are the periods of a year, but begin with {frame.name(min(periods))}, so "
+            "that their calendar years are in doubt. Give each value a row with its date."
+        )
+    years = notation.loose_numbers(frame.cells(year))
+    steps = np.diff(years)
+    newest_first = (steps < 0).sum() > (steps > 0).sum()
+    order = periods[::-1] if newest_first else periods
+    rows = []
+    for row, number in zip(frame.rows, years.tolist(), strict=True):
+        named_by = [cell_at(row, key) for key in keys]
+        label = cell_at(row, year)[:4] if np.isnan(number) else f"{number:g}"
+        rows += [(row[0], [*named_by, label + suffixes[c], cell_at(row, c)]) for c in order]
+    names = [*map(frame.name, keys), "time", "values"]
+    kinds = [*("text" for _ in keys), "date", "number"]
+    return replace(frame, names=names, kinds=kinds, rows=rows, headers=[])
+
+
+def unrolled(frame: Frame, wanted: Selection, delimiter: str | None) -> Frame | None:
+    """The frame with a row for each period, if it is a grid and no yearly column is wanted."""
+    found = _headed(frame)
+    is_bare = not found and wanted.frequency != "yearly" and _is_bare_grid(frame)
+    if is_bare:
+        found = {Span.MONTH: list(range(1, 13))}
+    every = [column for columns in found.values() for column in columns]
+    year = _year_column(frame, every) if found else None
+    if year is None:
+        return None
+    if wanted.column is not None:
+        if frame.find(wanted.column) not in every:
+            return None
+        unless = " If they are twelve yearly series, add --frequency yearly." if is_bare else ""
+        raise CalibError(
+            "It is a grid of years by months or quarters, so that one of its columns is no series. "
+            f"Leave --column out to read it whole.{unless}"
+        )
+    rest = [c for c in frame.holding("number") if c > min(every) and c not in every]
+    if wanted.frequency == "yearly" and rest:
+        yearly = ["text" if c in every else held for c, held in enumerate(frame.kinds)]
+        return replace(frame, kinds=yearly)
+    span = next((s for s in found if stacks.NAMES[s] == wanted.frequency), next(iter(found)))
+    # The year that is under way may stop short.
+    *complete, latest = sorted(frame.rows, key=lambda row: cell_at(row, year))
+    blocks.check_widths(sorted(complete), len(frame.kinds), delimiter)
+    blocks.check_widths([latest], len(frame.kinds), None)
+    left_out = sorted({*rest, *every} - {*found[span], year})
+    if left_out:
+        frame = frame.noting(f"Left out the columns for longer periods: {frame.listed(left_out)}.")
+    if is_bare:
+        frame = frame.noting("Read the twelve columns after the year as its months.")
+    return _unrolled(frame, year, span, found[span])

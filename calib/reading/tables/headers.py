@@ -1,0 +1,50 @@
+"""The names of a table's columns, among the titles, units and metadata above its data."""
+
+import re
+
+from calib.reading.formats.sheet import Row, Sheet
+from calib.reading.times import words
+
+_METADATA = re.compile(
+    r"((pre)?units?|einheit|multiplier|dimension|scale|currency|decimals|dezimalstellen|ticker"
+    r"|sources?|quelle|frequency|time format|category|kategorie|(important )?notes?|comments?"
+    r"|last.?update[d]?|stand vom|(next )?release|publication|base|(data |series )?type"
+    r"|series (start|end)|collection|no\. obs)(\b|_).*",
+    re.IGNORECASE,
+)
+
+
+def _aligned(above: list[Row], width: int, delimiter: str | None) -> list[list[str]]:
+    """The rows that are wide enough to be headers, each with one cell for each column."""
+    rows = [cells for _, cells in above if len(cells) >= width - 1]
+    if not rows or (delimiter == " " and len(rows[-1]) > width):
+        return []
+    *upper, last = rows
+    if len(last) < width:
+        # R leaves out the name of its row labels; a line of metadata leaves out its last cell.
+        last = [*last, ""] if upper and _METADATA.fullmatch(last[0]) else ["", *last]
+    if delimiter == " ":
+        upper = [cells for cells in upper if len(cells) == width]
+    upper = [cells for cells in upper if len(cells) >= min(width, 2)]
+    return [[*cells, ""][:width] for cells in [*upper, last]]
+
+
+def _naming_row(headers: list[list[str]]) -> list[str]:
+    """The row that tells the most columns apart, and of several such the lowest."""
+    last = headers[-1]
+    # A header whose first column is "unit" or "ticker" shows itself by naming a time.
+    names_a_time = any(len(cell) > 3 and words.role(cell) for cell in last)
+    if len(last) == 1 or (names_a_time and all(last)):
+        return last
+    rows = [cells for cells in headers if not _METADATA.fullmatch(cells[0])] or headers[:1]
+    return max(reversed(rows), key=lambda cells: len(set(cells[1:]) - {""}))
+
+
+def find_headers(
+    sheet: Sheet, above: list[Row], width: int
+) -> tuple[list[str] | None, list[list[str]]]:
+    """The columns' names, and every row by which a column can be asked for."""
+    headers = _aligned(above, width, sheet.delimiter)
+    if not headers:
+        return None, [sheet.comment] if len(sheet.comment) == width else []
+    return _naming_row(headers), headers

@@ -1,0 +1,159 @@
+"""Times that are spread over columns: a year beside its month, or a date beside its hour."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from calib.reading import notation
+from calib.reading.lists import sample
+from calib.reading.tables.frame import Frame
+from calib.reading.times import dates, spellings
+from calib.reading.times.dates import Times
+from calib.reading.times.spellings import DAY, MONTHS_IN, Span
+from calib.spec.arrays import Float
+
+_LARGEST = {"half": 3, "quarter": 5, "month": 13, "week": 53, "day": 366, "hour": 24, "minute": 59}
+_SPANS = {"half": Span.HALF, "quarter": Span.QUARTER, "month": Span.MONTH}
+_SECONDS = {"hour": 3600, "minute": 60}
+
+
+class TimeAxis(NamedTuple):
+    """The time of each row, and the columns that give it."""
+
+    labels: list[str]
+    times: Times
+    columns: list[int]
+
+
+class TimePart(NamedTuple):
+    column: int
+    numbers: Float[np.ndarray, " row"]
+
+
+def filled_down(cells: list[str]) -> list[str]:
+    """A year that is written once holds until the next."""
+    last = ""
+    return [last := cell or last for cell in cells]
+
+
+def names_periods(cells: list[str]) -> bool:
+    """Whether most cells are parts of a year, such as "Feb" or "M02"."""
+    some = [spellings.period(cell) for cell in sample(cells) + cells[:12]]
+    within = [found for found in some if found and found[0] != Span.YEAR]
+    return 2 * len(within) > len(some)
+
+
+def _cycle(numbers: Float[np.ndarray, " row"]) -> str | None:
+    """What numbers count, if they are all those from 1 to a year's last period."""
+    found = np.unique(numbers)
+    if not np.array_equal(found, np.arange(1, len(found) + 1)):
+        return None
+    return {4: "quarter", 12: "month", 13: "month", 52: "week", 53: "week"}.get(len(found))
+
+
+def _numbered(frame: Frame, year: int, free: list[int]) -> dict[str, TimePart]:
+    """The numeric columns that go with a year: by their names, or without names by their place."""
+    parts: dict[str, TimePart] = {}
+    for column in free:
+        role = frame.role(column)
+        unnamed = not frame.aliases(column) and abs(column - year) <= 2
+        if frame.kinds[column] != "number" or not (role or unnamed):
+            continue
+        numbers = notation.loose_numbers(frame.cells(column))
+        if role in (None, "period", "time"):
+            role = _cycle(numbers)
+            follows_month = "month" in parts and parts["month"].column == column - 1
+            if unnamed and follows_month and 28 <= len(np.unique(numbers)) <= numbers.max() <= 31:
+                role = "day"
+        whole = numbers[~np.isnan(numbers)]
+        if role in _LARGEST and np.isin(whole, np.arange(_LARGEST[role] + 1)).all():
+            parts.setdefault(role, TimePart(column, numbers))
+    return {role: parts[role] for role in _LARGEST if role in parts}
+
+
+def _periods(
+    years: Float[np.ndarray, " row"], spans: np.ndarray, numbers: Float[np.ndarray, " row"]
+) -> Times:
+    """Numbered parts of years. One past the last, as in month 13, is the year's average."""
+    months = np.array([MONTHS_IN[Span(span)] for span in range(Span.MONTH + 1)])[spans]
+    first_month = months * (numbers - 1) + 1
+    whole_year = (first_month == 13) | (numbers == 0)
+    moments = dates.month_starts(years, np.where(whole_year, 1, first_month))
+    return Times(moments, np.where(whole_year, Span.YEAR, spans).astype(np.int8))
+
+
+def _named_periods(years: Float[np.ndarray, " row"], cells: list[str]) -> Times:
+    # A year with nothing beside it is the whole year.
+    found = {
+        cell: spellings.period(cell or "annual") or (Span.MONTH, np.nan) for cell in set(cells)
+    }
+    spans, numbers = zip(*map(found.__getitem__, cells), strict=True)
+    return _periods(years, np.array(spans), np.array(numbers, float))
+
+
+def _within_periods(
+    times: Times, years: Float[np.ndarray, " row"], parts: dict[str, TimePart]
+) -> Times:
+    """The times of years or months, moved on by any weeks, days and hours."""
+    moments, span = times.moments, None
+    if "week" in parts and not (times.span == Span.MONTH and "day" in parts):
+        weeks, span = parts["week"].numbers, Span.WEEK
+        if np.nanmax(weeks) > 6:
+            # Week 1 begins on the Monday of the week of 4 January; day 0 was a Thursday.
+            fourth = dates.month_starts(years, 1) / DAY + 3
+            moments = (fourth - (fourth + 3) % 7) * DAY
+        moments = moments + 7 * DAY * (weeks - 1)
+    if "day" in parts:
+        days, span = parts["day"].numbers, Span.DAY
+        if np.nanmax(days) > 31:
+            moments = dates.month_starts(years, 1)
+        moments = moments + DAY * (days - 1)
+        for role in parts.keys() & _SECONDS:
+            moments = moments + _SECONDS[role] * parts[role].numbers
+    return times if span is None else Times.of(moments, span)
+
+
+def with_parts(frame: Frame, year: int, free: list[int]) -> TimeAxis | None:
+    """The axis of a column of years and the `free` columns that divide them, if there are any."""
+    texts = [column for column in free if frame.kinds[column] == "text"]
+    named = next((column for column in texts if names_periods(frame.cells(column))), None)
+    parts = _numbered(frame, year, free)
+    if named is None and not parts.keys() - _SECONDS:
+        return None
+    years = notation.loose_numbers(filled_down(frame.cells(year)))
+    labels = [f"{number:g}" for number in years.tolist()]
+    used = [year, *(part.column for part in parts.values())]
+    finest = next((role for role in reversed(_SPANS) if role in parts), None)
+    if named is not None and finest != "month":
+        cells = frame.cells(named)
+        times = _named_periods(years, cells)
+        parts = {role: part for role, part in parts.items() if role not in _SPANS}
+        gaps = {cell: "" if cell[1:].isdecimal() or not cell else " " for cell in set(cells)}
+        labels = [label + gaps[cell] + cell for label, cell in zip(labels, cells, strict=True)]
+        used.append(named)
+    elif finest:
+        times = _periods(years, np.full(len(years), _SPANS[finest]), parts[finest].numbers)
+    else:
+        times = Times.of(dates.month_starts(years, 1), Span.YEAR)
+    for role, part in parts.items():
+        letter = ":" if role == "minute" else role[0].upper()
+        numbers = part.numbers.tolist()
+        labels = [f"{label}{letter}{n:g}" for label, n in zip(labels, numbers, strict=True)]
+    return TimeAxis(labels, _within_periods(times, years, parts), used)
+
+
+def with_clock(frame: Frame, axis: TimeAxis, free: list[int]) -> TimeAxis | None:
+    """An axis of dates with the column that gives the time of day, if there is one."""
+    for column in free:
+        cells = frame.cells(column)
+        if frame.role(column) == "hour" and frame.kinds[column] == "number":
+            clock = 3600 * notation.loose_numbers(cells)
+        elif all(spellings.time_of_day(cell) is not None for cell in sample(cells)):
+            found = {cell: spellings.time_of_day(cell) for cell in set(cells)}
+            clock = np.array([found[cell] for cell in cells], float)
+        else:
+            continue
+        labels = [f"{day} {cell}" for day, cell in zip(axis.labels, cells, strict=True)]
+        times = Times.of(axis.times.moments + clock, Span.DAY)
+        return TimeAxis(labels, times, [*axis.columns, column])
+    return None

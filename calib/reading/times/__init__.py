@@ -1,0 +1,1 @@
+"""From labels to times: their spellings, order, frequency and gaps."""

@@ -1,0 +1,208 @@
+"""A column of labels as times. The labels stay as written; the times give order and spacing."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from calib.reading.lists import sample
+from calib.reading.times import spellings
+from calib.reading.times.spellings import CENTURY, DAY, YEAR, Span
+from calib.spec.arrays import Bool, Float, Int
+
+_PLAIN_ISO = re.compile(r"(?:\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?\n)++")
+_OTHER_ISO = re.compile(r"(?:\d{4}-\d\d-\d\d[^\n]*\n|\d{8}(?:T[^\n]*)?\n)++")
+_FOUR_DIGITS = re.compile(r"\d{4}")
+_MOST_SPELLINGS = 6
+"""How many different spellings one column may mix."""
+_EPOCH = datetime(1970, 1, 1)
+
+
+@dataclass(frozen=True)
+class Times:
+    """When each row is."""
+
+    moments: Float[np.ndarray, " row"]
+    """Seconds from 1970, or plain numbers if there is no calendar; NaN where a label is no time."""
+    spans: Int[np.ndarray, " row"]
+
+    @classmethod
+    def of(cls, moments: Float[np.ndarray, " row"], span: Span) -> "Times":
+        return cls(moments, np.full(len(moments), span, np.int8))
+
+    @property
+    def known(self) -> Bool[np.ndarray, " row"]:
+        return ~np.isnan(self.moments)
+
+    @property
+    def span(self) -> Span:
+        """The commonest span."""
+        return Span(np.bincount(self.spans[self.known], minlength=1).argmax().item())
+
+    @property
+    def is_calendar(self) -> bool:
+        return bool(self.known.any()) and self.span < Span.NUMBER
+
+    def take(self, kept: np.ndarray) -> "Times":
+        return Times(self.moments[kept], self.spans[kept])
+
+    def steps(self) -> Float[np.ndarray, " step"]:
+        """From each time of the commonest span to the next."""
+        return np.diff(self.moments[self.known & (self.spans == self.span)])
+
+    def one_way(self) -> float:
+        """The share of the moves that go in the commoner direction."""
+        steps = self.steps()
+        forwards, backwards = int((steps > 0).sum()), int((steps < 0).sum())
+        return max(forwards, backwards) / max(forwards + backwards, 1)
+
+    def distinct(self) -> int:
+        steps = np.diff(self.moments)
+        if (steps > 0).all() or (steps < 0).all():
+            return int(self.known.sum())
+        spans = np.unique(self.spans[self.known])
+        return sum(len(np.unique(self.moments[self.known & (self.spans == s)])) for s in spans)
+
+
+def seconds(stamps: np.ndarray) -> Float[np.ndarray, " row"]:
+    """NumPy's dates as moments."""
+    if np.datetime_data(stamps.dtype)[0] in ("Y", "M"):
+        stamps = stamps.astype("datetime64[D]")
+    return (stamps - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+
+
+def month_starts(
+    years: Float[np.ndarray, " row"], months: Float[np.ndarray, " row"] | int
+) -> Float[np.ndarray, " row"]:
+    """The moments at which months, counted from 1, begin."""
+    count = 12 * (years - 1970) + months - 1
+    known = np.abs(count) < 1e7
+    stamps = np.where(known, count, 0).astype(np.int64).astype("datetime64[M]")
+    return np.where(known, seconds(stamps), np.nan)
+
+
+def _confusion(times: Times) -> tuple[int, int, int, int]:
+    steps = times.steps()
+    moves = np.abs(steps[steps != 0])
+    turns = min((steps < 0).sum(), (steps > 0).sum())
+    unevenness = round(moves.max() / moves.min()) if len(moves) else 1
+    return int((~times.known).sum()), int(turns), len(steps) - len(moves), unevenness
+
+
+def likeliest(readings: Iterable[Times]) -> Times:
+    """Of several readings of the same labels, the one that understands the most of them.
+
+    Then come the fewest changes of direction, the fewest repeats and the most even steps: the first
+    days of the months, read the wrong way round, are twelve days in each January.
+    """
+    readings = list(readings)
+    return readings[0] if len(readings) == 1 else min(readings, key=_confusion)
+
+
+def _iso(labels: list[str]) -> Times | None:
+    """The quick way through the commonest spelling."""
+    joined = "\n".join(labels) + "\n"
+    try:
+        if _PLAIN_ISO.fullmatch(joined):
+            return Times.of(seconds(np.array(labels, "datetime64[us]")), Span.DAY)
+        if not _OTHER_ISO.fullmatch(joined):
+            return None
+        stamps = list(map(datetime.fromisoformat, labels))
+    except ValueError:
+        return None
+    if not any(stamp.tzinfo for stamp in stamps):
+        return Times.of(np.array([(s - _EPOCH).total_seconds() for s in stamps]), Span.DAY)
+    # Days are evenly spaced by the local clock, and hours by the universal one.
+    local = np.array([(datetime.combine(s, s.time()) - _EPOCH).total_seconds() for s in stamps])
+    offsets = np.array([(s.utcoffset() or timedelta()).total_seconds() for s in stamps])
+    return likeliest(Times.of(moments, Span.DAY) for moments in (local, local - offsets))
+
+
+def _in_their_centuries(moments: Float[np.ndarray, " row"]) -> Float[np.ndarray, " row"]:
+    """Two-digit years lie on a circle, which is cut where it has its longest gap."""
+    ordered = np.unique(moments)
+    gaps = np.diff(ordered, append=ordered[0] + CENTURY)
+    if gaps.max() < 10 * YEAR:
+        return np.unwrap(moments, period=CENTURY)
+    if gaps.argmax() == len(gaps) - 1:
+        return moments
+    return np.where(moments > ordered[gaps.argmax()], moments - CENTURY, moments)
+
+
+def _spelt(labels: list[spellings.Label], spelling: str) -> Times:
+    found = [spellings.moment(label, spelling) or (np.nan, Span.DAY) for label in labels]
+    moments, spans = zip(*found, strict=True)
+    times = Times(np.array(moments), np.array(spans, np.int8))
+    if "y" in spelling:
+        times.moments[times.known] = _in_their_centuries(times.moments[times.known])
+    return times
+
+
+def _fitting(labels: list[spellings.Label]) -> list[str]:
+    """The spellings that fit the most labels of a sample."""
+    some = sample([label for label in labels if label.spellings])
+    tried = dict.fromkeys(spelling for label in some for spelling in label.spellings)
+    fits = {s: sum(spellings.moment(label, s) is not None for label in some) for s in tried}
+    return [spelling for spelling, count in fits.items() if 0 < count == max(fits.values())]
+
+
+def _with_years(labels: list[str]) -> list[str]:
+    """Printed tables give the year once: "2001 Q1", "Q2", "Q3"."""
+    year, complete = None, []
+    for label in labels:
+        if found := _FOUR_DIGITS.search(label):
+            year = found[0]
+        elif year and spellings.period(label):
+            label = f"{year} {label}"
+        complete.append(label)
+    return complete
+
+
+def read(labels: list[str]) -> Times | None:
+    """The times of labels, which may mix spellings; None if none of them is a time."""
+    if times := _iso(labels):
+        return times
+    if not any(map(spellings.is_time, labels[:20] + sample(labels))):
+        return None
+    labels = _with_years(labels)
+    apart = {label: spellings.take_apart(label) for label in dict.fromkeys(labels)}
+    times = Times.of(np.full(len(labels), np.nan), Span.DAY)
+    for _ in range(_MOST_SPELLINGS):
+        unread = np.flatnonzero(~times.known)
+        rest = [apart[labels[row]] for row in unread.tolist()]
+        fitting = _fitting(rest)
+        if not fitting:
+            break
+        best = likeliest(_spelt(rest, spelling) for spelling in fitting)
+        times.moments[unread], times.spans[unread] = best.moments, best.spans
+    return times
+
+
+def _mostly_times(numbers: Float[np.ndarray, " row"], labels: list[str]) -> Times | None:
+    some = sample([label for label in labels if label])
+    if np.nanmin(numbers) < 1000 or sum(map(spellings.is_time, some)) < 0.8 * len(some):
+        return None
+    times = read(labels)
+    if times is None:
+        return None
+    years = 1970 + times.moments[times.known] / YEAR
+    return times if years.min() < 2200 and years.max() > 1500 else None
+
+
+def from_numbers(numbers: Float[np.ndarray, " row"], labels: list[str], role: str | None) -> Times:
+    """The times of numbers such as 2001, 200101 or 2001.042, in a column that has this role."""
+    if np.isnan(numbers).all():
+        return Times.of(numbers, Span.NUMBER)
+    if role == "year" and np.nanmax(numbers) < 10_000 and not (numbers % 1 > 0).any():
+        return Times.of(month_starts(numbers, 1), Span.YEAR)
+    if times := _mostly_times(numbers, labels):
+        return times
+    low, high = np.nanmin(numbers), np.nanmax(numbers)
+    if role == "date" and low > 10_000 and high < 80_000:
+        return Times.of(np.round((numbers - 25_569) * DAY), Span.DAY)  # Excel's serial days
+    for per_second in 1, 1000:
+        if role in ("date", "time") and low > 3e8 * per_second and high < 5e9 * per_second:
+            return Times.of(numbers / per_second, Span.DAY)  # Unix time
+    return Times.of(numbers, Span.NUMBER)
