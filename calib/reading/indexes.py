@@ -60,7 +60,7 @@ def _numbered(index: Any) -> Times | None:
         times = dates.from_numbers(numbers, list(map(str, index.tolist())), role)
     if index.dtype.kind == "f" or index.name not in _ROW_NAMES:
         return times
-    if times.span == Span.YEAR and not 1500 < numbers.min() <= numbers.max() < 2200:
+    if times.span == Span.YEAR and not dates.could_be_years(numbers):
         times = Times.of(numbers, Span.NUMBER)
     if times.is_calendar and times.known.all():
         return times

@@ -12,7 +12,10 @@ Item = TypeVar("Item")
 
 def sample(items: list[Item]) -> list[Item]:
     """Items from all through a list, enough to tell its layout."""
-    return items[:: len(items) // _SAMPLE + 1]
+    stride = len(items) // _SAMPLE + 1
+    # Each pick has its own offset: a fixed stride of 12 would see only the Januaries.
+    picks = (n * stride + n * (n + 1) // 2 % stride for n in range(_SAMPLE))
+    return [items[pick] for pick in picks if pick < len(items)]
 
 
 def clipped(text: str) -> str:

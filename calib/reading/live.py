@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from calib.errors import CalibError
-from calib.reading.times import spacing, spellings
+from calib.reading.times import dates, spacing, spellings
 
 _PLAIN = "number"
 """The spelling of a float that is no date."""
@@ -40,7 +40,8 @@ def _moments(label: Any) -> dict[str, float]:
     found = {spelling: spellings.moment(apart, spelling) for spelling in apart.spellings}
     moments = {spelling: time[0] for spelling, time in found.items() if time}
     if isinstance(label, int | float | np.number):
-        moments = {s: m for s, m in moments.items() if 1500 < 1970 + m / spellings.YEAR < 2200}
+        earliest, latest = ((year - 1970) * spellings.YEAR for year in dates.ERA)
+        moments = {s: moment for s, moment in moments.items() if earliest < moment < latest}
     if isinstance(label, float | np.floating) and np.isfinite(label):
         moments[_PLAIN] = float(label)
     return moments

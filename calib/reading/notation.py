@@ -75,6 +75,10 @@ def is_number(cell: str) -> bool:
     return any(pattern.fullmatch(plain) for pattern in _PATTERNS.values())
 
 
+def is_flagged(cell: str) -> bool:
+    return _unflagged(cell) != cell and is_number(cell)
+
+
 def _unreadable(
     cells: list[str], rows: Int[np.ndarray, " row"], misfits: dict[str, int]
 ) -> CalibError:
@@ -114,7 +118,7 @@ def _either(
 
 
 def _flag_notes(written: list[str], rows: Int[np.ndarray, " row"]) -> tuple[str, ...]:
-    flagged = [i for i, cell in enumerate(written) if _unflagged(cell) != cell]
+    flagged = [i for i, cell in enumerate(written) if is_flagged(cell)]
     if not flagged:
         return ()
     first = flagged[0]

@@ -334,7 +334,10 @@ def weeks(values):
 @layout("hourly")
 def date_and_time(values):
     hours = [datetime(2020, 1, 30) + timedelta(hours=n) for n in range(len(values))]
-    return ["Date,Time,Load", *(f"{h:%d/%m/%Y,%H:%M},{v}" for h, v in zip(hours, values, strict=True))]
+    return [
+        "Date,Time,Load",
+        *(f"{h:%d/%m/%Y,%H:%M},{v}" for h, v in zip(hours, values, strict=True)),
+    ]
 
 
 @layout("daily")

@@ -9,6 +9,7 @@ import numpy as np
 from calib.errors import CalibError
 from calib.reading import notation
 from calib.reading.formats.sheet import LARGEST, Sheet, needs_extra, too_large
+from calib.reading.times import dates
 
 _CELL_BYTES = 8
 
@@ -24,7 +25,7 @@ def _parquet(data: bytes) -> Any:
         raise too_large()
     table = file.read().to_pandas()
     counts_rows = table.index.names == [None] and table.index.dtype.kind == "i"
-    if counts_rows and not 1500 < table.index.min() <= table.index.max() < 2200:
+    if counts_rows and not dates.could_be_years(table.index.to_numpy()):
         return table
     return table.reset_index(allow_duplicates=True)
 

@@ -10,28 +10,48 @@ from calib.errors import CalibError
 from calib.reading import notation
 from calib.reading.formats.sheet import Row, Sheet, commonest_width, is_comment, kind
 from calib.reading.lists import sample
+from calib.reading.times import words as time_words
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " ", "none": ""}
 _OPEN_QUOTE = re.compile(r"""(^|[,;\t|])"([^"]|"")*+$""")
+_WORD = re.compile(r'"[^"]*"|[^ \t]+')
+_DEEPEST_HEADER = 20
 _HASHES = re.compile(r"\s*#{3,}\s*")
 _COMMENT_STARTS = frozenset("#/%s \t\u00a0")
 
 
-def _words(line: str, dated: int) -> list[str]:
-    """Cells between spaces; the first `dated` words are one date."""
-    words = [word.strip('"') for word in re.findall(r'"[^"]*"|[^ \t]+', line)]
-    if dated > 1 and words and any(map(str.isdigit, "".join(words[:dated]))):
-        return [" ".join(words[:dated]), *words[dated:]]
-    return words
+def _words(line: str) -> list[str]:
+    return [word.strip('"') for word in _WORD.findall(line)]
+
+
+def _words_in_a_date(words: list[str], header: list[str]) -> int:
+    """How many of a row's first words are one date; 1 if there is none of several words."""
+    if all(map(notation.is_number, words)):
+        return 1
+    spans = [n for n in range(2, min(len(words), 6)) if kind(" ".join(words[:n])) == "date"]
+    # Under "year month sales", the 12 of "2001 Jan 12" is no day.
+    named = [n for n in spans if len(header) >= n and all(map(time_words.role, header[:n]))]
+    return max(named or spans, default=1)
+
+
+def _split_at_spaces(lines: list[tuple[int, str]]) -> Iterator[Row]:
+    typical = _words(lines[len(lines) // 2][1])
+    top = (_words(line) for _, line in lines[:_DEEPEST_HEADER])
+    wordy = (words for words in top if not any(map(notation.is_number, words)))
+    header = next((words for words in wordy if len(words) == len(typical)), [])
+    dated = _words_in_a_date(typical, header)
+    for number, line in lines:
+        words = _words(line)
+        if len(words) == len(typical) + 1 > 2 and notation.is_flagged(" ".join(words[-2:])):
+            words[-2:] = [" ".join(words[-2:])]
+        if dated > 1 and (words == header or any(map(str.isdigit, "".join(words[:dated])))):
+            words[:dated] = [" ".join(words[:dated])]
+        yield number, words
 
 
 def _split(lines: list[tuple[int, str]], delimiter: str) -> Iterator[Row]:
     if delimiter == " ":
-        words = _words(lines[len(lines) // 2][1], 0)
-        spans = [n for n in range(2, min(len(words), 6)) if kind(" ".join(words[:n])) == "date"]
-        numeric = all(map(notation.is_number, words))
-        dated = 0 if numeric else max(spans, default=0)
-        yield from ((number, _words(line, dated)) for number, line in lines)
+        yield from _split_at_spaces(lines)
         return
     reader = csv.reader(
         (line for _, line in lines), delimiter=delimiter or "\x1f", skipinitialspace=True

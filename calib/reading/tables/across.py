@@ -8,18 +8,19 @@ import numpy as np
 
 from calib.errors import CalibError
 from calib.reading import lists, notation
-from calib.reading.formats.sheet import Row, Sheet, cell_at
+from calib.reading.formats.sheet import Row, Sheet, cell_at, kind
 from calib.reading.tables import axis, blocks, panels, parts, selection
 from calib.reading.tables.frame import Frame, framed, refuse_unsaved
 from calib.reading.tables.selection import Selection
-from calib.reading.times import dates, spacing, spellings, words
+from calib.reading.times import dates, spacing, spellings
 from calib.reading.times.spellings import Span
 
 _DEEPEST_HEADER = 60
+_NEAR = 25
 _MANY = 5
 """So many times in a row are no accident."""
-_PREFIX = re.compile(r"^(?:x|y|yr|f|_)(?=\d{4})", re.IGNORECASE)
-"""What R, Stata and others put before a name that begins with a digit."""
+_PREFIXED = re.compile(r"[^\W\d]+[. ]?(\d{4}(\D\d\d?){0,2})")
+"""A time with a name before it, as R and Stata head columns: X1990, gdp_1990q1."""
 
 
 class TimeHeader(NamedTuple):
@@ -31,9 +32,14 @@ class TimeHeader(NamedTuple):
     """The columns that have a time."""
 
 
+def _unprefixed(cell: str) -> str:
+    prefixed = _PREFIXED.fullmatch(cell)
+    return prefixed[1] if prefixed and not spellings.is_time(cell) else cell
+
+
 def _header_cells(rows: list[Row], index: int) -> list[str]:
     """A row's cells; those that are months or quarters get their years from the row above."""
-    cells = [_PREFIX.sub("", cell) for cell in rows[index][1]]
+    cells = list(map(_unprefixed, rows[index][1]))
     if index == 0 or sum(spellings.period(cell) is not None for cell in cells[:40]) < 4:
         return cells
     years = parts.filled_down([cell_at(rows[index - 1], column) for column in range(len(cells))])
@@ -43,21 +49,32 @@ def _header_cells(rows: list[Row], index: int) -> list[str]:
     ]
 
 
+def _is_like_the_rows(cells: list[str], columns: list[int], below: list[Row]) -> bool:
+    """Whether the rows below have dates too, or numbers as near to these as the next values."""
+    pairs = [(cells[c], cell_at(row, c)) for row in below for c in lists.sample(columns)]
+    if not pairs:
+        return False
+    above, under = (notation.loose_numbers(list(side)) for side in zip(*pairs, strict=True))
+    dated = np.array([kind(cell) == "date" for _, cell in pairs])
+    return bool(np.mean(dated | (np.abs(under - above) < _NEAR)) > 0.5)
+
+
 def _time_columns(cells: list[str], below: list[Row]) -> list[int]:
     """The cells that are times, if they are too orderly to be values or metadata."""
-    if sum(map(spellings.is_time, lists.sample(cells) + cells[-1:])) < 2:
+    if sum(map(spellings.is_time, lists.sample(cells) + cells[-4:])) < 2:
         return []
     columns = [column for column, cell in enumerate(cells) if spellings.is_time(cell)]
     timed = set(columns)
     others = [cell for column, cell in enumerate(cells) if cell and column not in timed]
     times = dates.read([cells[column] for column in columns])
-    if times is None or any(map(notation.is_number, others)) or times.one_way() < 0.7:
+    if times is None or not times.is_of_our_era() or times.one_way() < 0.7:
+        return []
+    if any(map(notation.is_number, others)):
         return []
     regular, many = spacing.calendar_frequency(times) is not None, len(columns) >= _MANY
     if regular and many:
         return columns
-    under = [cell_at(row, column) for row in below[:3] for column in lists.sample(columns)]
-    if times.span == Span.FRACTION or 2 * sum(map(spellings.is_time, under)) > len(under):
+    if times.span == Span.FRACTION or _is_like_the_rows(cells, columns, below):
         return []
     round_years = all(re.fullmatch(r"(19|20)\d[05]", cells[column]) for column in columns)
     if times.distinct() == len(columns) and (many or (others and (regular or round_years))):
@@ -152,10 +169,11 @@ def _period_column(keys: Frame, labels: list[str]) -> list[str] | None:
         return None
     for column in range(len(keys.kinds)):
         cells = keys.cells(column)
-        role = words.role(keys.name(column))
-        if role in ("month", "quarter") and all(map(str.isdecimal, cells)):
+        role = keys.role(column)
+        numbered = role in ("month", "quarter") and all(map(str.isdecimal, cells))
+        if role and numbered:
             cells = [role[0].upper() + cell for cell in cells]
-        if parts.names_periods(cells) and len(set(cells)) == len(cells) > 1:
+        if (numbered or parts.names_periods(keys, column)) and len(set(cells)) == len(cells) > 1:
             return cells
     return None
 

@@ -16,11 +16,12 @@ from calib.reading.times.dates import Times
 from calib.reading.times.spellings import Span
 
 _COUNTER = re.compile(r"t|n|i|id|obs|observation|index|unnamed: 0|")
+_UNIX = re.compile(r"\d{9,10}(\d{3})?")
 _INDEX = re.compile(r"index|unnamed: 0|")
 _ABOUT_THE_DATA = re.compile(
     r"update|release|vintage|real.?time|publi|revis|extract|download", re.I
 )
-_ONLY_BESIDE_A_YEAR = re.compile(r"q|m|mm|mo|dd|dy|hh|hr|per|half|hour|minute|seas(on)?|decimal")
+_ONLY_BESIDE_A_YEAR = re.compile(r"q|m|mm|mo|dd|dy|hh|hr|per|half|hour|minute|seas(on)?")
 
 
 def _name(frame: Frame, column: int) -> str | None:
@@ -34,11 +35,12 @@ def _looks_dated(times: Times, labels: list[str], is_first: bool) -> bool:
     if is_first and times.span in (Span.MONTH, Span.DAY) and len(labels[0]) in (6, 8):
         return True
     moves = np.unique(times.moments[times.known])
-    if len(moves) < 3 or times.one_way() < 0.8:
+    if len(moves) < (2 if is_first else 3) or times.one_way() < 0.8:
         return False
+    if spacing.calendar_frequency(times):
+        return True
     years_apart = np.round(np.diff(moves) / spellings.YEAR)
-    every_few_years = is_first and times.span == Span.YEAR and np.ptp(years_apart) == 0
-    return every_few_years or spacing.calendar_frequency(times) is not None
+    return is_first and times.span == Span.YEAR and len(moves) > 2 and np.ptp(years_apart) == 0
 
 
 def _counter(frame: Frame, column: int, is_first: bool) -> Times | None:
@@ -63,20 +65,31 @@ def _counter(frame: Frame, column: int, is_first: bool) -> Times | None:
     return None
 
 
+def _named_time(frame: Frame, column: int, role: str) -> Times | None:
+    labels = frame.cells(column)
+    numbers = notation.loose_numbers(labels)
+    times = dates.from_numbers(numbers, labels, role)
+    # Fractions in no order are values, although a name such as "mon" could be a month's.
+    is_measured = not times.is_calendar and (numbers % 1 > 0).any() and times.one_way() < 0.8
+    return None if is_measured or not times.known.any() else times
+
+
+def _unnamed_time(frame: Frame, column: int, is_first: bool) -> Times | None:
+    some = [cell for row in sample(frame.rows) + frame.rows[:13] if (cell := cell_at(row, column))]
+    is_unix = is_first and all(_UNIX.fullmatch(cell) for cell in some)
+    if not some or not (is_unix or sum(map(spellings.is_time, some)) > 0.8 * len(some)):
+        return None
+    labels = frame.cells(column)
+    times = dates.from_numbers(notation.loose_numbers(labels), labels, "time" if is_unix else None)
+    filled = np.array([bool(label) for label in labels])
+    return times if _looks_dated(times.take(filled), some, is_first) else None
+
+
 def _numeric_time(frame: Frame, column: int, is_first: bool) -> Times | None:
     role = frame.role(column)
-    if _ONLY_BESIDE_A_YEAR.fullmatch(_name(frame, column) or "?"):
-        role = None
-    some = [cell for row in sample(frame.rows) if (cell := cell_at(row, column))]
-    if role or sum(map(spellings.is_time, some)) > 0.8 * len(some):
-        labels = frame.cells(column)
-        times = dates.from_numbers(notation.loose_numbers(labels), labels, role)
-        if role:
-            return times if times.known.any() else None
-        filled = np.array([bool(label) for label in labels])
-        if _looks_dated(times.take(filled), some, is_first):
-            return times
-    return _counter(frame, column, is_first)
+    if role and not _ONLY_BESIDE_A_YEAR.fullmatch(_name(frame, column) or ""):
+        return _named_time(frame, column, role)
+    return _unnamed_time(frame, column, is_first) or _counter(frame, column, is_first)
 
 
 def numeric_times(frame: Frame, columns: list[int]) -> dict[int, Times]:

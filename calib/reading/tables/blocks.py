@@ -126,19 +126,25 @@ def _extent(
             break
         between = [cells for _, cells in rows[index:resumed]]
         carries_on = _carries_on(rows[max(first, index - 12) : index], rows[resumed], pattern)
-        set_apart = _follows_blank(rows, index) or len(between) > 1
-        has_header = any(_is_wordy(c) and len(c) - c.count("") > 1 for c in between)
         if carries_on and any(cells in headers for cells in between):
             repeats.update(range(index, resumed))
-        elif carries_on is False or (set_apart and has_header) or _is_title(rows, index):
+        elif _begins_a_table(between, _follows_blank(rows, index), carries_on, headers):
             return index, repeats
     return len(rows), repeats
 
 
-def _is_title(rows: list[Row], index: int) -> bool:
-    """Words between a blank row and more words are no mistyped value."""
-    wordy = [_is_wordy(cells) for _, cells in rows[index : index + 2]]
-    return _follows_blank(rows, index) and wordy == [True, True]
+def _begins_a_table(
+    between: list[list[str]], after_blank: bool, carries_on: bool | None, headers: list[list[str]]
+) -> bool:
+    """Whether rows that interrupt the data head another table. If not, they are left to fail."""
+    if carries_on is False:
+        return True
+    wordy = [cells for cells in between if _is_wordy(cells)]
+    has_header = any(len(cells) - cells.count("") > 1 for cells in wordy)
+    if carries_on:
+        same_lead = any(between[-1][0] == header[0] for header in headers)
+        return has_header and (len(between) > 1 or same_lead)
+    return (has_header and (after_blank or len(between) > 1)) or (after_blank and len(wordy) > 1)
 
 
 def _first_row(rows: list[Row], pattern: Pattern) -> int:

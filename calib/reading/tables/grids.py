@@ -10,7 +10,7 @@ from calib.reading.formats.sheet import cell_at
 from calib.reading.tables import axis, blocks
 from calib.reading.tables.frame import Frame
 from calib.reading.tables.selection import Selection
-from calib.reading.times import spellings, stacks
+from calib.reading.times import spellings, stacks, words
 from calib.reading.times.spellings import MONTHS_IN, Span
 
 _LETTERS = {Span.MONTH: "M", Span.QUARTER: "Q", Span.HALF: "H"}
@@ -66,6 +66,11 @@ def _year_column(frame: Frame, periods: list[int]) -> int | None:
     """The column of years, if they are the table's finest time."""
     others = [column for column in range(len(frame.kinds)) if column not in periods]
     found = axis.find_axis(frame, others, axis.numeric_times(frame, others))
+    if found is None and frame.name(periods[0]).lower() in words.MONTHS:
+        raise CalibError(
+            "Its columns are months, so that none of them is a series, and no column gives the "
+            "years. Add one, or give each value a row with its date."
+        )
     if found is None or not found.times.is_calendar or found.times.span != Span.YEAR:
         return None
     if not frame.names and found.times.distinct() < len(frame.rows):
@@ -76,12 +81,8 @@ def _year_column(frame: Frame, periods: list[int]) -> int | None:
 def _unrolled(frame: Frame, year: int, span: Span, periods: list[int]) -> Frame:
     """A row for each period, with its time, its value and the cells that may name its series."""
     keys = [c for c in range(min(periods)) if c != year and frame.kinds[c] != "missing"]
-    suffixes = {
-        column: f"{_LETTERS[span]}{number:02}"
-        if span == Span.MONTH
-        else f"{_LETTERS[span]}{number}"
-        for number, column in enumerate(periods, 1)
-    }
+    digits = len(str(len(periods)))
+    suffixes = {c: f"{_LETTERS[span]}{number:0{digits}}" for number, c in enumerate(periods, 1)}
     # A fiscal year's columns begin in another month than January.
     if periods != sorted(periods) and periods != sorted(periods, reverse=True):
         raise CalibError(

@@ -3,7 +3,7 @@
 import re
 
 from calib.reading.formats.sheet import Row, Sheet
-from calib.reading.times import words
+from calib.reading.times import spellings, words
 
 _METADATA = re.compile(
     r"((pre)?units?|einheit|multiplier|dimension|scale|currency|decimals|dezimalstellen|ticker"
@@ -29,13 +29,21 @@ def _aligned(above: list[Row], width: int, delimiter: str | None) -> list[list[s
     return [[*cells, ""][:width] for cells in [*upper, last]]
 
 
+def _names_a_time(cells: list[str]) -> bool:
+    """Whether a row is a full header with a time among its names, and not "Frequency, Month"."""
+    if not all(cells) or len(set(cells)) < len(cells) or any(map(spellings.is_time, cells)):
+        return False
+    if len(cells) == 2 and _METADATA.fullmatch(cells[0]):
+        return False
+    return any(len(cell) > 3 and words.role(cell) for cell in cells)
+
+
 def _naming_row(headers: list[list[str]]) -> list[str]:
-    """The row that tells the most columns apart, and of several such the lowest."""
-    last = headers[-1]
-    # A header whose first column is "unit" or "ticker" shows itself by naming a time.
-    names_a_time = any(len(cell) > 3 and words.role(cell) for cell in last)
-    if len(last) == 1 or (names_a_time and all(last)):
-        return last
+    """The row that names the time, or else tells the most columns apart; of several, the lowest."""
+    if len(headers[-1]) == 1:
+        return headers[-1]
+    if timed := [cells for cells in headers[-3:] if _names_a_time(cells)]:
+        return timed[-1]
     rows = [cells for cells in headers if not _METADATA.fullmatch(cells[0])] or headers[:1]
     return max(reversed(rows), key=lambda cells: len(set(cells[1:]) - {""}))
 

@@ -5,7 +5,7 @@ import shlex
 
 import numpy as np
 
-from calib.reading import lists, notation
+from calib.reading import lists
 from calib.reading.formats.sheet import cell_at
 from calib.reading.tables.frame import Frame, code_of
 from calib.reading.times.dates import Times
@@ -17,6 +17,8 @@ _IDENTIFIER = re.compile(
     r"|subject|cdid|permno|isin)(.?(id|code|name|key))?",
     re.IGNORECASE,
 )
+_FEWEST_LABELS = 13
+"""Fewer different labels may be the days of the week, or the months."""
 _FEWEST_REPEATS = 3
 """Fewer repeated times are taken for slips, which any column might separate by chance."""
 
@@ -43,17 +45,9 @@ def _is_identifier(frame: Frame, column: int) -> bool:
 
 
 def _possible_keys(frame: Frame, columns: list[int]) -> dict[int, Int[np.ndarray, " row"]]:
-    """The coded cells of the columns that could name series: few values, and no measurements."""
-    keys = {}
-    for column in columns:
-        if frame.kinds[column] == "number":
-            some = [cell_at(row, column) for row in lists.sample(frame.rows)]
-            if (notation.loose_numbers(some) % 1 != 0).any():
-                continue
-        codes = _coded(frame.cells(column))
-        if 2 <= codes.max() + 1 <= len(codes) / 2:
-            keys[column] = codes
-    return keys
+    """The coded cells of the columns that have few enough values to name series."""
+    coded = {column: _coded(frame.cells(column)) for column in columns}
+    return {c: codes for c, codes in coded.items() if 2 <= codes.max() + 1 <= len(codes) / 2}
 
 
 def _separating(
@@ -105,22 +99,37 @@ def _restarting(keys: dict[int, Int[np.ndarray, " row"]], times: Times) -> list[
     return []
 
 
+def _by_times(frame: Frame, times: Times, columns: list[int]) -> list[int]:
+    if times.distinct() == times.known.sum() and times.one_way() == 1:
+        return []
+    keys = _possible_keys(frame, columns)
+    one_span = len(np.unique(times.spans[times.known])) == 1
+    return _overlapping(frame, keys, times) or (_restarting(keys, times) if one_span else [])
+
+
+def _by_labels(frame: Frame, columns: list[int]) -> list[int]:
+    """Labels that are not understood as times repeat from series to series all the same."""
+    texts = _possible_keys(frame, [c for c in columns if frame.kinds[c] in ("text", "date")])
+    if len(texts) < 2:
+        return []
+    labels = texts.pop(max(texts, key=lambda column: texts[column].max()))
+    if labels.max() < _FEWEST_LABELS:
+        return []
+    return _overlapping(frame, texts, Times.of(labels.astype(float), Span.NUMBER))
+
+
 def telling_columns(frame: Frame, times: Times | None, columns: list[int]) -> list[int]:
     """Those of `columns` that tell several series apart; none if the rows are one series."""
-    columns = [column for column in columns if not frame.role(column)]
-    identifiers = [column for column in columns if _is_identifier(frame, column)]
+    # A column such as "season" divides the time further, even if its cells are not understood.
+    untimed = [c for c in columns if len(frame.name(c)) == 1 or not frame.role(c)]
     if times is not None and times.known.any() and times.span != Span.ROW:
-        repeats = times.distinct() < times.known.sum()
-        if repeats or times.one_way() < 1:
-            keys = _possible_keys(frame, columns)
-            if found := _overlapping(frame, keys, times):
-                return found
-            if len(np.unique(times.spans[times.known])) == 1 and (
-                found := _restarting(keys, times)
-            ):
-                return found
+        found = _by_times(frame, times, untimed)
+    else:
+        found = _by_labels(frame, columns)
+    if found:
+        return found
     # Series that follow one another in time, or have no times, show only by a column's name.
-    named = [column for column in identifiers if frame.kinds[column] != "number"]
+    named = [c for c in untimed if _is_identifier(frame, c) and frame.kinds[c] != "number"]
     return [c for c in _possible_keys(frame, named) if len(set(frame.cells(c)) - {""}) > 1][:1]
 
 

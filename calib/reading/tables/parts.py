@@ -1,5 +1,6 @@
 """Times that are spread over columns: a year beside its month, or a date beside its hour."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from calib.spec.arrays import Float
 
 _LARGEST = {"half": 3, "quarter": 5, "month": 13, "week": 53, "day": 366, "hour": 24, "minute": 59}
 _SPANS = {"half": Span.HALF, "quarter": Span.QUARTER, "month": Span.MONTH}
+_INITIALS = "DJFMAMJJASONDJ"
 _SECONDS = {"hour": 3600, "minute": 60}
 
 
@@ -36,11 +38,21 @@ def filled_down(cells: list[str]) -> list[str]:
     return [last := cell or last for cell in cells]
 
 
-def names_periods(cells: list[str]) -> bool:
+def _period(cell: str) -> tuple[Span, int] | None:
+    """Climate series name three months by their initials, and date them by the middle one."""
+    if len(cell) == 3 and cell in _INITIALS:
+        return Span.MONTH, _INITIALS.index(cell) + 1
+    return spellings.period(cell)
+
+
+def names_periods(frame: Frame, column: int) -> bool:
     """Whether most cells are parts of a year, such as "Feb" or "M02"."""
-    some = [spellings.period(cell) for cell in sample(cells) + cells[:12]]
-    within = [found for found in some if found and found[0] != Span.YEAR]
-    return 2 * len(within) > len(some)
+    cells = frame.cells(column)
+    some = sample(cells) + cells[:24]
+    within = [found for found in map(_period, some) if found and found[0] != Span.YEAR]
+    # Unless their column is named as a time, M1 to M3 are money, and S1 and S2 are scenarios.
+    is_coded = all(re.fullmatch(r"[MS]\d", cell) for cell in some)
+    return 2 * len(within) > len(some) and (not is_coded or frame.role(column) is not None)
 
 
 def _cycle(numbers: Float[np.ndarray, " row"]) -> str | None:
@@ -84,9 +96,7 @@ def _periods(
 
 def _named_periods(years: Float[np.ndarray, " row"], cells: list[str]) -> Times:
     # A year with nothing beside it is the whole year.
-    found = {
-        cell: spellings.period(cell or "annual") or (Span.MONTH, np.nan) for cell in set(cells)
-    }
+    found = {cell: _period(cell or "annual") or (Span.MONTH, np.nan) for cell in set(cells)}
     spans, numbers = zip(*map(found.__getitem__, cells), strict=True)
     return _periods(years, np.array(spans), np.array(numbers, float))
 
@@ -116,7 +126,7 @@ def _within_periods(
 def with_parts(frame: Frame, year: int, free: list[int]) -> TimeAxis | None:
     """The axis of a column of years and the `free` columns that divide them, if there are any."""
     texts = [column for column in free if frame.kinds[column] == "text"]
-    named = next((column for column in texts if names_periods(frame.cells(column))), None)
+    named = next((column for column in texts if names_periods(frame, column)), None)
     parts = _numbered(frame, year, free)
     if named is None and not parts.keys() - _SECONDS:
         return None

@@ -12,6 +12,8 @@ from calib.reading.times import spellings
 from calib.reading.times.spellings import CENTURY, DAY, YEAR, Span
 from calib.spec.arrays import Bool, Float, Int
 
+ERA = (1500, 2200)
+"""A bare number between these may be a year."""
 _PLAIN_ISO = re.compile(r"(?:\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?\n)++")
 _OTHER_ISO = re.compile(r"(?:\d{4}-\d\d-\d\d[^\n]*\n|\d{8}(?:T[^\n]*)?\n)++")
 _FOUR_DIGITS = re.compile(r"\d{4}")
@@ -58,6 +60,11 @@ class Times:
         forwards, backwards = int((steps > 0).sum()), int((steps < 0).sum())
         return max(forwards, backwards) / max(forwards + backwards, 1)
 
+    def is_of_our_era(self) -> bool:
+        """Whether numbers that were read as dates reach into the centuries that have data."""
+        years = 1970 + self.moments[self.known] / YEAR
+        return len(years) > 0 and years.min() < ERA[1] and years.max() > ERA[0]
+
     def distinct(self) -> int:
         steps = np.diff(self.moments)
         if (steps > 0).all() or (steps < 0).all():
@@ -81,6 +88,10 @@ def month_starts(
     known = np.abs(count) < 1e7
     stamps = np.where(known, count, 0).astype(np.int64).astype("datetime64[M]")
     return np.where(known, seconds(stamps), np.nan)
+
+
+def could_be_years(numbers: Float[np.ndarray, " row"]) -> bool:
+    return bool(((ERA[0] < numbers) & (numbers < ERA[1])).all())
 
 
 def _confusion(times: Times) -> tuple[int, int, int, int]:
@@ -145,6 +156,8 @@ def _fitting(labels: list[spellings.Label]) -> list[str]:
     some = sample([label for label in labels if label.spellings])
     tried = dict.fromkeys(spelling for label in some for spelling in label.spellings)
     fits = {s: sum(spellings.moment(label, s) is not None for label in some) for s in tried}
+    if fits.get("Y") == len(some):  # whole years are no decimal ones
+        return ["Y"]
     return [spelling for spelling, count in fits.items() if 0 < count == max(fits.values())]
 
 
@@ -182,13 +195,11 @@ def read(labels: list[str]) -> Times | None:
 
 def _mostly_times(numbers: Float[np.ndarray, " row"], labels: list[str]) -> Times | None:
     some = sample([label for label in labels if label])
-    if np.nanmin(numbers) < 1000 or sum(map(spellings.is_time, some)) < 0.8 * len(some):
+    counts_from_below = ((numbers < 1000) & (numbers % 1 == 0)).any()
+    if counts_from_below or sum(map(spellings.is_time, some)) < 0.8 * len(some):
         return None
     times = read(labels)
-    if times is None:
-        return None
-    years = 1970 + times.moments[times.known] / YEAR
-    return times if years.min() < 2200 and years.max() > 1500 else None
+    return times if times and times.is_of_our_era() else None
 
 
 def from_numbers(numbers: Float[np.ndarray, " row"], labels: list[str], role: str | None) -> Times:

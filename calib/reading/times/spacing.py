@@ -80,12 +80,13 @@ def _days_absent(days: np.ndarray) -> Bool[np.ndarray, " step"]:
     return absent
 
 
-def _within_days(days: np.ndarray, uneven: Bool[np.ndarray, " step"]) -> Bool[np.ndarray, " step"]:
+def _within_days(
+    moments: Float[np.ndarray, " row"], usual: float, uneven: Bool[np.ndarray, " step"]
+) -> Bool[np.ndarray, " step"]:
     """Markets close overnight or at weekends; such steps are judged as those of daily data."""
-    passed = np.diff(days).astype(np.int64)
-    nights = passed == 1
-    closes_at_night = 2 * np.count_nonzero(uneven & nights) > np.count_nonzero(nights)
-    closed = passed >= (1 if closes_at_night else 2)
+    days = _days(moments)
+    closes_at_night = DAY - np.ptp(moments % DAY) > (1 + _SLACK) * usual
+    closed = np.diff(days).astype(np.int64) >= (1 if closes_at_night else 2)
     return np.where(closed, _days_absent(days), uneven)
 
 
@@ -122,7 +123,7 @@ def gaps(times: Times) -> Gaps | None:
     if times.span == Span.DAY and calendar_frequency(times) == "daily":
         uneven = _days_absent(_days(moments)) | (steps < usual / 2)
     elif times.span == Span.DAY and usual < DAY:
-        uneven = _within_days(_days(moments), uneven)
+        uneven = _within_days(moments, usual, uneven)
     found = np.flatnonzero(uneven & judged)
     if not len(found):
         return None

@@ -122,6 +122,8 @@ _NO_TIME = Label([], [])
 
 def _number(whole: str, fraction: str | None) -> Label:
     year, rest = whole[:4], whole[4:]
+    if fraction and (len(whole), len(fraction)) == (2, 4):
+        return Label(_SPELLINGS["nY"], [whole, fraction])
     if fraction:
         return _NO_TIME if len(whole) != 4 else Label(_SPELLINGS["2001.1"], [year, fraction])
     if len(whole) in _DIGITS:

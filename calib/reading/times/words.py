@@ -51,7 +51,7 @@ _COLUMN_NAMES = {
     "hour": "hour|hr|hh|stunde|heure|hora",
     "minute": "minute",
     "period": "period[eo]?|période|per|season|seas",
-    "date": "date|datum|fecha|datetime|timestamp|yyyymm(dd)?|year.?month|decimal(.?(date|year))?",
+    "date": "date|datum|fecha|datetime|timestamp|yyyymm(dd)?|year.?month|decimal.?(date|year)",
     "time": "time|zeit|time.?period|zeitraum|ref.?date",
 }
 _COLUMNS = {role: re.compile(rf"(observation.)?({names})") for role, names in _COLUMN_NAMES.items()}

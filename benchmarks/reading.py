@@ -1,0 +1,129 @@
+"""Reading takes time in proportion to the rows in every layout, and a plain file is no slower.
+
+python benchmarks/reading.py [FOLDER]    # FOLDER: a checkout of the release to compare with
+"""
+
+import gzip
+import io
+import os
+import runpy
+import subprocess
+import sys
+import tempfile
+import time
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from timing import heading, row
+
+from calib.reading.reader import Reader
+
+PROJECT = Path(__file__).parent.parent
+LAYOUTS = runpy.run_path(str(PROJECT / "tests" / "reading" / "layouts.py"))["LAYOUTS"]
+MOST_GROWTH = 15
+ROWS = {"yearly": 720, "quarterly": 2400}
+"""The smaller size, where ten times the usual one would pass the year 9999."""
+USUAL_ROWS, PLAIN_ROWS = 2400, 300_000
+# Run in each checkout. The command's module has the reader, wherever that is defined.
+TIME_READING = """
+import sys, time
+from calib.commands.monitor import Reader
+start = time.process_time()
+Reader().read(sys.argv[1])
+print(time.process_time() - start)
+"""
+
+
+def walk(rows):
+    return np.round(np.random.default_rng(0).standard_normal(rows).cumsum(), 2)
+
+
+def daily(rows):
+    return pd.DataFrame({"date": pd.date_range("1950", periods=rows, unit="s"), "y": walk(rows)})
+
+
+def saved(write):
+    stream = io.BytesIO()
+    write(stream)
+    return stream.getvalue()
+
+
+def zipped(stream, text):
+    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("y.csv", text)
+
+
+FORMATS = {
+    ".gz": lambda table: gzip.compress(table.to_csv(index=False).encode()),
+    ".zip": lambda table: saved(lambda stream: zipped(stream, table.to_csv(index=False))),
+    ".xlsx": lambda table: saved(lambda stream: table.to_excel(stream, index=False)),
+    "Parquet": lambda table: saved(table.to_parquet),
+    "Stata": lambda table: saved(lambda stream: table.to_stata(stream, write_index=False)),
+}
+
+
+def seconds(path, content, rows, options):
+    """The least CPU time of three readings, each of which must give the right values."""
+    path.write_bytes(content)
+    times = []
+    for _ in range(3):
+        start = time.process_time()
+        series = Reader(**options).read(str(path))
+        times.append(time.process_time() - start)
+        assert np.array_equal(series.values, walk(rows))
+    return min(times)
+
+
+def growth(path, name, write, rows, options):
+    small, large = (seconds(path, write(n), n, options) for n in (rows, 10 * rows))
+    row(name, f"{rows:,}", f"{1000 * small:.1f}", f"{1000 * large:.1f}", f"{large / small:.1f}")
+    return large / small
+
+
+def scaling(path):
+    heading("layout", "observations", "ms", "ms for ten times as many", "ratio")
+    ratios = []
+    for name, layout in LAYOUTS.items():
+
+        def write(rows, layout=layout):
+            return layout.text(walk(rows)).encode()
+
+        rows = ROWS.get(layout.frequency, USUAL_ROWS)
+        ratios.append(growth(path, name, write, rows, layout.options))
+    for name, pack in FORMATS.items():
+        ratios.append(growth(path, name, lambda n, pack=pack: pack(daily(n)), USUAL_ROWS, {}))
+    print(f"\nThe largest ratio is {max(ratios):.1f}; at most {MOST_GROWTH} is allowed.")
+    return max(ratios) <= MOST_GROWTH
+
+
+def seconds_in(checkout, path):
+    command = [sys.executable, "-c", TIME_READING, path]
+    environment = {**os.environ, "PYTHONPATH": str(checkout)}
+    return float(subprocess.check_output(command, cwd=checkout, env=environment))
+
+
+def against(release, path):
+    heading(f"{PLAIN_ROWS:,} rows", "release, s", "now, s", "ratio")
+    table = daily(PLAIN_ROWS)
+    files = {
+        "values alone": table[["y"]].to_csv(index=False),
+        "a counter and values": table[["y"]].to_csv(),
+        "ISO dates and values": table.to_csv(index=False),
+    }
+    ratios = []
+    for name, text in files.items():
+        path.write_text(text)
+        rounds = [[seconds_in(checkout, path) for checkout in (release, PROJECT)] for _ in range(3)]
+        before, now = np.min(rounds, axis=0)
+        row(name, f"{before:.2f}", f"{now:.2f}", f"{now / before:.2f}")
+        ratios.append(now / before)
+    return max(ratios) <= 1
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder) / "data"
+        holds = [scaling(file), *(against(Path(name).resolve(), file) for name in sys.argv[1:])]
+    sys.exit(not all(holds))

@@ -1,0 +1,231 @@
+"""Workbooks, archives, data sets, and the files that are only named."""
+
+import gzip
+import io
+import subprocess
+import sys
+import zipfile
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+from calib import CalibError
+
+VALUES = [round(5 + (n * 37 % 23) / 8 + 0.001, 3) for n in range(40)]
+YEARS = list(range(1980, 2020))
+CSV = "year,y\n" + "".join(f"{y},{v}\n" for y, v in zip(YEARS, VALUES, strict=True))
+XLS = (Path(__file__).parent / "two_sheets.xls").read_bytes()
+"""A hidden sheet, then the year's first days with `VALUES`, and #DIV/0! for 2020."""
+
+
+def saved(write):
+    stream = io.BytesIO()
+    write(stream)
+    return stream.getvalue()
+
+
+def workbook(hidden=(), **sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        sheet.sheet_state = "hidden" if title in hidden else "visible"
+        for row in rows:
+            sheet.append(row)
+    return saved(book.save)
+
+
+def yearly(values):
+    return [("year", "y"), *zip(YEARS, values, strict=True)]
+
+
+def archive(files):
+    def write(stream):
+        with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as packed:
+            for name, content in files.items():
+                packed.writestr(name, content)
+
+    return saved(write)
+
+
+def with_results(book, result):
+    """A workbook whose formulas have this XML for their results."""
+    parts = zipfile.ZipFile(io.BytesIO(book))
+    files = {name: parts.read(name) for name in parts.namelist()}
+    return archive(
+        {n: c.replace(b"<v />", result).replace(b"<v></v>", result) for n, c in files.items()}
+    )
+
+
+def test_numbers_stored_as_text_follow_decimal_and_typed_ones_do_not(read):
+    book = workbook(
+        data=yearly([v if n % 3 else str(v).replace(".", ",") for n, v in enumerate(VALUES)])
+    )
+    assert read(book, decimal="comma").values.tolist() == VALUES
+    with pytest.raises(CalibError, match=r"'5,001' in row 2 is ambiguous.*--decimal"):
+        read(book)
+    assert read(workbook(data=yearly(VALUES)), decimal="comma").values.tolist() == VALUES
+
+
+def test_formulas_without_results_are_named(read):
+    every = workbook(data=yearly(["=1+1"] * 40))
+    one = workbook(data=yearly([*VALUES[:39], "=B40+1"]))
+    for book in every, one, with_results(every, b"<v>0</v>"):
+        with pytest.raises(CalibError, match="formula without a saved result"):
+            read(book)
+    assert read(with_results(one, b"<v>7.5</v>")).values.tolist() == [*VALUES[:39], 7.5]
+
+
+def test_sheets_that_are_hidden_or_hold_no_data_are_not_chosen(read):
+    sheets = {"cache": yearly([1.5] * 40), "switches": [(True, False)] * 20}
+    sheets |= {"cover": [("Edition", 2024)], "data": yearly(VALUES)}
+    book = workbook(hidden=["cache"], **sheets)
+    assert read(book).values.tolist() == VALUES and "'data'" in read(book).notes[0]
+    assert read(book, sheet="cache").values.tolist() == [1.5] * 40
+    with pytest.raises(CalibError, match=r"no visible sheet.*cache \(hidden\)"):
+        read(workbook(hidden=["cache"], cover=[("Read me",)], cache=yearly(VALUES)))
+
+
+def test_an_error_in_a_workbooks_first_column_is_missing(read):
+    with pytest.raises(CalibError, match=r"missing value.*row 9"):
+        read(workbook(data=[("y",), *zip([*VALUES[:7], "#¡VALOR!", *VALUES[8:]])]))
+
+
+def test_a_workbook_with_times_across_and_flags_between_them(read):
+    def spread(cells, between):
+        return [part for cell in cells for part in (cell, between)]
+
+    rows = [["Dataset:", "Prices"], [], ["TIME", *spread(map(str, YEARS), None)], ["GEO (Labels)"]]
+    rows += [["Austria", *spread([":"] * 40, None)], ["Belgium", *spread(VALUES, "p")]]
+    book = workbook(data=[*rows, [], ["Special value"], [":", "not available"]])
+    with pytest.raises(CalibError, match=r"each of 2 rows.*GEO \(Labels\) \(Austria, Belgium\)"):
+        read(book)
+    assert read(book, where=("GEO (Labels)=Belgium",)).values.tolist() == VALUES
+
+
+def test_an_old_workbook(read):
+    found = read(XLS)
+    assert (found.values.tolist(), found.labels[0]) == (VALUES, "1980-01-01")
+    assert found.frequency == "yearly" and "Trimmed 1" in found.notes[1]
+
+
+PACKED = {
+    "gzip": gzip.compress(CSV.encode()),
+    "zip": archive({"folder/": "", "folder/y.csv": CSV, "__MACOSX/._y.csv": "x"}),
+    "zip with metadata": archive({"Metadata_Country.csv": "a,b", "API_y.csv": CSV}),
+    "a workbook in a zip": archive({"y.xlsx": workbook(data=yearly(VALUES))}),
+    "gzip in a zip": archive({"y.csv.gz": gzip.compress(CSV.encode())}),
+}
+
+
+@pytest.mark.parametrize("name", PACKED)
+def test_a_packed_file(read, name):
+    assert read(PACKED[name]).values.tolist() == VALUES
+
+
+def test_the_size_limit_holds_once_unpacked(read, monkeypatch):
+    table = saved(pd.DataFrame({"y": np.zeros(20_000)}).to_parquet)
+    for module in "archives", "datasets":
+        monkeypatch.setattr(f"calib.reading.formats.{module}.LARGEST", 50_000)
+    for small in gzip.compress(b"1\n" * 30_000), archive({"y.csv": "1\n" * 30_000}), table:
+        assert len(small) < 50_000
+        with pytest.raises(CalibError, match="larger than"):
+            read(small)
+
+
+FRAME = pd.DataFrame({"date": pd.to_datetime([date(y, 1, 1) for y in YEARS]), "y": VALUES})
+SINGLE = FRAME.astype({"y": "float32"})
+PANEL = pd.concat([FRAME.assign(geo="AA", y=1.5), FRAME.assign(geo="BB")]).astype(
+    {"geo": "category"}
+)
+DATASETS = {
+    "parquet": saved(FRAME.to_parquet),
+    "parquet with an index of dates": saved(SINGLE.set_index("date").to_parquet),
+    "parquet with a shuffled index": saved(FRAME.set_axis(np.arange(40) * 7 % 40).to_parquet),
+    "parquet with a number for a name": saved(FRAME.set_axis(["date", "0"], axis=1).to_parquet),
+    "stata 114": saved(
+        lambda f: SINGLE.to_stata(f, write_index=False, convert_dates={"date": "ty"})
+    ),
+    "stata 118": saved(lambda f: FRAME.to_stata(f, version=118)),
+}
+
+
+@pytest.mark.parametrize("name", DATASETS)
+def test_a_data_set(read, name):
+    found = read(DATASETS[name], decimal="comma")
+    assert (found.values.tolist(), found.labels[1], found.notes) == (VALUES, "1981-01-01", ())
+
+
+@pytest.mark.parametrize(
+    "write", [PANEL.to_parquet, lambda f: PANEL.to_stata(f, write_index=False)]
+)
+def test_a_panel_in_a_data_set(read, write):
+    with pytest.raises(CalibError, match=r"geo \(AA, BB\)"):
+        read(saved(write))
+    assert read(saved(write), where=("geo=BB",)).values.tolist() == VALUES
+
+
+def test_a_missing_value_in_a_data_set_has_its_row(read):
+    with pytest.raises(CalibError, match=r"missing value inside it, the first at row 8\."):
+        read(saved(pd.DataFrame({"y": [*VALUES[:7], None, *VALUES[8:]]}).to_parquet))
+
+
+@pytest.mark.parametrize(
+    ("library", "content", "name"),
+    [
+        ("pyarrow", DATASETS["parquet"], "Parquet"),
+        ("pandas", DATASETS["stata 118"], "Stata"),
+        ("xlrd", XLS, ".xls"),
+    ],
+    ids=["parquet", "stata", "xls"],
+)
+def test_without_the_extra_the_format_and_the_extra_are_named(
+    read, monkeypatch, library, content, name
+):
+    monkeypatch.setitem(sys.modules, library, None)
+    with pytest.raises(CalibError, match=rf"{name}.*unitroot-calib\[formats\]"):
+        read(content)
+
+
+NAMED = {
+    "a PDF document": b"%PDF-1.7\n\xe2\xe3",
+    "a PNG image": b"\x89PNG\r\n\x1a\n\0\0",
+    "HDF5": b"\x89HDF\r\n\x1a\n" + bytes(400),
+    "SPSS": b"$FL2@(#) IBM",
+    "an R data file": gzip.compress(b"RDX3\nX\n\0\0\0\3"),
+    "a NumPy array": saved(lambda stream: np.save(stream, VALUES)),
+    "a bzip2 archive": b"BZh91AY&SY",
+    "OpenDocument": archive({"mimetype": "", "META-INF/manifest.xml": ""}),
+    "an HTML page": b"\n<!DOCTYPE html><table><tr><td>1",
+    "a JSON document": b'{"observations": [1, 2]}',
+    "binary file of an unknown format": np.array(VALUES).tobytes(),
+    "binary file of an unknown": np.arange(200, dtype="<i4").tobytes(),
+    r"several files: a\.csv, b\.csv": archive({"a.csv": CSV, "b.csv": CSV}),
+    "broken gzip": PACKED["gzip"][:-30],
+    "not a readable Parquet": DATASETS["parquet"][:200],
+    "not a readable Stata": DATASETS["stata 118"][:200],
+    r"not a readable \.xls ": XLS[:600],
+}
+
+
+@pytest.mark.parametrize("words", NAMED)
+def test_what_is_not_read_is_named_and_its_encoding_not_blamed(read, words):
+    with pytest.raises(CalibError, match=words) as refusal:
+        read(NAMED[words])
+    assert "--encoding" not in str(refusal.value)
+
+
+def test_a_plain_file_imports_no_large_library(tmp_path):
+    (tmp_path / "y.csv").write_text(CSV)
+    script = (
+        "import sys; from calib.reading.reader import Reader; "
+        "print(len(Reader().read(sys.argv[1]).values), *sys.modules)"
+    )
+    command = [sys.executable, "-c", script, tmp_path / "y.csv"]
+    count, *modules = subprocess.check_output(command, text=True).split()
+    assert count == "40"
+    assert not {"pandas", "scipy", "jax", "pyarrow", "openpyxl", "xlrd"} & set(modules)
