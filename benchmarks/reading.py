@@ -23,9 +23,9 @@ from calib.reading.reader import Reader
 PROJECT = Path(__file__).parent.parent
 LAYOUTS = runpy.run_path(str(PROJECT / "tests" / "reading" / "layouts.py"))["LAYOUTS"]
 MOST_GROWTH = 15
-ROWS = {"yearly": 720, "quarterly": 2400}
+ROWS = {"yearly": 720}
 """The smaller size, where ten times the usual one would pass the year 9999."""
-USUAL_ROWS, PLAIN_ROWS = 2400, 300_000
+USUAL_ROWS, PLAIN_ROWS = 2400, 200_000
 # Run in each checkout. The command's module has the reader, wherever that is defined.
 TIME_READING = """
 import sys, time

@@ -46,7 +46,8 @@ def _among(values: Float[np.ndarray, " row"], codes: tuple[float, ...]) -> Bool[
     """A file in single precision holds -99.99 as -99.98999786."""
     with np.errstate(over="ignore"):
         single = np.array(codes, np.float32)
-    return np.isin(values, [*codes, *single[np.isfinite(single)].tolist()])
+    ordered = np.sort([*codes, *single[np.isfinite(single)].tolist()])
+    return ordered.take(np.searchsorted(ordered, values), mode="clip") == values
 
 
 def blanked(

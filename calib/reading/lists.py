@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from typing import TypeVar
 
 _SAMPLE = 60
+_GOLDEN = 0.618034
+"""Its multiples spread evenly round a circle, and fall into no cycle."""
 _MOST_LISTED = 8
 _LONGEST_ITEM = 48
 
@@ -14,7 +16,7 @@ def sample(items: list[Item]) -> list[Item]:
     """Items from all through a list, enough to tell its layout."""
     stride = len(items) // _SAMPLE + 1
     # Each pick has its own offset: a fixed stride of 12 would see only the Januaries.
-    picks = (n * stride + n * (n + 1) // 2 % stride for n in range(_SAMPLE))
+    picks = (n * stride + int(n * _GOLDEN % 1 * stride) for n in range(_SAMPLE))
     return [items[pick] for pick in picks if pick < len(items)]
 
 

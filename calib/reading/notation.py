@@ -37,7 +37,7 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {"point": _pattern(".", ","), "comma": _pattern(",", ".")}
-_DECORATED = re.compile(r"[^-+.0-9eE]")
+_BARE = re.compile(r"[-+.0-9eE]*")
 _TO_FLOAT = {"point": str.maketrans("", "", ", '"), "comma": str.maketrans(",", ".", ". '")}
 
 
@@ -148,16 +148,20 @@ def _from_text(
     return values, notes + _flag_notes(written, rows)
 
 
+def _floats(column: list[str]) -> Float[np.ndarray, " row"]:
+    return np.fromiter(map(float, column), float, len(column))
+
+
 def read_numbers(
     column: list[str], rows: Int[np.ndarray, " row"], decimal: str | None, points_likely: bool
 ) -> tuple[Float[np.ndarray, " row"], tuple[str, ...]]:
     """A column's values, NaN where missing, and any notes on how they were read."""
     # Most files hold bare numbers, one of which soon shows that its point is a decimal point.
-    bare = decimal != "comma" and not _DECORATED.search("".join(column))
+    bare = decimal != "comma" and _BARE.fullmatch("".join(column))
     doubtful = (cell for cell in column if cell and not isinstance(cell, Exact))
     if bare and not all(map(_PATTERNS["comma"].fullmatch, doubtful)):
         with suppress(ValueError):
-            return np.array(column, float), ()
+            return _floats(column), ()
     typed = [i for i, cell in enumerate(column) if isinstance(cell, Exact)]
     exact = [float(column[i]) for i in typed]
     texts = [
@@ -173,7 +177,7 @@ def read_numbers(
 def loose_numbers(column: list[str]) -> Float[np.ndarray, " row"]:
     """The numbers of a column of times or counts, and NaN for any other cell."""
     with suppress(ValueError):
-        return np.array(column, float)
+        return _floats(column)
     values = np.full(len(column), np.nan)
     for row, cell in enumerate(column):
         with suppress(ValueError):

@@ -15,9 +15,10 @@ from calib.reading.times import words as time_words
 DELIMITERS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " ", "none": ""}
 _OPEN_QUOTE = re.compile(r"""(^|[,;\t|])"([^"]|"")*+$""")
 _WORD = re.compile(r'"[^"]*"|[^ \t]+')
+_NO_DELIMITER = "\x1f"
 _DEEPEST_HEADER = 20
 _HASHES = re.compile(r"\s*#{3,}\s*")
-_COMMENT_STARTS = frozenset("#/%s \t\u00a0")
+_COMMENT_MARKS = ("#", "//", "%", "sep=")
 
 
 def _words(line: str) -> list[str]:
@@ -49,19 +50,26 @@ def _split_at_spaces(lines: list[tuple[int, str]]) -> Iterator[Row]:
         yield number, words
 
 
-def _split(lines: list[tuple[int, str]], delimiter: str) -> Iterator[Row]:
-    if delimiter == " ":
-        yield from _split_at_spaces(lines)
-        return
-    reader = csv.reader(
-        (line for _, line in lines), delimiter=delimiter or "\x1f", skipinitialspace=True
-    )
+def _split_csv(lines: list[tuple[int, str]], delimiter: str) -> Iterator[Row]:
+    reader = csv.reader((line for _, line in lines), delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
             yield lines[reader.line_num - 1][0], [cell.strip() for cell in cells]
     except csv.Error as error:
         row = lines[reader.line_num - 1][0]
         raise CalibError(f"Row {row} is not valid CSV ({error}). Check its quotes.") from None
+
+
+def _split(lines: list[tuple[int, str]], delimiter: str) -> list[Row]:
+    if delimiter == " ":
+        return list(_split_at_spaces(lines))
+    delimiter = delimiter or _NO_DELIMITER
+    # Most files have neither quotes nor padding, and are split much faster without the parser.
+    whole = delimiter.join(["", *(line for _, line in lines), ""])
+    mark = re.escape(delimiter)
+    if '"' not in whole and not re.search(rf"{mark}(?:\s|(?<=\s{mark}))", whole):
+        return [(number, line.split(delimiter)) for number, line in lines]
+    return [row for row in _split_csv(lines, delimiter) if len(row[1]) == 1 or any(row[1])]
 
 
 def _one_column_or_two(lines: list[tuple[int, str]], delimiter: str, decimal: str | None) -> str:
@@ -73,7 +81,7 @@ def _one_column_or_two(lines: list[tuple[int, str]], delimiter: str, decimal: st
     if any(cells[0] == "-0" or re.match(r"0\d", cells[-1]) for cells in rows):
         return ""
     if first:
-        header = next(_split(lines[first - 1 : first + 1], delimiter))[1]
+        header = _split(lines[first - 1 : first + 1], delimiter)[0][1]
         if len(header) == 1 or delimiter == ",":
             return delimiter if len(header) == len(rows[0]) > 1 else ""
     counts = [int(cells[0]) for cells in rows if len(cells) > 1 and cells[0].isdigit()]
@@ -89,8 +97,10 @@ def _one_column_or_two(lines: list[tuple[int, str]], delimiter: str, decimal: st
 def _score(lines: list[tuple[int, str]], delimiter: str) -> float | None:
     """How much of the lines is understood when they are split so; None if they are not split."""
     try:
-        rows = list(_split(lines, delimiter))
+        rows = _split(lines, delimiter)
     except CalibError:  # such as a row of a wide table, taken for one huge cell
+        return None
+    if not rows:
         return None
     kinds = [(len(cells), [kind(cell) for cell in sample(cells)]) for _, cells in rows]
     numbers: Counter[int] = Counter()
@@ -122,8 +132,6 @@ def _find_delimiter(lines: list[tuple[int, str]], decimal: str | None) -> str:
 def _records(text: str) -> Iterator[tuple[int, str]]:
     """Numbered lines, with those that a quoted cell runs across joined into one."""
     numbered = enumerate(text.split("\n"), 1)
-    if '"' not in text:
-        yield from numbered
     for number, line in numbered:
         if line.count('"') % 2 and _OPEN_QUOTE.search(line) and not is_comment(line):
             for _, more in itertools.islice(numbered, 50):
@@ -157,14 +165,17 @@ def _commented_header(comments: dict[int, str], first_row: int, delimiter: str) 
 
 def from_text(text: str, delimiter: str | None, decimal: str | None) -> Sheet:
     """The rows of delimited text."""
-    lines = [record for record in _records(text) if record[1].strip(" \t,;|\u00a0")]
-    comments = {n: line for n, line in lines if line[0] in _COMMENT_STARTS and is_comment(line)}
+    records = _records(text) if '"' in text else enumerate(text.split("\n"), 1)
+    lines = [record for record in records if record[1].strip(" \t,;|\u00a0")]
+    comments = {}
+    if any(mark in text for mark in _COMMENT_MARKS):
+        comments = {number: line for number, line in lines if is_comment(line)}
     if comments:
         lines = [record for record in lines if record[0] not in comments]
     rows: list[Row] = []
     if lines:
         delimiter = _find_delimiter(lines, decimal) if delimiter is None else delimiter
-        rows = [row for row in _split(lines, delimiter) if len(row[1]) == 1 or any(row[1])]
+        rows = _split(lines, delimiter)
     if rows and "###" in text:
         rows = _without_rules(rows, comments)
     if not rows:

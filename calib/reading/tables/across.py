@@ -66,10 +66,10 @@ def _time_columns(cells: list[str], below: list[Row]) -> list[int]:
     columns = [column for column, cell in enumerate(cells) if spellings.is_time(cell)]
     timed = set(columns)
     others = [cell for column, cell in enumerate(cells) if cell and column not in timed]
+    if any(map(notation.is_number, others)):
+        return []
     times = dates.read([cells[column] for column in columns])
     if times is None or not times.is_of_our_era() or times.one_way() < 0.7:
-        return []
-    if any(map(notation.is_number, others)):
         return []
     regular, many = spacing.calendar_frequency(times) is not None, len(columns) >= _MANY
     if regular and many:

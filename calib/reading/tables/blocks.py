@@ -16,6 +16,7 @@ from calib.reading.tables.headers import find_headers
 from calib.reading.times import dates, spellings
 
 _SURELY_DATA = re.compile(r"-?\d[-\d.,]*")
+_DIGITS = "0123456789-.,"
 _FULL_TABLE = 14
 """A table with fewer rows, above a longer one, is taken for a summary."""
 
@@ -54,8 +55,14 @@ class Pattern:
 
 def _pattern(rows: list[Row]) -> Pattern:
     width = commonest_width(sample(rows))
-    whole = [cells for _, cells in rows if len(cells) == width]
-    return Pattern([mostly([cells[c] for cells in whole], headed=True) for c in range(width)])
+    some = [cells for _, cells in sample(rows) if len(cells) == width]
+    kinds = []
+    for column in range(width):
+        cells = [cells[column] for cells in some]
+        if 2 * sum(map(notation.is_missing, cells)) > len(cells):  # too sparse for a sample
+            cells = [cells[column] for _, cells in rows if len(cells) == width]
+        kinds.append(mostly(cells, headed=True))
+    return Pattern(kinds)
 
 
 def _is_wordy(cells: list[str]) -> bool:
@@ -65,12 +72,10 @@ def _is_wordy(cells: list[str]) -> bool:
 
 
 def _wordy_rows(rows: list[Row]) -> list[int]:
-    sure = _SURELY_DATA.fullmatch
-    return [
-        index
-        for index, (_, cells) in enumerate(rows)
-        if not (sure(cells[-1]) or any(map(sure, cells))) and _is_wordy(cells)
-    ]
+    # Most rows end in a bare number, which is the quickest thing to see.
+    others = [i for i, (_, cells) in enumerate(rows) if cells[-1].strip(_DIGITS) or not cells[-1]]
+    others = [i for i in others if not any(map(_SURELY_DATA.fullmatch, rows[i][1]))]
+    return [index for index in others if _is_wordy(rows[index][1])]
 
 
 def _first_pattern(rows: list[Row], wordy: list[int]) -> Pattern:
@@ -113,8 +118,9 @@ def _extent(
     rows: list[Row], first: int, wordy: list[int], pattern: Pattern
 ) -> tuple[int, set[int]]:
     """Where the table that begins at `first` stops, and its rows that only repeat the header."""
-    numbers = np.array([number for number, _ in rows])
-    after_blanks = (np.flatnonzero(np.diff(numbers) > 1) + 1).tolist()
+    after_blanks = []
+    if rows[-1][0] - rows[first][0] >= len(rows) - first:
+        after_blanks = [i for i in range(first + 1, len(rows)) if _follows_blank(rows, i)]
     headers = [cells for _, cells in rows[:first] if len(cells) > 1]
     repeats: set[int] = set()
     resumed = first

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import cached_property
 
 import numpy as np
 
@@ -34,11 +35,11 @@ class Times:
     def of(cls, moments: Float[np.ndarray, " row"], span: Span) -> "Times":
         return cls(moments, np.full(len(moments), span, np.int8))
 
-    @property
+    @cached_property
     def known(self) -> Bool[np.ndarray, " row"]:
         return ~np.isnan(self.moments)
 
-    @property
+    @cached_property
     def span(self) -> Span:
         """The commonest span."""
         return Span(np.bincount(self.spans[self.known], minlength=1).argmax().item())
@@ -145,10 +146,11 @@ def _in_their_centuries(moments: Float[np.ndarray, " row"]) -> Float[np.ndarray,
 def _spelt(labels: list[spellings.Label], spelling: str) -> Times:
     found = [spellings.moment(label, spelling) or (np.nan, Span.DAY) for label in labels]
     moments, spans = zip(*found, strict=True)
-    times = Times(np.array(moments), np.array(spans, np.int8))
+    starts = np.array(moments)
     if "y" in spelling:
-        times.moments[times.known] = _in_their_centuries(times.moments[times.known])
-    return times
+        known = ~np.isnan(starts)
+        starts[known] = _in_their_centuries(starts[known])
+    return Times(starts, np.array(spans, np.int8))
 
 
 def _fitting(labels: list[spellings.Label]) -> list[str]:
@@ -181,16 +183,16 @@ def read(labels: list[str]) -> Times | None:
         return None
     labels = _with_years(labels)
     apart = {label: spellings.take_apart(label) for label in dict.fromkeys(labels)}
-    times = Times.of(np.full(len(labels), np.nan), Span.DAY)
+    moments, spans = np.full(len(labels), np.nan), np.full(len(labels), Span.DAY, np.int8)
     for _ in range(_MOST_SPELLINGS):
-        unread = np.flatnonzero(~times.known)
+        unread = np.flatnonzero(np.isnan(moments))
         rest = [apart[labels[row]] for row in unread.tolist()]
         fitting = _fitting(rest)
         if not fitting:
             break
         best = likeliest(_spelt(rest, spelling) for spelling in fitting)
-        times.moments[unread], times.spans[unread] = best.moments, best.spans
-    return times
+        moments[unread], spans[unread] = best.moments, best.spans
+    return Times(moments, spans)
 
 
 def _mostly_times(numbers: Float[np.ndarray, " row"], labels: list[str]) -> Times | None:

@@ -21,6 +21,8 @@ STEPS = {
 _MONTHS = {"yearly": 12, "half-yearly": 6, "quarterly": 3, "monthly": 1}
 _SLACK = 0.3
 """The share by which a step may differ from the usual one: two days of a week."""
+_NIGHT = 3 * 3600
+"""The shortest closure that is taken for a night."""
 _HOLIDAY, _NEW_YEAR_HOLIDAY = 4, 7
 """The most working days in a row that are taken for a holiday."""
 
@@ -85,7 +87,7 @@ def _within_days(
 ) -> Bool[np.ndarray, " step"]:
     """Markets close overnight or at weekends; such steps are judged as those of daily data."""
     days = _days(moments)
-    closes_at_night = DAY - np.ptp(moments % DAY) > (1 + _SLACK) * usual
+    closes_at_night = DAY - np.ptp(moments % DAY) > usual + _NIGHT
     closed = np.diff(days).astype(np.int64) >= (1 if closes_at_night else 2)
     return np.where(closed, _days_absent(days), uneven)
 
@@ -120,7 +122,9 @@ def gaps(times: Times) -> Gaps | None:
     name = frequency(times)
     usual = np.quantile(steps[judged], 0.5, method="lower")
     uneven = np.abs(steps / usual - 1) > _SLACK
-    if times.span == Span.DAY and calendar_frequency(times) == "daily":
+    if not uneven.any():
+        return None
+    if times.span == Span.DAY and abs(usual / DAY - 1) < _SLACK:
         uneven = _days_absent(_days(moments)) | (steps < usual / 2)
     elif times.span == Span.DAY and usual < DAY:
         uneven = _within_days(moments, usual, uneven)

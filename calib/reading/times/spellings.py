@@ -238,14 +238,14 @@ def moment(label: Label, spelling: str) -> tuple[float, Span] | None:
     return (day.toordinal() - _EPOCH) * DAY + label.clock, span
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=256)
 def is_time(text: str) -> bool:
     """Whether the text is a date, or a number that could be one."""
     label = take_apart(text)
     return any(moment(label, spelling) for spelling in label.spellings)
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=256)
 def period(text: str) -> tuple[Span, int] | None:
     """A part of a year that is named without the year, such as "Feb", "Q2", "M13" or "Annual"."""
     if len(text) > 30 or re.search(r"\d{3}", text) or not re.search(r"[^\W\d]", text):
