@@ -175,11 +175,12 @@ def read_numbers(
 
 
 def loose_numbers(column: list[str]) -> Float[np.ndarray, " row"]:
-    """The numbers of a column of times or counts, and NaN for any other cell."""
-    with suppress(ValueError):
-        return _floats(column)
-    values = np.full(len(column), np.nan)
-    for row, cell in enumerate(column):
-        with suppress(ValueError):
-            values[row] = float(_unflagged(cell).replace(",", "."))
-    return values
+    """The finite numbers of a column of times or counts, and NaN for any other cell."""
+    try:
+        values = _floats(column)
+    except ValueError:
+        values = np.full(len(column), np.nan)
+        for row, cell in enumerate(column):
+            with suppress(ValueError):
+                values[row] = float(_unflagged(cell).replace(",", "."))
+    return np.where(np.isfinite(values), values, np.nan)

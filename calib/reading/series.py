@@ -86,19 +86,21 @@ def from_python(y: Any, missing: tuple[float, ...] = ()) -> Series:
     return Series(codes.blanked(values, missing), index, times)
 
 
-def _one_frequency(series: Series) -> Series:
+def _without_averages(series: Series) -> Series:
     """The series without annual averages. A file's rows have been through this already."""
-    stack = stacks.find(series.times)
-    if not stack:
-        return series
-    averages = stacks.averages(stack)
+    averages = stacks.averages(stacks.find(series.times))
     if averages is None:
+        return series
+    note = stacks.averages_note(int(averages.sum()), series.place(int(averages.argmax())))
+    return series.take(np.flatnonzero(~averages)).noting(note)
+
+
+def _refuse_stacked(times: Times) -> None:
+    if stack := stacks.find(times):
         raise CalibError(
             f"The series has observations of several frequencies: {stacks.described(stack)}. "
             "Keep those of one frequency."
         )
-    note = stacks.averages_note(int(averages.sum()), series.place(int(averages.argmax())))
-    return series.take(np.flatnonzero(~averages)).noting(note)
 
 
 def _remedy(times: Times, is_reversed: bool) -> str:
@@ -197,7 +199,7 @@ def _present(series: Series, drop_missing: bool) -> tuple[Int[np.ndarray, " kept
 
 def cleaned(series: Series, drop_missing: bool = False, reverse: bool = False) -> Series:
     """The series without its missing values, oldest first, or an error that says why not."""
-    series = _one_frequency(series)
+    series = _without_averages(series)
     present, notes = _present(series, drop_missing)
     # Spacing is judged with the dropped rows in place: they have had their note.
     with_dropped = series
@@ -206,6 +208,7 @@ def cleaned(series: Series, drop_missing: bool = False, reverse: bool = False) -
         with_dropped = series.take(np.arange(present[0], present[-1] + 1)[::order])
         series = series.take(present[::order])
     if series.times is not None:
+        _refuse_stacked(series.times)
         _refuse_disorder(series, series.times, reverse)
         notes += _label_notes(series, series.times) + _spacing_notes(with_dropped)
         series = replace(series, frequency=spacing.frequency(series.times))

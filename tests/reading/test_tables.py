@@ -207,3 +207,51 @@ def test_a_packed_pipe_is_named():
     with pytest.raises(CalibError, match=r"gzip format.*Name the file"):
         list(Reader().follow(source, 4))
     os.close(source)
+
+
+def test_frequencies_at_which_the_column_is_empty_need_no_choice(read):
+    found = read(table("date,y\n2001,\n2002,\n2001 Q1,\n2001 Q2,", plain))
+    assert (found.values.tolist(), found.frequency) == (VALUES, "monthly")
+
+
+@pytest.mark.parametrize("delimiter", ",;\t ")
+@pytest.mark.parametrize("lead", [([], []), (["date"], ["y"]), ([], ["y"])])
+def test_the_one_row_under_its_times_is_read(read, delimiter, lead):
+    rows = [*lead[0], *DATES], [*lead[1], *map(str, VALUES)]
+    found = read("\n".join(map(delimiter.join, rows)))
+    assert (found.values.tolist(), found.labels, found.notes) == (VALUES, DATES, ())
+
+
+def test_a_season_after_an_unfinished_year_is_not_taken_for_a_month(read):
+    rows = [[2001 + n, *VALUES[12 * n : 12 * n + 12], 1.5, 2.5] for n in range(4)]
+    rows = [["year", *MONTHS, "win", "ann"], *rows, [2005, 3.1, 3.2, 7.7]]
+    found = read("\n".join(" ".join(map(str, row)) for row in rows))
+    assert found.values.tolist() == VALUES and "Left out row 6" in found.notes[0]
+
+
+def test_numbered_months_across_take_their_years_from_above(read):
+    years, months = zip(*(day.split("-") for day in DATES), strict=True)
+    rows = ["Year", *years], ["Month", *months], ["y", *map(str, VALUES)]
+    found = read("\n".join(map(",".join, rows)))
+    assert (found.values.tolist(), found.frequency) == (VALUES, "monthly")
+
+
+def test_codes_that_look_like_years_do_not_make_a_column_a_series(read):
+    with pytest.raises(CalibError, match="--where code=2001"):
+        read(table("code,1990,1991,1992", lambda n, v: f"{2001 + n},{v},{v},{v}"), column="1990")
+
+
+def test_a_column_of_frequencies_serves_the_option(read):
+    def row(n, value):
+        return f"M,{DATES[n]}-01,{value}" + (f"\nA,{DATES[n]}-01,{n}" if n % 12 == 0 else "")
+
+    content = table("FREQ,date,y", row)
+    assert read(content, frequency="monthly").values.tolist() == VALUES
+    assert read(content, frequency="yearly").values.tolist() == [0, 12, 24, 36]
+
+
+def test_series_side_by_side_keep_their_own_dates(read):
+    content = table("Date,a,Date.1,b", lambda n, v: f"{DATES[n]},{v},{DATES[47 - n]},{v}")
+    assert read(content, column="a").values.tolist() == VALUES
+    with pytest.raises(CalibError, match="--reverse"):
+        read(content, column="b")

@@ -12,7 +12,7 @@ from calib.reading.formats.sheet import Row, Sheet, cell_at, kind
 from calib.reading.tables import axis, blocks, panels, parts, selection
 from calib.reading.tables.frame import Frame, framed, refuse_unsaved
 from calib.reading.tables.selection import Selection
-from calib.reading.times import dates, spacing, spellings
+from calib.reading.times import dates, spacing, spellings, words
 from calib.reading.times.spellings import Span
 
 _DEEPEST_HEADER = 60
@@ -37,9 +37,17 @@ def _unprefixed(cell: str) -> str:
     return prefixed[1] if prefixed and not spellings.is_time(cell) else cell
 
 
+def _lettered(cells: list[str], role: str | None) -> list[str]:
+    """Numbers that are named as months or quarters become M1 or Q1, and so on."""
+    if role not in ("month", "quarter"):
+        return cells
+    return [role[0].upper() + cell if re.fullmatch(r"\d\d?", cell) else cell for cell in cells]
+
+
 def _header_cells(rows: list[Row], index: int) -> list[str]:
     """A row's cells; those that are months or quarters get their years from the row above."""
     cells = list(map(_unprefixed, rows[index][1]))
+    cells = _lettered(cells, words.role(cells[0]))
     if index == 0 or sum(spellings.period(cell) is not None for cell in cells[:40]) < 4:
         return cells
     years = parts.filled_down([cell_at(rows[index - 1], column) for column in range(len(cells))])
@@ -130,14 +138,15 @@ def _key_frame(sheet: Sheet, header: TimeHeader, rows: list[Row]) -> Frame:
     columns = [column for column in range(len(header.cells)) if column not in timed]
     # Columns between the times, if they have no names, hold flags.
     columns = [c for c in columns if c < header.columns[0] or header.cells[c]]
-    # The names may stand a row below the times, or above them.
-    near = [sheet.rows[header.position + 1], sheet.rows[max(header.position - 1, 0)]]
-    near = [row for row in near if row is not rows[0]]
     names = [header.cells[column] for column in columns]
-    headers = [[cell_at(row, column) for column in columns] for row in near]
-    if headers and sheet.rows[header.position + 1] is not rows[0]:
-        names = [below or name for below, name in zip(headers[0], names, strict=True)]
-    headers.append([header.cells[column] for column in columns])
+    headers = [names]
+    if header.position > 0:
+        headers.append([cell_at(sheet.rows[header.position - 1], column) for column in columns])
+    if (below := sheet.rows[header.position + 1]) is not rows[0]:
+        headers.append([cell_at(below, column) for column in columns])
+    # Beside the times may stand only "TIME", or nothing; the names are then a row away.
+    unnamed = [not name or words.role(name) == "time" for name in names]
+    names = [headers[-1][c] if unnamed[c] else name for c, name in enumerate(names)]
     keys = [[cell_at(row, column) for column in columns] for row in rows]
     if names and "\\" in names[0]:
         # Several keys in one cell, under a name such as "unit,geo\time".
@@ -158,6 +167,10 @@ def _has_time_down(keys: Frame) -> bool:
     found = axis.find_axis(keys, columns, axis.numeric_times(keys, columns))
     if found is None or found.times.span == Span.ROW:
         return False
+    column = found.columns[0]
+    name = keys.names[column] if keys.names else ""
+    if keys.kinds[column] == "number" and not keys.role(column) and name not in ("", "t"):
+        return False  # codes of places or industries can look like years
     if found.times.is_calendar and spacing.calendar_frequency(found.times):
         return found.times.one_way() > 0.8
     return found.times.one_way() == 1 and found.times.distinct() > len(keys.rows) / 2
@@ -168,12 +181,9 @@ def _period_column(keys: Frame, labels: list[str]) -> list[str] | None:
     if not all(label.isdecimal() and len(label) == 4 for label in labels):
         return None
     for column in range(len(keys.kinds)):
-        cells = keys.cells(column)
-        role = keys.role(column)
-        numbered = role in ("month", "quarter") and all(map(str.isdecimal, cells))
-        if role and numbered:
-            cells = [role[0].upper() + cell for cell in cells]
-        if (numbered or parts.names_periods(keys, column)) and len(set(cells)) == len(cells) > 1:
+        cells = _lettered(keys.cells(column), keys.role(column))
+        are_periods = cells != keys.cells(column) or parts.names_periods(keys, column)
+        if are_periods and len(set(cells)) == len(cells) > 1:
             return cells
     return None
 

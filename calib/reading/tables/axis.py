@@ -104,6 +104,16 @@ def is_about_the_data(frame: Frame, column: int) -> bool:
     return _ABOUT_THE_DATA.search(frame.name(column)) is not None
 
 
+def without_other_dates(frame: Frame, free: list[int], chosen: int) -> list[int]:
+    """Series that stand side by side each have their own dates: "Date", "a", "Date.1", "b"."""
+    dated = frame.holding("date")
+    own = max((column for column in dated if column < chosen), default=None)
+    if own is None or not frame.names or not any(c < own for c in frame.holding("number")):
+        return free
+    stems = [name.rstrip("0123456789._ ") for name in frame.names]
+    return [c for c in free if c == own or c not in dated or stems[c] != stems[own]]
+
+
 def _read(frame: Frame, column: int) -> Iterator[TimeAxis]:
     labels = frame.cells(column)
     times = dates.read(labels)

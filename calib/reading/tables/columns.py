@@ -42,8 +42,8 @@ def _one_frequency(
     return _keep(frame.noting(stacks.averages_note(int(averages.sum()), place)), time, ~averages)
 
 
-def _refuse_several(frame: Frame, times: Times | None, others: list[int]) -> None:
-    """Refuse rows that are several series, or one series at several frequencies."""
+def _several(frame: Frame, times: Times | None, others: list[int]) -> list[str]:
+    """What to say of rows that are several series, or one series at several frequencies."""
     faults = []
     stack = stacks.find(times)
     if keys := panels.telling_columns(frame, times, others):
@@ -56,6 +56,18 @@ def _refuse_several(frame: Frame, times: Times | None, others: list[int]) -> Non
             f"It has observations of several frequencies: {stacks.described(stack)}. Choose one "
             f"with --frequency, as in --frequency {max(stack, key=lambda name: stack[name].sum())}."
         )
+    return faults
+
+
+def _refuse_several(
+    frame: Frame, times: Times | None, others: list[int], chosen: int | None
+) -> None:
+    faults = _several(frame, times, others)
+    if faults and chosen is not None:
+        # Rows of other series do no harm if the chosen column is empty in all of them.
+        filled = np.array([not notation.is_missing(cell) for cell in frame.cells(chosen)])
+        if filled.any() and not filled.all():
+            faults = _several(frame.take(filled), times.take(filled) if times else None, others)
     if faults:
         raise CalibError(" ".join(faults))
 
@@ -125,11 +137,15 @@ def _shown_name(frame: Frame, column: int, asked: str | None) -> str:
 def _from_frame(sheet: Sheet, frame: Frame, wanted: Selection) -> Series:
     """The series of a table that has its time down the rows."""
     frame = selection.rows_where(frame, wanted.where)
+    if wanted.frequency:
+        frame = selection.rows_coded_as(frame, wanted.frequency)
     named = None if wanted.column is None else frame.find(wanted.column)
     numeric = frame.holding("number")
     if named is None and len(numeric) == 1:
         named = _lone_column(frame, numeric[0])
     free = [column for column in range(len(frame.kinds)) if column != named]
+    if named is not None:
+        free = axis.without_other_dates(frame, free, named)
     counting = axis.numeric_times(frame, free)
     time = axis.find_axis(frame, free, counting)
     timed = {*counting, *(time.columns if time else [])}
@@ -140,7 +156,7 @@ def _from_frame(sheet: Sheet, frame: Frame, wanted: Selection) -> Series:
     if named is None and len(candidates) == 1:
         named = candidates[0]
     others = [column for column in free if column not in timed and column != named]
-    _refuse_several(frame, time.times if time else None, others)
+    _refuse_several(frame, time.times if time else None, others, named)
     if named is None:
         named, passed_over = _only_column(frame, candidates or numeric)
         frame = frame.noting(*passed_over)

@@ -78,6 +78,24 @@ def _year_column(frame: Frame, periods: list[int]) -> int | None:
     return found.columns[0]
 
 
+def _with_checked_widths(frame: Frame, year: int, periods: int, delimiter: str | None) -> Frame:
+    """Only the year that is under way may stop short."""
+    width = len(frame.kinds)
+    latest = max(frame.rows, key=lambda row: cell_at(row, year))
+    earlier = [row for row in frame.rows if row is not latest]
+    blocks.check_widths(earlier, width, delimiter)
+    blocks.check_widths([latest], width, None)
+    # An unfinished year has no total, but it may have a season, which would pass for a month.
+    has_seasons = width - year - 1 - periods > 1
+    if delimiter == " " and len(latest[1]) < width and has_seasons:
+        note = (
+            f"Left out row {latest[0]}: between spaces, nothing shows which of its cells are "
+            "absent. Write NA for each of them to have it read."
+        )
+        return replace(frame, rows=earlier).noting(note)
+    return frame
+
+
 def _unrolled(frame: Frame, year: int, span: Span, periods: list[int]) -> Frame:
     """A row for each period, with its time, its value and the cells that may name its series."""
     keys = [c for c in range(min(periods)) if c != year and frame.kinds[c] != "missing"]
@@ -126,10 +144,7 @@ def unrolled(frame: Frame, wanted: Selection, delimiter: str | None) -> Frame | 
         yearly = ["text" if c in every else held for c, held in enumerate(frame.kinds)]
         return replace(frame, kinds=yearly)
     span = next((s for s in found if stacks.NAMES[s] == wanted.frequency), next(iter(found)))
-    # The year that is under way may stop short.
-    *complete, latest = sorted(frame.rows, key=lambda row: cell_at(row, year))
-    blocks.check_widths(sorted(complete), len(frame.kinds), delimiter)
-    blocks.check_widths([latest], len(frame.kinds), None)
+    frame = _with_checked_widths(frame, year, len(found[span]), delimiter)
     left_out = sorted({*rest, *every} - {*found[span], year})
     if left_out:
         frame = frame.noting(f"Left out the columns for longer periods: {frame.listed(left_out)}.")

@@ -13,6 +13,18 @@ from calib.spec import checks
 from calib.spec.arrays import Bool
 
 
+_FREQUENCY_CODES = {
+    "yearly": ("a", "y", "annual"),
+    "half-yearly": ("s", "semiannual"),
+    "quarterly": ("q",),
+    "monthly": ("m",),
+    "weekly": ("w",),
+    "daily": ("d", "b"),
+    "hourly": ("h",),
+}
+"""The codes of SDMX, and other words for the frequencies."""
+
+
 @dataclass(frozen=True)
 class Selection:
     """What the user has said about which series is meant, and how its values are written."""
@@ -57,6 +69,17 @@ def rows_where(frame: Frame, where: list[tuple[str, str]]) -> Frame:
                 f"{lists.listed(values)}." + checks.nearest(wanted, values[:5000])
             )
         frame = frame.take(np.array([cell in equal for cell in cells]))
+    return frame
+
+
+def rows_coded_as(frame: Frame, frequency: str) -> Frame:
+    """The rows of one frequency, if a column tells several apart, and otherwise all of them."""
+    marks = (frequency, *_FREQUENCY_CODES[frequency])
+    for column in frame.holding("text"):
+        if code_of(frame.name(column)).lower() in ("freq", "frequency"):
+            kept = np.array([code_of(cell).lower() in marks for cell in frame.cells(column)])
+            if kept.any():
+                return frame.take(kept)
     return frame
 
 
