@@ -115,7 +115,7 @@ def against(release, path):
     ratios = []
     for name, text in files.items():
         path.write_text(text)
-        rounds = [[seconds_in(checkout, path) for checkout in (release, PROJECT)] for _ in range(3)]
+        rounds = [[seconds_in(checkout, path) for checkout in (release, PROJECT)] for _ in range(5)]
         before, now = np.min(rounds, axis=0)
         row(name, f"{before:.2f}", f"{now:.2f}", f"{now / before:.2f}")
         ratios.append(now / before)

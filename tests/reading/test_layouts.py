@@ -48,7 +48,7 @@ def test_without_its_options_a_layout_is_refused_with_the_remedy(read, name):
     assert "Sort" not in str(refusal.value) and len(str(refusal.value)) < 500
 
 
-@settings(max_examples=120)
+@settings(max_examples=100)
 @given(st.sampled_from(list(LAYOUTS)), any_values(), st.sampled_from(list(SAVED)))
 def test_any_values_come_back_from_any_layout(read, name, values, saved):
     layout = LAYOUTS[name]

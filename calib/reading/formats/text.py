@@ -5,6 +5,7 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator
+from operator import itemgetter
 
 from calib.errors import CalibError
 from calib.reading import notation
@@ -65,9 +66,10 @@ def _split(lines: list[tuple[int, str]], delimiter: str) -> list[Row]:
         return list(_split_at_spaces(lines))
     delimiter = delimiter or _NO_DELIMITER
     # Most files have neither quotes nor padding, and are split much faster without the parser.
-    whole = delimiter.join(["", *(line for _, line in lines), ""])
-    mark = re.escape(delimiter)
-    if '"' not in whole and not re.search(rf"{mark}(?:\s|(?<=\s{mark}))", whole):
+    whole = delimiter.join(["", *map(itemgetter(1), lines), ""])
+    pads = [pad for pad in " \t\f" if pad in whole]
+    padded = any(pad + delimiter in whole or delimiter + pad in whole for pad in pads)
+    if whole.isascii() and '"' not in whole and not padded:
         return [(number, line.split(delimiter)) for number, line in lines]
     return [row for row in _split_csv(lines, delimiter) if len(row[1]) == 1 or any(row[1])]
 
@@ -96,6 +98,9 @@ def _one_column_or_two(lines: list[tuple[int, str]], delimiter: str, decimal: st
 
 def _score(lines: list[tuple[int, str]], delimiter: str) -> float | None:
     """How much of the lines is understood when they are split so; None if they are not split."""
+    marks = " \t" if delimiter == " " else delimiter
+    if delimiter and not any(mark in line for _, line in lines for mark in marks):
+        return None
     try:
         rows = _split(lines, delimiter)
     except CalibError:  # such as a row of a wide table, taken for one huge cell

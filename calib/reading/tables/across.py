@@ -17,6 +17,7 @@ from calib.reading.times.spellings import Span
 
 _DEEPEST_HEADER = 60
 _NEAR = 25
+"""Values that look like years differ by less than this from one row to the next."""
 _MANY = 5
 """So many times in a row are no accident."""
 _PREFIXED = re.compile(r"[^\W\d]+[. ]?(\d{4}(\D\d\d?){0,2})")
@@ -69,7 +70,7 @@ def _is_like_the_rows(cells: list[str], columns: list[int], below: list[Row]) ->
 
 def _time_columns(cells: list[str], below: list[Row]) -> list[int]:
     """The cells that are times, if they are too orderly to be values or metadata."""
-    if sum(map(spellings.is_time, lists.sample(cells) + cells[-4:])) < 2:
+    if sum(map(spellings.is_time, {*lists.sample(cells), *cells[-4:]})) < 2:
         return []
     columns = [column for column, cell in enumerate(cells) if spellings.is_time(cell)]
     timed = set(columns)
@@ -103,9 +104,9 @@ def _time_header(rows: list[Row]) -> TimeHeader | None:
             if divided != rows[index + 1][1] and (finer := _time_columns(divided, [])):
                 return TimeHeader(index + 1, divided, finer)
             return TimeHeader(index, cells, columns)
-        if sum(map(notation.is_number, lists.sample(cells))) > 1:
+        if sum(kind(cell) in ("number", "date") for cell in lists.sample(cells)) > 1:
             numeric_rows += 1
-        if numeric_rows > 2:  # the data have begun
+        if numeric_rows > 5:  # the data have begun
             break
     return None
 

@@ -16,7 +16,7 @@ from calib.reading.tables.headers import find_headers
 from calib.reading.times import dates, spellings
 
 _SURELY_DATA = re.compile(r"-?\d[-\d.,]*")
-_DIGITS = "0123456789-.,"
+_NUMBER_STARTS = frozenset("-0123456789")
 _FULL_TABLE = 14
 """A table with fewer rows, above a longer one, is taken for a summary."""
 
@@ -72,8 +72,10 @@ def _is_wordy(cells: list[str]) -> bool:
 
 
 def _wordy_rows(rows: list[Row]) -> list[int]:
-    # Most rows end in a bare number, which is the quickest thing to see.
-    others = [i for i, (_, cells) in enumerate(rows) if cells[-1].strip(_DIGITS) or not cells[-1]]
+    if all(len(cells) == 1 for _, cells in sample(rows)):
+        return []  # in one column, only a blank row can set words apart from a bad value
+    # Most rows end in a cell that begins like a number, which is the quickest thing to see.
+    others = [i for i, (_, cells) in enumerate(rows) if cells[-1][:1] not in _NUMBER_STARTS]
     others = [i for i in others if not any(map(_SURELY_DATA.fullmatch, rows[i][1]))]
     return [index for index in others if _is_wordy(rows[index][1])]
 

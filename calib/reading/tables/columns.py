@@ -113,8 +113,8 @@ def _lone_column(frame: Frame, column: int) -> int:
 def _values(
     sheet: Sheet, frame: Frame, column: int, wanted: Selection
 ) -> tuple[Float[np.ndarray, " row"], tuple[str, ...]]:
-    cells, rows = frame.cells(column), frame.row_numbers()
-    if notation.UNSAVED in cells:
+    cells, rows = frame.cells(column), frame.row_numbers
+    if sheet.delimiter is None and notation.UNSAVED in cells:
         refuse_unsaved([frame.rows[cells.index(notation.UNSAVED)]])
     if wanted.missing:
         cells = ["" if cell in wanted.missing else cell for cell in cells]
@@ -164,7 +164,7 @@ def _from_frame(sheet: Sheet, frame: Frame, wanted: Selection) -> Series:
     values, notes = _values(sheet, frame, named, wanted)
     series = Series(
         values,
-        rows=frame.row_numbers(),
+        rows=frame.row_numbers,
         name=_shown_name(frame, named, wanted.column),
         notes=sheet.notes + frame.notes + notes,
     )

@@ -2,12 +2,14 @@
 
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from operator import itemgetter
 
 import numpy as np
 
 from calib.errors import CalibError
 from calib.reading import lists, notation
-from calib.reading.formats.sheet import Row, kind
+from calib.reading.formats.sheet import Row, cell_at, kind
 from calib.reading.times import words
 from calib.spec import checks
 from calib.spec.arrays import Bool, Int
@@ -28,11 +30,22 @@ class Frame:
     """Every row that may name the columns."""
     notes: tuple[str, ...] = ()
 
-    def cells(self, column: int) -> list[str]:
-        return [cells[column] if column < len(cells) else "" for _, cells in self.rows]
+    @cached_property
+    def _columns(self) -> dict[int, list[str]]:
+        """The columns that have been asked for so far."""
+        return {}
 
+    def cells(self, column: int) -> list[str]:
+        if column not in self._columns:
+            try:
+                self._columns[column] = [cells[column] for _, cells in self.rows]
+            except IndexError:  # some rows are short
+                self._columns[column] = [cell_at(row, column) for row in self.rows]
+        return self._columns[column]
+
+    @cached_property
     def row_numbers(self) -> Int[np.ndarray, " row"]:
-        return np.array([number for number, _ in self.rows], int)
+        return np.fromiter(map(itemgetter(0), self.rows), int, len(self.rows))
 
     def holding(self, held: str) -> list[int]:
         return [column for column, found in enumerate(self.kinds) if found == held]

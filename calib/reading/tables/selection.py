@@ -12,7 +12,6 @@ from calib.reading.times.dates import Times
 from calib.spec import checks
 from calib.spec.arrays import Bool
 
-
 _FREQUENCY_CODES = {
     "yearly": ("a", "y", "annual"),
     "half-yearly": ("s", "semiannual"),
