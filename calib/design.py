@@ -190,6 +190,8 @@ _OWNERS = {
 def _parameters(process: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """The parameters of the process: required where it has them, refused where it has not."""
     given = {name: value for name, value in options.items() if name in _OWNERS}
+    if not given and process in ("u1", "u2"):
+        return given
     for name, value in given.items():
         if process not in _OWNERS[name]:
             raise CalibError(

@@ -1,11 +1,10 @@
 """Builds a table from a recipe, resuming whatever an earlier run finished."""
 
-import math
 import os
 import platform
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
 
@@ -23,30 +22,6 @@ from calib.store.files import check_target, write_whole
 from calib.store.format import LABEL_AXES, SCALED_ARRAYS, Layout, encode
 from calib.store.table import Table, open_table, surface_of
 from calib.version import __version__
-
-_BYTES_PER_VALUE, _BYTES_IF_SCALED = 2.6, 1.5
-
-
-@dataclass(frozen=True)
-class Forecast:
-    """What a build will make, and roughly how long it takes on two CPU cores."""
-
-    values: int
-    bytes: int
-    units: int
-    seconds: float
-
-
-def forecast(recipe: str | os.PathLike[str]) -> Forecast:
-    """Check a recipe and size its build, without simulating."""
-    checked = read_recipe(recipe)
-    work = {p.unit.name: p.unit.seconds for p in units.plan(checked, "auto")}
-    values = sum(math.prod(grid.layout.shape) for grid in checked.grids)
-    scaled = sum(math.prod(g.layout.simulated_shape) for g in checked.grids if g.layout.scaled)
-    size = round(_BYTES_PER_VALUE * values + _BYTES_IF_SCALED * scaled) + 20_000 * len(
-        checked.grids
-    )
-    return Forecast(values, size, len(work), sum(work.values()))
 
 
 def _run_here(todo: list[Unit], report: Progress) -> Iterator[tuple[Unit, dict[str, np.ndarray]]]:

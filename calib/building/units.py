@@ -40,6 +40,9 @@ class Unit:
     name: str
     """A digest of everything that decides the unit's numbers."""
     seconds: float
+    """Its rough cost, to order the work and to report progress."""
+    shape: tuple[object, ...]
+    """Units of one shape mostly share their compiled program."""
     version: str = __version__
 
 
@@ -79,8 +82,12 @@ def _unit(job: Job, wanted: np.ndarray, grid: RecipeGrid, seed: int, device: str
     accuracy = settings.rtol, settings.paths, settings.dtype, settings.steps
     name = _digest(identity, alpha.tolist(), grid.rtol_alpha, grid.rtol_kappa, accuracy, _ENGINE)
     paths = budget.expected_paths(job, alpha[levels], settings)
-    seconds = budget.COMPILE_SECONDS + paths * make_plan(job, settings).seconds_per_path
-    return Unit(job, alpha, judged, settings, name[:32], seconds)
+    plan = make_plan(job, settings)
+    seconds = budget.COMPILE_SECONDS + paths * plan.seconds_per_path
+    assert plan.grid is not None
+    sizes = plan.grid.cells, plan.grid.memory(job.design), jobs.summaries_of(job)
+    shape = job.design.process, job.design.detrend, bool(job.aims), *sizes
+    return Unit(job, alpha, judged, settings, name[:32], seconds, shape)
 
 
 def plan(recipe: Recipe, device: str) -> Iterator[Placement]:

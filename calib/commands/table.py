@@ -43,7 +43,9 @@ def command() -> None:
 @click.argument("recipe", type=_FILE)
 @click.option("-o", "--output", "path", type=_FILE, metavar="FILE", help="The table to write.")
 @_force
-@options.switch("--dry-run", "Check the recipe, and give the size and time of the build.")
+@options.switch(
+    "--dry-run", "Check the recipe, and try a few units to give the build's size and time."
+)
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
 @options.device
 @options.as_json
@@ -56,16 +58,17 @@ def build(recipe: Path, path: Path | None, dry_run: bool, as_json: bool, **given
     Example:
       calib table build recipe.toml -o mine.h5 --dry-run
     """
-    from calib.building.build import build_table, forecast
+    from calib.building.build import build_table
+    from calib.building.forecast import forecast
 
     if dry_run:
-        plan = forecast(recipe)
+        plan = forecast(recipe, given["device"])
         if as_json:
             output.print_json(vars(plan))
         else:
             click.echo(
                 f"{plan.values:,} values from {plan.units:,} simulations: about "
-                f"{plan.bytes / 1e6:.2f} MB, and about {duration(plan.seconds)} on two CPU cores."
+                f"{plan.bytes / 1e6:.2f} MB, and about {duration(plan.seconds)} on this machine."
             )
         return
     if path is None:

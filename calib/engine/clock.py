@@ -14,7 +14,7 @@ class DeviceClock:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._in_flight = 0
-        self._started = self._changed = self._busy = self._compiled_before = 0.0
+        self._started = self._changed = self.busy_seconds = self._compiled_before = 0.0
 
     def _change(self, calls: int) -> None:
         with self._lock:
@@ -22,7 +22,7 @@ class DeviceClock:
             if not self._started:
                 self._started, self._compiled_before = now, compiling.seconds_spent
             if self._in_flight:
-                self._busy += now - self._changed
+                self.busy_seconds += now - self._changed
             self._in_flight, self._changed = self._in_flight + calls, now
 
     @contextmanager
@@ -37,4 +37,6 @@ class DeviceClock:
     def host_share(self) -> float:
         """The share of the time so far in which no call was in flight, compiling apart."""
         compile_seconds = compiling.seconds_spent - self._compiled_before
-        return max(1 - self._busy / (time.perf_counter() - self._started - compile_seconds), 0)
+        return max(
+            1 - self.busy_seconds / (time.perf_counter() - self._started - compile_seconds), 0
+        )

@@ -19,9 +19,9 @@ from calib.engine.samples.statistic import SampleStatistic
 from calib.engine.sampling.principal import Normals, principal_normals
 from calib.engine.trace import sign_of
 from calib.planning import budget
+from calib.planning.jobs import summaries_of
 from calib.planning.models import SeriesModel, gaussian_model
 from calib.planning.plan import Plan
-from calib.planning.sizes import rung
 
 ROUND = 2**13
 """Accuracy is checked at multiples of this many paths, whatever the size of a batch."""
@@ -61,12 +61,7 @@ class Simulation:
             self.edges, self.notes = self.grid.edges, self.grid.notes
             bounds = self.grid.index(self.job.windows)
         self.first, self.last = bounds.astype(int).T
-        self.summaries = (
-            1
-            if len(self.first) == 1
-            else rung(len(self.first), 1 if len(self.first) <= 256 else 16, unit=32)
-        )
-        """One for each window, and some to spare, so that similar jobs share their program."""
+        self.summaries = summaries_of(self.job)
 
     @cached_property
     def untilted(self) -> Normals | SimulatedSeries:

@@ -5,6 +5,7 @@ The constants were measured on two x86 cores, and are good to a factor of about 
 
 import numpy as np
 
+from calib.design import is_rough
 from calib.errors import CalibError
 from calib.planning.grid import TimeGrid
 from calib.planning.jobs import Job
@@ -25,11 +26,12 @@ def seconds_per_path(job: Job, grid: TimeGrid | None, settings: Settings) -> flo
     if grid is None:
         assert design.horizon and design.bandwidth
         seen = min(kernels.resolve(design.kernel).reach * design.bandwidth, design.horizon)
-        nanoseconds = design.horizon * products * (6 + 0.015 * seen)
+        nanoseconds = design.horizon * products * (4 + 0.02 * seen)
     else:
-        nanoseconds = grid.cells * (8 + products * (6 + 0.08 * grid.memory(design)))
-        nanoseconds += 0.015 * len(job.aims) * grid.cells * min(grid.cells, 1000)
-    return 1e-9 * (nanoseconds + 8 * len(job.windows)) * (2 if settings.dtype == "float64" else 1)
+        outputs = 1 if is_rough(design) else 2
+        nanoseconds = grid.cells * (5 + products * outputs * (0.7 + 0.055 * grid.memory(design)))
+        nanoseconds += 0.004 * len(job.aims) * grid.cells * min(grid.cells, 1000)
+    return 1e-9 * (nanoseconds + 6 * len(job.windows)) * (2 if settings.dtype == "float64" else 1)
 
 
 def expected_paths(job: Job, alpha: Numbers, settings: Settings) -> float:
@@ -39,7 +41,9 @@ def expected_paths(job: Job, alpha: Numbers, settings: Settings) -> float:
     below = np.asarray(alpha if job.design.tail == "lower" else 1 - alpha)
     small_values = (1.5 if job.design.process == "u2" else 3) * np.sqrt(0.05 / below)
     large_values = (0.5 if job.design.process == "u2" else 0.2) * (0.05 / (1 - below)) ** 0.35
-    spread = 1.2 if job.aims else np.where(below < 0.5, small_values, large_values).max()
+    spread = np.where(below < 0.5, small_values, large_values).max()
+    if job.aims and job.design.tail == "lower":
+        spread = 1.0 if len(job.windows) == 1 else spread / 1.3
     return float(spread / settings.tolerance) ** 2
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from calib.design import Design, has_drift, whole_part
+from calib.planning.sizes import rung
 from calib.spec import fits
 from calib.spec.arrays import Numbers
 
@@ -44,6 +45,12 @@ class Job:
 def single(design: Design, alpha: Numbers = 0.05, refinement: int = 1) -> Job:
     """The job for one design at these levels."""
     return Job(design, ((design.kappa, 1.0),), depths_of(alpha), refinement)
+
+
+def summaries_of(job: Job) -> int:
+    """A number for each window, and some to spare, so that similar jobs share their program."""
+    windows = len(job.windows)
+    return 1 if windows == 1 else rung(windows, 1 if windows <= 256 else 16, unit=32)
 
 
 def rarest(alpha: Numbers) -> float:

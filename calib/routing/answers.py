@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,9 @@ from calib.store import lookup
 from calib.store.surface import Found
 
 _MOST_ELEMENTS = 10**7
-_COARSE = 0.02
 _COARSE_NOTE = (
-    "The table is coarse here, and its interpolation error, which stderr includes, is above 2%. "
-    "Give rtol to simulate instead."
+    "The table is coarse here: its error, which stderr gives, is above 2%. "
+    "Give source 'simulate', or a smaller rtol, to simulate instead."
 )
 
 
@@ -59,7 +59,7 @@ def _not_covered(design: Design, name: str, value: float, settings: Settings) ->
 
 def _single(found: Found, value: float, name: str) -> dict[str, Any]:
     fields = {"value": float(found.value), "stderr": float(found.stderr), "paths": int(found.paths)}
-    notes = (_COARSE_NOTE,) if found.interpolation > _COARSE else ()
+    notes = (_COARSE_NOTE,) if found.coarseness > lookup.COARSE else ()
     bound = {} if found.bound is None else {"bound": found.bound.item()}
     return {**fields, **bound, "source": "table", "notes": notes, name: value}
 
@@ -84,13 +84,18 @@ def answer(design: Design, name: str, values: Numbers, settings: Settings) -> Ma
     found, left = Found.blank(size), np.ones(size, bool)
     if tabled and shape:
         left = lookup.many(design, flat, settings, found)
-    notes: tuple[str, ...] = (_COARSE_NOTE,) if found.interpolation.max() > _COARSE else ()
+    is_coarse = (found.coarseness[~left] > lookup.COARSE).any()
+    notes: tuple[str, ...] = (_COARSE_NOTE,) if is_coarse else ()
     if left.any():
         chosen = np.flatnonzero(left)
         if settings.source == "table":
             first = element(design, shape, np.unravel_index(chosen[0], shape))
             raise _not_covered(first, name, flat[name][chosen[0]], settings)
         simulations.check_count(len(chosen))
+        redone = {key: column[chosen] for key, column in flat.items()}
+        if tabled and not settings.rtol and lookup.is_covered(design, redone, settings):
+            # On a cliff the usual accuracy could take hours, and nobody has asked for it.
+            settings = replace(settings, good_enough=lookup.COARSE / 2)
         designs = [element(design, shape, np.unravel_index(k, shape)) for k in chosen]
         simulate = simulations.limits if name == "alpha" else simulations.pvalues
         for k, estimate in zip(chosen, simulate(designs, flat[name][left], settings), strict=True):

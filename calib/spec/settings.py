@@ -53,7 +53,9 @@ class Settings:
     source: str = "auto"
     tables: tuple[str, ...] = ()
     batch: int | None = None
-    """Paths of each replicate in one call to the device; chosen by the engine unless set."""
+    """Paths in one batch on the device, a power of two; chosen by the engine unless set."""
+    good_enough: float | None = None
+    """A relative error at which a limit may stop, if the tolerance would take long."""
 
     @property
     def tolerance(self) -> float:

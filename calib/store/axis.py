@@ -76,7 +76,8 @@ class Axis:
         if isinstance(value, float):
             index = bisect_right(self.nodes, value, 1, len(self._width)) - 1
             x = COORDINATES[self.name](value, Scalar)
-            return index, min(max((x - self._left[index]) / self._width[index], 0.0), 1.0)
+            t = (x - self._left[index]) / self._width[index]
+            return index, t if 0.0 <= t <= 1.0 else float(t > 0)
         indices = np.searchsorted(self.values[1:-1], value, side="right")
         x = COORDINATES[self.name](value, np)
         return indices, ((x - self.x[indices]) / self.widths[indices]).clip(0, 1)

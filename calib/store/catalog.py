@@ -36,12 +36,13 @@ def _users(path: str) -> Table:
 
 
 def _user_paths(named: tuple[str, ...]) -> list[str]:
-    return [*named, *filter(None, os.environ.get("CALIB_TABLES", "").split(os.pathsep))]
+    listed = os.environ.get("CALIB_TABLES")
+    return [*named, *filter(None, listed.split(os.pathsep))] if listed else [*named]
 
 
 def search(process: str, named: tuple[str, ...]) -> Iterator[Table]:
     """The tables to try for a process, in order. All the user's must be readable."""
-    yield from [_users(path) for path in _user_paths(named)]
+    yield from list(map(_users, _user_paths(named)))
     yield _shipped(process)
 
 

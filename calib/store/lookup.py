@@ -1,7 +1,6 @@
 """Answers from the first table that covers a request, element by element."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,10 @@ from calib.spec.settings import Settings
 from calib.store import catalog
 from calib.store.surface import Found, Surface
 from calib.store.table import coverage, layouts, surfaces_for
+
+COARSE = 0.02
+_MOST_REDONE = 100
+"""In a request of up to so many elements, those that are coarse are simulated instead."""
 
 
 def is_tabulable(design: Design) -> bool:
@@ -28,17 +31,25 @@ def _ask(surface: Surface, factor: float, point: Mapping[str, Numbers]) -> Found
     if "statistic" in point:
         return surface.pvalue({**point, "statistic": point["statistic"] / factor})
     found = surface.limit(point)
-    return Found(found.value * factor, found.stderr * factor, found.paths, found.interpolation)
+    if factor == 1:
+        return found
+    return found._replace(value=found.value * factor, stderr=found.stderr * factor)
 
 
-def _covers(surface: Surface, point: Mapping[str, Numbers]) -> Any:
+def _covers(surface: Surface, point: Mapping[str, Numbers]) -> Numbers:
     return surface.covers(point) & ("alpha" in point or surface.is_invertible)
 
 
-def _is_accurate(found: Found, settings: Settings) -> Any:
+def _meets_rtol(found: Found, settings: Settings) -> Numbers:
     if settings.rtol is None:
         return True
     return (found.stderr <= settings.rtol * found.value) & ~np.asarray(found.bound, bool)
+
+
+def _is_redone(found: Found, settings: Settings, size: int) -> Numbers:
+    """Whether an answer is too coarse to give, in a request of `size` elements."""
+    may_simulate = settings.source == "auto" and settings.rtol is None and size <= _MOST_REDONE
+    return may_simulate and found.coarseness > COARSE
 
 
 def one(design: Design, point: Mapping[str, float], settings: Settings) -> Found | None:
@@ -46,8 +57,8 @@ def one(design: Design, point: Mapping[str, float], settings: Settings) -> Found
     for surface, factor in _surfaces(design, settings):
         if _covers(surface, point):
             found = _ask(surface, factor, point)
-            if _is_accurate(found, settings):
-                return found
+            if _meets_rtol(found, settings):
+                return None if _is_redone(found, settings, 1) else found
     return None
 
 
@@ -60,14 +71,19 @@ def many(
         chosen = np.flatnonzero(left & _covers(surface, points))
         if len(chosen):
             found = _ask(surface, factor, {name: value[chosen] for name, value in points.items()})
-            good = np.broadcast_to(_is_accurate(found, settings), chosen.shape)
+            good = np.broadcast_to(_meets_rtol(found, settings), chosen.shape)
             for target, values in zip(into, found, strict=True):
                 if values is not None:
                     target[chosen[good]] = values[good]
             left[chosen[good]] = False
         if not left.any():
             break
-    return left
+    return left | _is_redone(into, settings, len(left))
+
+
+def is_covered(design: Design, points: Mapping[str, np.ndarray], settings: Settings) -> bool:
+    """Whether one table covers all of these points, however coarsely."""
+    return any(np.all(_covers(surface, points)) for surface, _ in _surfaces(design, settings))
 
 
 def covered_ranges(design: Design, settings: Settings) -> list[str]:

@@ -36,6 +36,8 @@ class Found(NamedTuple):
     stderr: Numbers
     paths: Numbers
     interpolation: Numbers
+    coarseness: Numbers
+    """The relative standard error; for a p-value, the less of its own and that of the limit."""
     bound: Any = None
 
     @classmethod
@@ -46,6 +48,7 @@ class Found(NamedTuple):
             stderr=np.zeros(size),
             paths=np.zeros(size, int),
             interpolation=np.zeros(size),
+            coarseness=np.zeros(size),
             bound=np.full(size, None),
         )
 
@@ -184,9 +187,8 @@ class Surface:
         variance = lift**2
         for error, (_, t) in zip(errors, places, strict=True):
             variance += (4 * t * (1 - t) * error) ** 2
-        return Found(
-            value, value * (noise**2 + variance) ** 0.5, self._paths[nearest], variance**0.5
-        )
+        error = (noise**2 + variance) ** 0.5
+        return Found(value, value * error, self._paths[nearest], variance**0.5, error)
 
     def _in_chunks(self, find: Callable[[Point], Found], point: Point) -> Found:
         point = self._to_axes(point) if self._to_axes else point
@@ -243,7 +245,8 @@ class Surface:
         # The limit's error, over the slope of the limit in the log odds of α.
         slope = np.maximum(over - under, 1e-9) / width
         stderr = p * (1 - p) * found.stderr / found.value / slope
-        return Found(p, stderr, found.paths, found.interpolation, bound)
+        coarseness = np.where(bound, 0, np.minimum(found.coarseness, stderr / p))
+        return Found(p, stderr, found.paths, found.interpolation, coarseness, bound)
 
     def pvalue(self, point: Point) -> Found:
         """The α whose limit is `point["statistic"]`, or the end of the α axis as a bound."""

@@ -21,3 +21,17 @@ def test_a_lookup_imports_nothing_heavy(cli, line):
     done, modules = cli.imports(f"{line} --zeta 5 --kappa 0.3")
     assert "from a table" in done.stdout and "h5py" in modules
     assert not modules & {"jax", "scipy", "matplotlib", "rich"}
+
+
+def test_a_coarse_answer_is_simulated_unless_the_request_is_large_or_says_otherwise(version1):
+    request = {"process": "uz", "zeta": 60, "kappa": 0.8, "tables": version1}
+    tabled = calib.limit(a=-4, source="table", **request)
+    redone = calib.limit(a=[-4] * 100, **request)
+    assert tabled.stderr > 0.02 * tabled.value and "coarse" in tabled.notes[0]
+    assert (redone.source, redone.notes) == ("simulate", ())
+    assert (redone.stderr <= 0.01 * redone.value).all()
+    for kept in (
+        calib.limit(a=[-4] * 101, **request),
+        calib.limit("u1", zeta=8, kappa=0.3, tables=version1, rtol=0.1),
+    ):
+        assert kept.source == "table" and "coarse" in kept.notes[0]

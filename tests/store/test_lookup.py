@@ -11,7 +11,7 @@ from calib.store.surface import Surface
 
 def test_a_users_table_comes_first_and_is_never_extrapolated(version1, monkeypatch):
     monkeypatch.setenv("CALIB_TABLES", str(version1))
-    found = calib.limit("u1", zeta=[8, 8.01], kappa=0.3)
+    found = calib.limit("u1", zeta=[8, 8.01], kappa=0.3, source="table")
     assert found.paths[0] == 20_000 < found.paths[1]
     with pytest.raises(
         calib.CalibError, match=r"(?s)zeta 60.*calib limit uz .*--zeta 61 .*simulate"
@@ -22,7 +22,7 @@ def test_a_users_table_comes_first_and_is_never_extrapolated(version1, monkeypat
 def test_a_coarse_table_reports_its_interpolation_error(version1):
     request = {"a": -4, "zeta": 60, "kappa": 0.8}
     coarse, fresh = (
-        calib.limit("uz", tables=version1, **request),
+        calib.limit("uz", tables=version1, source="table", **request),
         calib.limit("uz", rtol=0.02, **request),
     )
     assert (coarse.source, fresh.source) == ("table", "simulate")

@@ -22,6 +22,7 @@ class Estimate:
     bound: str | None = None
     host_share: float = 0.0
     """The share of the time, once the program was running, in which no device had work."""
+    device_seconds: float = 0.0
 
 
 def standard_error(estimates: Float[np.ndarray, "replicate ..."]) -> Numbers:

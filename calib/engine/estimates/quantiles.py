@@ -12,6 +12,8 @@ from calib.engine.simulation import Simulation
 from calib.planning.plan import Plan
 from calib.spec.arrays import Bool, Float, Numbers
 
+_PATIENCE_SECONDS = 10
+
 
 def level_below(tail: str, alpha: Numbers) -> Numbers:
     """The probability of an extreme below the limit of level α; also the inverse of that."""
@@ -42,13 +44,17 @@ def limits(
     def needed(paths: int) -> float:
         value, error = laws(paths).quantiles(below[checked])
         worst = (error / value)[:windows][marked[:, checked]].max()
-        return paths * (worst / settings.tolerance) ** 2
+        wanted = paths * (worst / settings.tolerance) ** 2
+        if settings.good_enough is None:
+            return wanted
+        affordable = _PATIENCE_SECONDS / plan.seconds_per_path
+        return min(wanted, max(affordable, paths * (worst / settings.good_enough) ** 2))
 
     # Aims cover the rare side only, and only as far as the levels that are judged.
     unaimed = alpha[alpha < min(job.aims) / 12] if job.aims else alpha
     rarest = min(unaimed.min(initial=1), 1 - alpha.max())
     paths = simulation.accumulate(runner, needed, least=100 / rarest)
-    host_share = runner.clock.host_share()
+    host_share, device_seconds = runner.clock.host_share(), runner.clock.busy_seconds
     value, stderr = (rows[:windows] for rows in laws(paths).quantiles(below))
     notes = simulation.notes
     if (stderr <= 1.001 * ROUNDING * value).any():
@@ -56,4 +62,6 @@ def limits(
             "The law has an atom at the limit, to within rounding, so that the false-alarm "
             "rate there need not be alpha.",
         )
-    return Estimate(value, stderr, paths, notes, host_share=host_share)
+    return Estimate(
+        value, stderr, paths, notes, host_share=host_share, device_seconds=device_seconds
+    )

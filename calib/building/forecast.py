@@ -1,0 +1,81 @@
+"""What a build will make and how long it will take, from short runs of a few of its units."""
+
+import math
+import os
+import time
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from calib.building import units
+from calib.building.recipe import read_recipe
+from calib.building.units import Unit
+from calib.planning.plan import make_plan
+from calib.spec.settings import make_settings
+
+_BYTES_PER_VALUE, _BYTES_IF_SCALED, _BYTES_PER_GROUP = 2.6, 1.5, 20_000
+_TRIED_UNITS = 4
+_TRIED_PATHS = 2**14
+_MARGIN = 1.1
+"""A run to `rtol` stops about this far past its need."""
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """What a build will make, and roughly how long it takes on this machine."""
+
+    values: int
+    bytes: int
+    units: int
+    seconds: float
+
+
+class _Trial(NamedTuple):
+    """The seconds that a unit would take, in three parts."""
+
+    compiling: float
+    preparing: float
+    running: float
+
+
+def _trial(unit: Unit) -> _Trial:
+    from calib.engine import compiling
+    from calib.engine.estimates import quantiles
+
+    paths = min(unit.settings.paths or _TRIED_PATHS, _TRIED_PATHS)
+    # The rarest levels need more paths than these, and seldom set the accuracy.
+    levels = unit.judged.any(axis=0) | (np.minimum(unit.alpha, 1 - unit.alpha) * paths >= 10)
+    plan = make_plan(unit.job, replace(unit.settings, paths=paths, rtol=None))
+    start, compiled_before = time.perf_counter(), compiling.seconds_spent
+    found = quantiles.limits(plan, unit.alpha[levels], unit.judged[:, levels])
+    compile_seconds = compiling.seconds_spent - compiled_before
+    preparing = time.perf_counter() - start - compile_seconds - found.device_seconds
+    worst = (found.stderr / found.value)[unit.judged[:, levels]].max()
+    needed = unit.settings.paths or paths * max(_MARGIN * (worst / unit.settings.tolerance) ** 2, 1)
+    return _Trial(compile_seconds, preparing, found.device_seconds * needed / paths)
+
+
+def _seconds(every: list[Unit]) -> float:
+    # Each trial stands for an equal share of the work, as the budget's rough model divides it.
+    rough = np.array([unit.seconds for unit in every])
+    marks = (np.arange(_TRIED_UNITS) + 0.5) / _TRIED_UNITS * rough.sum()
+    chosen = np.searchsorted(rough.cumsum(), marks).tolist()
+    trials = {k: _trial(every[k]) for k in dict.fromkeys(chosen)}
+    running = np.mean([trials[k].running / rough[k] for k in chosen]) * rough.sum()
+    if len(trials) == len(every):
+        running = sum(trial.running for trial in trials.values())
+    preparing = min(trial.preparing for trial in trials.values())
+    compiling = max(trial.compiling for trial in trials.values())
+    return float(running + preparing * len(every) + compiling * len({u.shape for u in every}))
+
+
+def forecast(recipe: str | os.PathLike[str], device: str | None = None) -> Forecast:
+    """Check a recipe and size its build."""
+    checked, settings = read_recipe(recipe), make_settings({"device": device})
+    work = {p.unit.name: p.unit for p in units.plan(checked, settings.device)}
+    layouts = [grid.layout for grid in checked.grids]
+    values = sum(math.prod(layout.shape) for layout in layouts)
+    scaled = sum(math.prod(layout.simulated_shape) for layout in layouts if layout.scaled)
+    size = _BYTES_PER_VALUE * values + _BYTES_IF_SCALED * scaled + _BYTES_PER_GROUP * len(layouts)
+    return Forecast(values, round(size), len(work), _seconds(list(work.values())))
