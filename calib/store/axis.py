@@ -83,13 +83,13 @@ class Axis:
         return indices, ((x - self.x[indices]) / self.widths[indices]).clip(0, 1)
 
     def errors(
-        self, values: Float[np.ndarray, "... node"], noise: Float[np.ndarray, "... node"]
-    ) -> Float[np.ndarray, "... interval"]:
-        """The interpolation error at the middle of each interval; this axis is the last of both.
+        self, values: Float[np.ndarray, "node rest"], variance: Float[np.ndarray, "node rest"]
+    ) -> Float[np.ndarray, "interval rest"]:
+        """The interpolation error at the middle of each interval.
 
         It is the first term of Newton's series that the cubic leaves out. With too few nodes to
         see that term, it is the last term used, and at least that of a unit derivative. What
-        the nodes' own `noise` would put into the term is taken out: it is counted already.
+        the nodes' own `variance` would put into the term is taken out: it is counted already.
         """
         count = len(self.nodes)
         if count == 1:
@@ -97,18 +97,19 @@ class Axis:
         size, rows = min(count, 5), np.arange(count - 1)[:, None]
         own = np.abs(0.5 - self._local(self.starts[:, None] + np.arange(self.order)))
         reach = np.sort(own)[:, : size - 1].prod(axis=1)
-        found = np.zeros((*values.shape[:-1], count - 1))
+        found = np.zeros((count - 1, values.shape[1]), values.dtype)
         for shift in (2, 1):
             nodes = np.clip(rows - shift, 0, count - size) + np.arange(size)
             local = self._local(nodes)
-            difference = np.zeros((count - 1, count))
+            difference = np.zeros((count - 1, count), values.dtype)
             gaps = local[:, :, None] - local[:, None, :] + np.eye(size)
             difference[rows, nodes] = reach[:, None] / gaps.prod(axis=2)
-            seen = (values @ difference.T) ** 2
+            seen = (difference @ values) ** 2
             if count >= 5:
-                seen -= (_NOISE_MARGIN * noise) ** 2 @ difference.T**2
-            found = np.maximum(found, seen)
+                seen -= (_NOISE_MARGIN * difference) ** 2 @ variance
+            np.maximum(found, seen, out=found)
         found = np.sqrt(found)
         if count >= 5:
             return _CAUTION * found
-        return np.maximum(found, own.prod(axis=1) * self.widths**count / math.factorial(count))
+        least = own.prod(axis=1) * self.widths**count / math.factorial(count)
+        return np.maximum(found, least[:, None])

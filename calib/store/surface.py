@@ -101,17 +101,24 @@ class Surface:
         self._noise = stderr / value
         self._errors = self._cell_errors()
 
-    def _cell_errors(self) -> Float[np.ndarray, "... axis"]:
-        """For each cell of the grid, the largest error of interpolating along each axis."""
-        logs, noise, axes, each = self._logs, self._noise, self._axes, []
-        for k, along in enumerate(axes):
-            errors = along.errors(logs.swapaxes(k, -1), noise.swapaxes(k, -1)).swapaxes(k, -1)
-            for other, axis in enumerate(axes):
+    def _cell_errors(self) -> list[np.ndarray]:
+        """For each axis, the largest error of interpolating along it in each cell of the grid."""
+        # Single precision is ample for an error, and halves the wait for a first lookup.
+        logs, variance, each = (
+            self._logs.astype(np.float32),
+            self._noise.astype(np.float32) ** 2,
+            [],
+        )
+        for k, along in enumerate(self._axes):
+            parts = [np.moveaxis(part, k, 0) for part in (logs, variance)]
+            errors = along.errors(*(part.reshape(len(part), -1) for part in parts))
+            errors = np.moveaxis(errors.reshape(-1, *parts[0].shape[1:]), 0, k)
+            for other, axis in enumerate(self._axes):
                 if other != k and len(axis.nodes) > 1:
                     moved = errors.swapaxes(other, 0)
                     errors = np.maximum(moved[1:], moved[:-1]).swapaxes(other, 0)
-            each.append(errors.astype(np.float32))
-        return np.stack(each, axis=-1)
+            each.append(errors)
+        return each
 
     def covers(self, point: Point) -> Numbers:
         """Whether each element of the point lies within the axes that it names."""
@@ -179,11 +186,12 @@ class Surface:
 
     def _found(self, places: list[Place], log: Numbers, lift: Numbers) -> Found:
         cell, nearest = tuple([i for i, _ in places]), tuple([i + (t > 0.5) for i, t in places])
-        errors, noise = self._errors[cell].T, self._noise[nearest]
-        if errors.ndim == 1:
-            value, errors, noise = math.exp(self._sign * log), errors.tolist(), float(noise)
+        if isinstance(log, float):
+            value, noise = math.exp(self._sign * log), self._noise.item(nearest)
+            errors = [along.item(cell) for along in self._errors]
         else:
-            value = np.exp(self._sign * log)
+            value, noise = np.exp(self._sign * log), self._noise[nearest]
+            errors = [along[cell] for along in self._errors]
         variance = lift**2
         for error, (_, t) in zip(errors, places, strict=True):
             variance += (4 * t * (1 - t) * error) ** 2
