@@ -1,28 +1,31 @@
 """A rule applied to data: all at once, or as the observations arrive."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any, Unpack
 
 import numpy as np
 
-from calib.design import DETECTS, FIRST_START, Design, is_rough, whole_part
+from calib.design import DETECTS, FIRST_START, Design, whole_part
 from calib.errors import CalibError
 from calib.reading.reader import Reader
 from calib.reading.series import Series, cleaned, from_python
-from calib.results import Monitoring, PValue
-from calib.routing import answers
-from calib.routing.control import RuleOptions, control_limit, null_law, rule_design
-from calib.rules import evaluate
+from calib.results import Fitted, Monitoring, PValue
+from calib.routing import answers, calibration
+from calib.routing.assessment import Assessment
+from calib.routing.calibration import CalibrationPlan
+from calib.routing.control import Control, RuleOptions, control_limit, null_law, rule_design
+from calib.routing.growing import Growing, Labels
+from calib.routing.track import Track
+from calib.rules.spending import Record
 from calib.spec import checks, fits, lags
 from calib.spec.settings import Settings, make_settings
 
 _DEFAULT_ZETA, _DEFAULT_KAPPA = 5, 0.3
 _FEWEST = 14
 """The shortest horizon whose default start is late enough for every fit."""
-_SMALL_BANDWIDTH, _SMALL_IF_ROUGH = 30, 100
-"""Below these bandwidths the asymptotic false-alarm rate is noticeably off: docs/accuracy.md."""
 
 
 def _with_defaults(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -46,14 +49,27 @@ def _pvalue(law: Design, extreme: float, settings: Settings) -> PValue:
     return PValue(design=law, **answers.answer(law, "statistic", extreme, settings))
 
 
+def _calibrated_pvalue(plan: CalibrationPlan, record: Record, signal: bool) -> PValue:
+    value, stderr, bound = record.pvalue(plan.alpha, signal)
+    return PValue(
+        design=plan.design,
+        value=value,
+        stderr=stderr,
+        bound=bound,
+        statistic=float(record.scores.max()),
+        source=plan.source,
+        paths=plan.settings.paths,
+    )
+
+
 class Rule:
-    """A checked rule with its limit, which turns a series into a verdict."""
+    """A checked rule with its limit, which turns the track of a series into a verdict."""
 
     def __init__(self, detect: str, options: Mapping[str, Any], live: bool) -> None:
         checks.keywords(options, RuleOptions.__optional_keys__, "monitor")
         self.detect = checks.choice("detect", detect, DETECTS)
         self.design = design = rule_design(detect, _with_defaults(options))
-        assert design.horizon and design.start and design.bandwidth
+        assert design.horizon and design.start
         self.horizon, self.start = design.horizon, design.start
         if live and fits.is_full_sample(design.detrend):
             raise CalibError(
@@ -61,88 +77,98 @@ class Rule:
                 f"run live. Choose 'running-{design.detrend}'."
             )
         self._settings = make_settings(options)
+        self.control: Control | CalibrationPlan
+        self._law: Design | None = None
+        self._notes: tuple[str, ...] = ()
+        if calibration.is_asked(options):
+            self.control = calibration.plan_calibration(design, options, self._settings)
+            return
         self.control = control_limit(design, options, self._settings)
         self._notes = self.control.notes
-        self._law: Design | None = None
         try:
             self._law = null_law(design)
         except CalibError:
             self._notes += ("There is no p-value: this design is outside the limit laws' range.",)
-        small = _SMALL_IF_ROUGH if is_rough(design) else _SMALL_BANDWIDTH
-        if design.bandwidth < small and self.control.alpha and not design.finite:
-            self._notes += (
-                f"With a bandwidth of {design.bandwidth:g} the asymptotic limit can be far off; "
-                "--finite gives the limit for this very horizon.",
-            )
 
-    def statistic(self, values: np.ndarray, first: int = 1) -> np.ndarray:
-        """The statistic from observation `first` on; NaN where undefined or past the horizon."""
-        used, result = values[: self.horizon], np.full(len(values) - first + 1, np.nan)
-        if fits.is_full_sample(self.design.detrend) and len(used) < self.horizon:
-            raise CalibError(
-                f"detrend = {self.design.detrend!r} needs all {self.horizon} observations of the "
-                f"horizon, and there are {len(used)}. Choose 'running-{self.design.detrend}'."
-            )
-        if first <= len(used):
-            found = evaluate.statistic(used, self.design, first)
-            self._check_defined(used, found, first)
-            result[: len(found)] = found
-        return result
+    def track(self, values: np.ndarray) -> Track:
+        """The track of a series that begins with these values."""
+        track = Track(self.design, self.control)
+        track.extend(values)
+        return track
 
-    def _check_defined(self, values: np.ndarray, statistic: np.ndarray, first: int) -> None:
-        n = np.arange(first, len(values) + 1)
-        undefined = n[np.isnan(statistic) & (n >= self.start)]
-        if not len(undefined) and (len(values) < self.horizon or np.ptp(values) > 0):
-            return
-        last = undefined[-1] if len(undefined) else len(values)
-        is_line = np.ptp(values[:last]) > evaluate.ROUNDING * 16 * np.abs(values[:last]).max()
-        what = (
-            "an exact straight line" if is_line and "linear" in self.design.detrend else "constant"
-        )
-        extent = "" if last == len(values) >= self.horizon else f" up to observation {last}"
-        remedy = f"Give a start after {last}." if extent else "Check that it is the right column."
-        raise CalibError(
-            f"The series is {what}{extent}, to within rounding, so that there is no variation "
-            f"for the statistic to measure. {remedy}"
-        )
+    def _assessment(
+        self, control: Control, track: Track, earlier: Monitoring | None
+    ) -> Assessment | None:
+        """It is made anew at the start, the signal and the horizon, and else is the earlier one."""
+        if control.alpha is None or track.monitored < self.start:
+            return None
+        known = self.horizon if track.monitored == self.horizon else track.signal_at or self.start
+        signal = track.signal_at is not None
+        old = earlier._assess if earlier is not None else None
+        if isinstance(old, Assessment) and (len(old.values), old.signal) == (known, signal):
+            return old
+        values = track.series.values[:known]
+        return Assessment(self.design, control, values, signal, self._settings.seed)
 
-    def verdict(self, series: Series, statistic: np.ndarray) -> Monitoring:
-        """What the statistic says."""
-        design, count, lower = self.design, len(statistic), self.design.tail == "lower"
-        watched = statistic[self.start - 1 : self.horizon]
-        past = watched < self.control.value if lower else watched > self.control.value
-        at = self.start + int(past.argmax()) if past.any() else None
+    def _constant(
+        self, control: Control, track: Track, earlier: Monitoring | None
+    ) -> dict[str, Any]:
+        """The fields of a verdict that come from a constant limit."""
         test = None
-        if len(watched) and self._law:
-            extreme = float(watched.min() if lower else watched.max())
-            test = partial(_pvalue, self._law, extreme, replace(self._settings, progress=None))
-        notes = series.notes + self._notes
-        if count > self.horizon:
-            notes += (
-                f"The series has {count} observations; only the first {self.horizon}, up to the "
-                "horizon, were monitored.",
-            )
-        last = at or min(count, self.horizon)
+        if track.extreme is not None and self._law:
+            settings = replace(self._settings, progress=None)
+            test = partial(_pvalue, self._law, track.extreme, settings)
+        return {
+            "limit": control.value,
+            "limit_stderr": control.stderr,
+            "_test": test,
+            "_assess": self._assessment(control, track, earlier),
+        }
+
+    def _calibrated(self, plan: CalibrationPlan, track: Track, final: bool) -> dict[str, Any]:
+        """The fields of a verdict that come from a calibrated limit."""
+        fields: dict[str, Any] = {"limits": track.limits.values, "paths": plan.settings.paths}
+        if track.calibration is None or track.model is None:
+            return fields | {"limit": None, "limit_stderr": None, "_test": None}
+        last = track.signal_at or track.monitored
+        plan = replace(plan, settings=replace(plan.settings, progress=None))
+        test = partial(_calibrated_pvalue, plan, track.calibration.record(), bool(track.signal_at))
+        return fields | {
+            "limit": float(track.limits.values[last - 1]),
+            "limit_stderr": float(track.stderrs.values[last - 1]),
+            # A finished result keeps its p-value, and not the simulated series behind it.
+            "_test": partial(replace, test()) if final else test,
+            "_assess": partial(Fitted, track.model.to_dict(), notes=track.model.notes),
+        }
+
+    def verdict(
+        self, series: Series, track: Track, earlier: Monitoring | None = None, final: bool = False
+    ) -> Monitoring:
+        """What the track says. `earlier` is the last verdict on it, and `final` that none follows."""
+        design, at, count = self.design, track.signal_at, len(series.values)
+        if isinstance(self.control, Control):
+            of_limit = self._constant(self.control, track, earlier)
+        else:
+            of_limit = self._calibrated(self.control, track, final)
+        last = at or track.monitored
         return Monitoring(
             design=design,
-            notes=notes,
+            notes=series.notes + self._notes,
             detect=self.detect,
             signal=at is not None,
             signal_at=at,
             signal_label=None if at is None or series.labels is None else series.labels[at - 1],
             running=at is None and count < self.horizon,
             observations=count,
-            limit=self.control.value,
-            limit_stderr=self.control.stderr,
             source=self.control.source,
             alpha=self.control.alpha,
             lag=int(lags.lag_at(design.lags, last)) if design.lags and count else None,
-            statistic=statistic,
-            series=series.values,
+            statistic=track.statistic.values,
+            series=track.series.values,
             labels=series.labels,
             column=series.name,
             frequency=series.frequency,
-            _test=test,
+            **of_limit,
         )
 
 
@@ -151,17 +177,23 @@ def judge(series: Series, detect: str, options: Mapping[str, Any]) -> Monitoring
     if options.get("horizon") is None:
         options = {**options, "horizon": len(series.values)}
     rule = Rule(detect, options, live=False)
-    return rule.verdict(series, rule.statistic(series.values))
+    return rule.verdict(series, rule.track(series.values), final=True)
 
 
 def follow(reader: Reader, descriptor: int, detect: str, options: Mapping[str, Any]) -> Monitoring:
     """The verdict on a pipe, as soon as there is a signal, the horizon is reached or it ends."""
     rule = Rule(detect, options, live=True)
+    track = rule.track(np.empty(0))
     for series in reader.follow(descriptor, rule.start):
-        result = rule.verdict(series, rule.statistic(series.values))
-        if not result.running:
+        seen = track.series.values
+        if np.array_equal(series.values[: len(seen)], seen):
+            track.extend(series.values[len(seen) :])
+        else:
+            # Later lines have changed how the earlier ones are read, such as their decimal mark.
+            track = rule.track(series.values)
+        if track.signal_at or track.monitored == rule.horizon:
             break
-    return result
+    return rule.verdict(series, track, final=True)
 
 
 def monitor(
@@ -176,6 +208,7 @@ def monitor(
 
     By default the horizon N is the series' length, the bandwidth N/5, the start ⌊0.3 N⌋, `detrend`
     "running-mean", and the limit the asymptotic one at `alpha` = 0.05. A pandas index gives labels.
+    `calibrate` sets the limit by simulating series like this one, so that `alpha` holds for it.
 
     >>> monitor([(-1) ** n + n * (n > 100) for n in range(250)], detect="unit-root").signal
     True
@@ -194,9 +227,13 @@ class Monitor:
     `result` is the verdict so far, and its fields can be read from the monitor itself.
     """
 
+    # These follow from `result`, and are made again after a copy, a pickle or an error.
+    _track: Track | None = None
+    _labels: Growing | None = None
+
     def __init__(self, detect: str, **options: Unpack[RuleOptions]) -> None:
         self._rule = Rule(detect, options, live=True)
-        self.result = self._rule.verdict(Series(np.empty(0)), np.empty(0))
+        self.result = self._rule.verdict(Series(np.empty(0)), self._rule.track(np.empty(0)))
 
     def update(self, y: Any, label: Any = None) -> Monitoring:
         """Add an observation, or several, and return the verdict, which is true after a signal.
@@ -209,14 +246,26 @@ class Monitor:
             raise CalibError(f"Observation {place} is missing or infinite. Skip it, or fill it in.")
         if label is not None and len(new.values) != 1:
             raise CalibError("label names one observation; for several, give a pandas Series.")
-        labels = old.labels
-        if label is not None or new.labels is not None or labels is not None:
-            fresh = [label] * len(new.values) if new.labels is None else cleaned(new).labels
-            labels = (*(labels or [None] * old.observations), *fresh)  # type: ignore[misc]
-        values = np.append(old.series, new.values)
-        statistic = np.append(old.statistic, self._rule.statistic(values, old.observations + 1))
-        self.result = self._rule.verdict(Series(values, labels), statistic)
+        fresh: Any = [label] * len(new.values) if new.labels is None else cleaned(new).labels
+        # A track that fails half-way is not put back.
+        track, self._track = self._track or self._rule.track(old.series), None
+        track.extend(new.values)
+        self._track, labels = track, None
+        if label is not None or new.labels is not None or old.labels is not None:
+            labels = self._labelled(fresh)
+        self.result = self._rule.verdict(Series(track.series.values, labels), track, old)
         return self.result
+
+    def _labelled(self, fresh: Iterable[Any]) -> Labels:
+        """All labels so far, with None for the observations that had none."""
+        if self._labels is None:
+            self._labels = Growing(object)
+            fresh = chain(self.result.labels or [None] * self.result.observations, fresh)
+        self._labels.extend(np.fromiter(fresh, object))
+        return Labels(self._labels.values)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {k: v for k, v in vars(self).items() if k not in ("_track", "_labels")}
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name == "result":

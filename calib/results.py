@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -153,7 +153,8 @@ class PValue(_Valued):
 class RunLength(_Estimated):
     """How often and how soon a rule signals. A figure that does not apply is None."""
 
-    limit: float
+    limit: float | None
+    """None in a study of calibrated limits, which differ from series to series."""
     signal_probability: Numbers
     signal_probability_stderr: Numbers
     arl: Numbers
@@ -191,8 +192,8 @@ class RunLength(_Estimated):
             for name, pair in rows.items()
             if pair[0] is not None
         ]
-        head = f"run length at the limit {self.limit:.6g}, in {unit} ({self.paths:,} paths)"
-        return "\n".join([head, *lines])
+        at = "calibrated limits" if self.limit is None else f"the limit {self.limit:.6g}"
+        return "\n".join([f"run length at {at}, in {unit} ({self.paths:,} paths)", *lines])
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -213,9 +214,14 @@ class Study(RunLength):
 
 
 def limit_text(
-    value: float, stderr: float | None, source: str, alpha: float | None, design: Design
+    value: float | None, stderr: float | None, source: str, alpha: float | None, design: Design
 ) -> str:
     """A rule's limit and where it came from, in words."""
+    if value is None or source == "calibrate":
+        return (
+            f"calibrated to the series at alpha = {alpha:g}, assuming that the null hypothesis "
+            f"holds up to the start, observation {design.start}"
+        )
     if stderr is None:
         return f"{value:g}, as given"
     kind = "finite-sample" if design.finite else "asymptotic"
@@ -234,6 +240,15 @@ class Paths(Result):
         return [f"{len(self.values):,} paths at {len(self.s):,} times from {self.s[0]:g} to 1"]
 
 
+class Fitted(NamedTuple):
+    """The model of a series under the null hypothesis, and what it says of a constant limit."""
+
+    model: dict[str, Any] | None = None
+    false_alarm_rate: float | None = None
+    false_alarm_rate_stderr: float | None = None
+    notes: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Monitoring(Result):
     """The verdict of a rule on a series. Observations are counted from 1."""
@@ -245,8 +260,13 @@ class Monitoring(Result):
     running: bool
     """Whether there is no signal yet and the horizon has not been reached."""
     observations: int
-    limit: float
+    limit: float | None
+    """If calibrated: at the signal, or else at the last observation monitored; None before any."""
     limit_stderr: float | None
+    limits: Float[np.ndarray, " observation"] | None = None
+    """The calibrated limit at each observation; None for a constant one."""
+    paths: int | None = None
+    """The simulated series behind a calibrated limit."""
     source: str
     alpha: float | None
     lag: int | None
@@ -257,6 +277,43 @@ class Monitoring(Result):
     series: Float[np.ndarray, " observation"] = field(metadata=_PYTHON_ONLY)
     labels: Any = field(metadata=_PYTHON_ONLY)
     _test: Callable[[], PValue] | None = field(metadata=_PYTHON_ONLY)
+    _assess: Callable[[], Fitted] | None = field(default=None, metadata=_PYTHON_ONLY)
+
+    @cached_property
+    def _fitted(self) -> Fitted:
+        # Found on first use, like the p-value.
+        return self._assess() if self._assess else Fitted()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Those that the result was made with, and those that come with the fitted model."""
+        notes = (*vars(self)["notes"], *self._fitted.notes)
+        if self.observations > (horizon := self.design.horizon or 0):
+            notes += (
+                f"The series has {self.observations} observations; only the first {horizon}, up "
+                "to the horizon, were monitored.",
+            )
+        return tuple(dict.fromkeys(notes))
+
+    @notes.setter
+    def notes(self, given: tuple[str, ...]) -> None:
+        # Only the constructor gets here: the class is frozen.
+        vars(self)["notes"] = given
+
+    @property
+    def model(self) -> dict[str, Any] | None:
+        """The autoregression fitted up to the start; None before it, and for a given limit."""
+        return self._fitted.model
+
+    @property
+    def false_alarm_rate(self) -> float | None:
+        """How often an asymptotic or finite limit signals on series of that model."""
+        return self._fitted.false_alarm_rate
+
+    @property
+    def false_alarm_rate_stderr(self) -> float | None:
+        """Its Monte-Carlo error, which takes the model as given."""
+        return self._fitted.false_alarm_rate_stderr
 
     @cached_property
     def _tested(self) -> PValue | None:
@@ -265,7 +322,7 @@ class Monitoring(Result):
 
     @property
     def pvalue(self) -> float | None:
-        """The p-value of the most extreme statistic monitored; None before the start."""
+        """The smallest alpha at which the rule has signalled; None before the start."""
         return self._tested.value if self._tested else None
 
     @property
@@ -300,7 +357,8 @@ class Monitoring(Result):
     def to_dict(self) -> dict[str, Any]:
         test = {"pvalue": self.pvalue, "pvalue_stderr": self.pvalue_stderr, "bound": self.bound}
         ends = "first_value", "last_value", "first_label", "last_label"
-        own = super().to_dict() | plain({name: getattr(self, name) for name in ends})
+        fitted = "false_alarm_rate", "false_alarm_rate_stderr", "model"
+        own = super().to_dict() | plain({name: getattr(self, name) for name in (*ends, *fitted)})
         return {"signal": self.signal, "signal_at": self.signal_at, **test, **own}
 
     def verdict(self) -> str:
@@ -334,17 +392,40 @@ class Monitoring(Result):
             parts.append(f"monitored up to the horizon at {self.design.horizon}")
         return f"series: {', '.join(parts)}"
 
+    def _limit_lines(self) -> list[str]:
+        limit = limit_text(self.limit, self.limit_stderr, self.source, self.alpha, self.design)
+        lines = [f"limit: {limit}"]
+        if self.limits is not None and self.limit is not None and self.limit_stderr is not None:
+            value = plus_minus(self.limit, self.limit_stderr)
+            lines.append(f"limit at {self._when()}: {value}, from {self.paths:,} simulated series")
+        if (rate := self.false_alarm_rate) is not None:
+            least = 3 * (self.false_alarm_rate_stderr or 0)
+            text = f"about {rate:.2g}" if rate > least else f"below {2 * least:.1g}"
+            lines.append(f"false-alarm rate: {text} on series like this one")
+        return lines
+
+    def _model_line(self, model: dict[str, Any]) -> str:
+        what = "the steps of " if model["differenced"] else ""
+        coefficients = ", ".join(f"{round(c, 2) + 0.0:g}" for c in model["coefficients"])
+        return (
+            f"model: AR({model['order']}) with coefficients {coefficients}, fitted to {what}the "
+            f"first {model['observations']} observations"
+        )
+
+    def _when(self) -> str:
+        return "the signal" if self.signal else "the last observation monitored"
+
     def _lines(self) -> list[str]:
         horizon = self.design.horizon or 0
         null = "has a unit root" if self.detect == "stationarity" else "is stationary"
-        limit = limit_text(self.limit, self.limit_stderr, self.source, self.alpha, self.design)
-        lines = [f"Null hypothesis: the series {null}.", self.verdict(), f"limit: {limit}"]
+        lines = [f"Null hypothesis: the series {null}.", self.verdict(), *self._limit_lines()]
         if self.pvalue is not None and self.pvalue_stderr is not None:
             early = self.observations < horizon
             text = probability_text(self.pvalue, self.pvalue_stderr, self.bound)
             lines.append(f"p-value: {text}" + (" so far; it can only fall" if early else ""))
+        if self.model is not None:
+            lines.append(self._model_line(self.model))
         lines.append(self._series_line())
         if self.lag is not None:
-            when = "the signal" if self.signal else "the last observation monitored"
-            lines.append(f"lag: {self.lag} at {when}")
+            lines.append(f"lag: {self.lag} at {self._when()}")
         return lines

@@ -11,7 +11,7 @@ from calib.errors import CalibError
 from calib.planning import jobs
 from calib.planning.models import SeriesModel, switching
 from calib.results import Study
-from calib.routing import simulations
+from calib.routing import calibrated_study, calibration, simulations
 from calib.routing.control import RuleOptions, control_limit, rule_design
 from calib.rules import evaluate
 from calib.spec import checks, fits
@@ -132,7 +132,8 @@ def study(
     `phi` defaults to the rule's null hypothesis. From observation ⌊Nθ⌋ on, φ becomes `phi_after`,
     or a random walk becomes `eta` times the errors. `df` makes the errors Student-t. `series`
     replaces the model by an array with one series a row, or by a function of a NumPy generator
-    and a count that returns one; `theta` then only dates the delays.
+    and a count that returns one; `theta` then only dates the delays. With `calibrate`, each series
+    gets a limit of its own, as in `monitor`.
 
     >>> found = study("stationarity", horizon=250, bandwidth=50, start=75, phi=0.9, paths=50_000)
     >>> round(found.signal_probability, 1)
@@ -148,6 +149,9 @@ def study(
     given = {name: value for name, value in given.items() if value is not None}
     used: dict[str, Any]
     model = fetch = None
+    calibrated = None
+    if calibration.is_asked(options):
+        calibrated, settings = calibrated_study.plan_study(rule, options, settings, series)
     if series is None:
         model, used = _model(rule, given)
     else:
@@ -156,6 +160,8 @@ def study(
         used["series"] = "custom"
         fetch, settings = _supply(series, rule, settings)
     check_enough_paths(settings)
+    if calibrated:
+        return calibrated_study.run(calibrated, model or fetch, used, levels, settings)
     (plan,) = simulations.afford([(jobs.single(replace(rule, finite=True)), 0.05)], settings)
     control = control_limit(rule, options, _limit_settings(rule, settings))
 

@@ -27,10 +27,13 @@ def command(file: str, detect: str, plot: Path | None, as_json: bool, **given: A
     length, the bandwidth a fifth of it and the start 0.3 of it. With - for FILE, and --horizon,
     standard input is read until a signal comes, the horizon is reached or the input ends.
 
+    The default limit assumes a long series with errors of constant variance. --calibrate fits a
+    model to the observations up to the start, and makes --alpha hold for series of that model.
+
     \b
     Example:
       calib example inflation > inflation.csv
-      calib monitor inflation.csv --detect unit-root --plot inflation.png
+      calib monitor inflation.csv --detect unit-root --calibrate --plot inflation.png
     """
     reader = Reader(**{field.name: given.pop(field.name) for field in fields(Reader)})
     with output.progress() as progress:

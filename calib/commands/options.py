@@ -81,9 +81,7 @@ _LAGS = click.option(
     metavar="M",
     help="The lag of the unit-root statistic, or its rule: m3, m4 (default) or m12.",
 )
-_FINITE = switch(
-    "--finite", "Use the law at this very horizon, for Gaussian errors, not the limit law."
-)
+_FINITE = switch("--finite", "Use the law at this very horizon, for independent Gaussian errors.")
 _COUNTS = together(
     value("--horizon", "The number of observations monitored, N.", "N"),
     value("--bandwidth", "The kernel's bandwidth in observations, h.", "H"),
@@ -119,6 +117,7 @@ def rule(detrend: str) -> Decorator:
         _LAGS,
         value("--alpha", "The false-alarm rate; default 0.05."),
         value("--limit", "A control limit of your own, instead of --alpha."),
+        switch("--calibrate", "Set the limit by simulating series like this one; recommended."),
         _FINITE,
     )
 

@@ -96,7 +96,8 @@ def run_lengths(result: RunLength, path: Path) -> None:
     """The run length's distribution, and the power curve if the result is one."""
     each, design = result.split(), result.design
     varied = next((name for name in ("a", "theta") if np.ndim(getattr(design, name))), None)
-    title = _title(f"Run length at the limit {result.limit:.4g}", design)
+    at = "calibrated limits" if result.limit is None else f"the limit {result.limit:.4g}"
+    title = _title(f"Run length at {at}", design)
     with _figure(path, title, columns=2) as (left, right):
         unit = "observation" if design.horizon else "time, as a share of the horizon"
         for one in each:
@@ -132,6 +133,17 @@ def run_lengths(result: RunLength, path: Path) -> None:
         )
 
 
+def _draw_limit(axes: Any, result: Monitoring) -> np.ndarray:
+    """Draw a constant or a calibrated limit, and return the values that it takes."""
+    if result.limits is None:
+        axes.axhline(result.limit, color=_RED, linestyle="--", label=f"limit {result.limit:.4g}")
+        return np.array([result.limit])
+    n = np.arange(1, result.observations + 1)
+    marker = "_" if np.isfinite(result.limits).sum() == 1 else ""
+    axes.plot(n, result.limits, "--", color=_RED, marker=marker, label="calibrated limit")
+    return result.limits[np.isfinite(result.limits)]
+
+
 def monitoring(result: Monitoring, path: Path) -> None:
     """The series above its statistic, with the limit, the start and the signal."""
     from matplotlib import ticker
@@ -147,10 +159,12 @@ def monitoring(result: Monitoring, path: Path) -> None:
         bottom.plot(n[start - 1 :], result.statistic[start - 1 :], color=_BLUE, linewidth=1.4)
         for axes in top, bottom:
             axes.axvspan(1, start, color=_GREY, alpha=0.08, linewidth=0)
-        bottom.axhline(result.limit, color=_RED, linestyle="--", label=f"limit {result.limit:.4g}")
+        limits = _draw_limit(bottom, result)
         bottom.set_ylabel("statistic U" if design.tail == "lower" else "statistic Ũ")
-        shown = np.append(result.statistic[start - 1 : design.horizon], result.limit)
-        if design.tail == "lower" and shown.min() > 0:
+        shown = np.append(result.statistic[start - 1 : design.horizon], limits)
+        if not len(shown):
+            bottom.set_ylim(0, None)
+        elif design.tail == "lower" and shown.min() > 0:
             bottom.set_ylim(shown.min() / 2, shown.max() * 2)
             _logarithmic(bottom.yaxis)
         else:

@@ -25,7 +25,8 @@ from calib.commands import options, output, plots
 def command(plot: Path | None, as_json: bool, **given: Any) -> None:
     """Print how often and how soon a rule signals on simulated series.
 
-    The series is Y[n] = phi Y[n-1] + e[n] - beta e[n-1], from Y[0] = 0.
+    The series is Y[n] = phi Y[n-1] + e[n] - beta e[n-1], from Y[0] = 0. With --calibrate each
+    series gets a limit of its own, and --paths, the number of series, is 2000 by default.
 
     \b
     Example:

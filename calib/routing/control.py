@@ -26,11 +26,12 @@ class RuleOptions(SimulationOptions, SourceOptions, TypedDict, total=False):
     alpha: float | None
     limit: float | None
     finite: bool
+    calibrate: bool
 
 
 @dataclass(frozen=True)
 class Control:
-    """A control limit. `source` is "table", "simulate" or "given"."""
+    """A constant control limit. `source` is "table", "simulate" or "given"."""
 
     value: float
     stderr: float | None
@@ -59,6 +60,12 @@ def null_law(rule: Design) -> Design:
         ) from None
 
 
+def checked_alpha(options: Mapping[str, Any]) -> float:
+    """The false-alarm rate that was asked for, or the default."""
+    alpha = checks.DEFAULT_ALPHA if options.get("alpha") is None else options["alpha"]
+    return checks.number("alpha", alpha, *checks.ALPHA_RANGE)
+
+
 def control_limit(rule: Design, options: Mapping[str, Any], settings: Settings) -> Control:
     """The limit that the user gave, or else the one at `alpha`."""
     alpha, given = options.get("alpha"), options.get("limit")
@@ -66,8 +73,7 @@ def control_limit(rule: Design, options: Mapping[str, Any], settings: Settings) 
         if alpha is not None:
             raise CalibError("alpha and limit each set the limit; give only one of them.")
         return Control(checks.limit(given), None, "given", None)
-    alpha = checks.DEFAULT_ALPHA if alpha is None else alpha
-    alpha = checks.number("alpha", alpha, *checks.ALPHA_RANGE)
+    alpha = checked_alpha(options)
     check_enough_paths(settings, jobs.rarest(alpha))
     found = answers.answer(null_law(rule), "alpha", alpha, settings)
     return Control(found["value"], found["stderr"], found["source"], alpha, found["notes"])

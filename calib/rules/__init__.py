@@ -1,1 +1,1 @@
-"""The statistics U_n and Ũ_n on data. No JAX."""
+"""The statistics U_n and Ũ_n on data, and on simulated series like the data. No JAX."""

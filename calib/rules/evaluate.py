@@ -17,6 +17,7 @@ from calib.errors import CalibError
 from calib.rules import statistics
 from calib.rules.statistics import Fit, Ordinals, Values
 from calib.spec import fits, lags
+from calib.spec.arrays import Numbers
 
 _EPSILON = np.finfo(float).eps
 _TRUSTED = 1e8 * _EPSILON
@@ -25,7 +26,7 @@ ROUNDING = 8 * _EPSILON
 _DIRECT = 128
 """Up to this many weights, or outputs, a plain convolution is faster than an FFT."""
 
-_cumsum = partial(np.cumsum, axis=0)
+cumsum = partial(np.cumsum, axis=0)
 
 
 def _filter(weights: np.ndarray, x: Values) -> Values:
@@ -69,10 +70,10 @@ def _long_run_sums(y: Values, i: Ordinals, fit: Fit, rule: int | str, low: int) 
         bartlett = partial(_filter, statistics.bartlett_weights(lag[first - low]))
         run = [c[first:last] for c in fit]
 
-        def cumsum(x: Values, first: int = first) -> Values:
-            return x[:first].sum() + _cumsum(x[first:])
+        def in_run(x: Values, first: int = first) -> Values:
+            return x[:first].sum() + cumsum(x[first:])
 
-        yield statistics.long_run_sum(y[:last], i[:last], run, cumsum, bartlett)
+        yield statistics.long_run_sum(y[:last], i[:last], run, in_run, bartlett)
 
 
 def centred(y: np.ndarray, terms: int, upto: int) -> np.ndarray:
@@ -84,7 +85,7 @@ def centred(y: np.ndarray, terms: int, upto: int) -> np.ndarray:
     return np.asarray(statistics.residuals(once, i, terms, upto))
 
 
-def _rescaled(values: np.ndarray) -> np.ndarray:
+def rescaled(values: np.ndarray) -> np.ndarray:
     """The series times a power of two, which changes no digit, so that squares cannot overflow."""
     sizes = np.abs(values[values != 0])
     if not len(sizes):
@@ -97,11 +98,16 @@ def _rescaled(values: np.ndarray) -> np.ndarray:
     return np.ldexp(values, -np.frexp(sizes.max())[1])[:, None]
 
 
+def rounding_in_squares(n: Numbers, largest: Numbers) -> Numbers:
+    """ΣY² of n residuals that are only the rounding of values up to `largest`."""
+    return n * (ROUNDING * largest) ** 2
+
+
 def statistic(values: np.ndarray, design: Design, first: int = 1) -> np.ndarray:
     """U_n or Ũ_n for n = first, …, len(values); NaN where the residuals are only rounding."""
-    raw = _rescaled(values)
+    raw = rescaled(values)
     counter = np.arange(1.0, len(raw) + 1)[:, None]
-    noise = counter * (ROUNDING * np.maximum.accumulate(np.abs(raw))) ** 2
+    noise = rounding_in_squares(counter, np.maximum.accumulate(np.abs(raw)))
     terms, running = fits.TERMS[design.detrend], fits.is_running(design.detrend)
     weights = statistics.kernel_weights(design)
     result = np.full((len(raw), 1), np.nan)
@@ -112,12 +118,12 @@ def statistic(values: np.ndarray, design: Design, first: int = 1) -> np.ndarray:
         high = min(2 * low, len(raw)) if running else len(raw)
         i = counter[:high]
         y = centred(raw[:high], terms, low + 1 if running else high)
-        fit = statistics.running_fit(y, i, refitted, _cumsum)
-        squares = statistics.sum_of_squares(y, i, fit, _cumsum)[low:]
+        fit = statistics.running_fit(y, i, refitted, cumsum)
+        squares = statistics.sum_of_squares(y, i, fit, cumsum)[low:]
         below = i[low:] * squares
         if design.lags is not None:
             below = np.vstack(list(_long_run_sums(y, i, fit, design.lags, low)))
-        above = np.vstack(list(_numerators(_cumsum(y), i, fit, weights, low, high)))
+        above = np.vstack(list(_numerators(cumsum(y), i, fit, weights, low, high)))
         np.divide(above, below, out=result[low:high], where=squares > noise[low:high])
         low = high
     return result[first - 1 :, 0]
