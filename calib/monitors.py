@@ -144,7 +144,7 @@ class Rule:
     def verdict(
         self, series: Series, track: Track, earlier: Monitoring | None = None, final: bool = False
     ) -> Monitoring:
-        """What the track says. `earlier` is the last verdict on it, and `final` that none follows."""
+        """What the track says. `earlier` is the verdict before; a `final` one has none after."""
         design, at, count = self.design, track.signal_at, len(series.values)
         if isinstance(self.control, Control):
             of_limit = self._constant(self.control, track, earlier)

@@ -284,7 +284,7 @@ class Monitoring(Result):
         # Found on first use, like the p-value.
         return self._assess() if self._assess else Fitted()
 
-    @property
+    @property  # type: ignore[misc]
     def notes(self) -> tuple[str, ...]:
         """Those that the result was made with, and those that come with the fitted model."""
         notes = (*vars(self)["notes"], *self._fitted.notes)

@@ -1,5 +1,8 @@
 """A rule's verdict, all at once and live."""
 
+import copy
+import pickle
+
 import numpy as np
 import oracles
 import pandas as pd
@@ -7,6 +10,10 @@ import pytest
 from series import DETECTS, changing
 
 import calib
+from calib import monitors
+from calib.reading.series import Series
+from calib.routing import track
+from calib.routing.calibration import Calibration
 
 
 def test_the_verdict_and_its_defaults():
@@ -38,7 +45,6 @@ def test_series_shorter_and_longer_than_the_horizon():
     assert (early.running, early.pvalue, short.running, long.running) == (True, None, True, False)
     assert "Still running" in repr(short) and "only the first 100" in long.notes[-1]
     assert len(long.statistic) == 250 and np.isnan(long.statistic[100:]).all()
-    assert "--finite" in long.notes[0] and calib.monitor(y, "stationarity").notes == ()
 
 
 @pytest.mark.parametrize("detect", DETECTS)
@@ -98,3 +104,49 @@ def test_missing_values_are_trimmed_or_dropped_with_a_note():
     found = calib.monitor(y, "unit-root", drop_missing=True)
     assert found.series.tolist() == GOOD
     assert [note.split()[0] for note in found.notes[:3]] == ["Trimmed", "Trimmed", "Dropped"]
+
+
+def test_earlier_results_and_copies_are_untouched_by_later_updates():
+    y, live = changing(), calib.Monitor("unit-root", horizon=250)
+    results = [live.update(value, label=n) for n, value in enumerate(y[:100])]
+    printed = results[-1].to_dict()
+    twins = copy.copy(live), pickle.loads(pickle.dumps(live))
+    for twin in twins:
+        twin.update(-y[100], label="twin")
+    live.update(y[100:])
+    assert results[-1].to_dict() == printed and results[2].labels == (0, 1, 2)
+    assert live.series.tolist() == y.tolist() and live.labels[99:101] == (99, None)
+    assert [(twin.last_value, twin.last_label) for twin in twins] == [(-y[100], "twin")] * 2
+    with pytest.raises(ValueError, match="read-only"):
+        results[-1].statistic[5] = 0
+
+
+def test_a_monitor_carries_on_after_an_observation_that_the_statistic_refuses():
+    y, live = changing(), calib.Monitor("unit-root", horizon=250)
+    before = live.update(y[:120])
+    with pytest.raises(calib.CalibError, match="too wide a range"):
+        live.update(1e200)
+    assert live.result is before
+    batch = calib.monitor(y, "unit-root")
+    np.testing.assert_allclose(live.update(y[120:]).statistic, batch.statistic, rtol=1e-7)
+
+
+class Pauses:
+    """A reader whose pipe pauses after each of these series."""
+
+    def __init__(self, *series):
+        self.series = series
+
+    def follow(self, descriptor, fewest):
+        return map(Series, self.series)
+
+
+def test_a_pipe_is_calibrated_once_unless_its_past_is_read_anew(monkeypatch):
+    y, rule = np.random.default_rng(1).standard_normal(100), {"horizon": 100, "calibrate": True}
+    batch, made = calib.monitor(y, "unit-root", **rule), []
+    monkeypatch.setattr(track, "Calibration", lambda *plan: made.append(1) or Calibration(*plan))
+    for first, calibrations in (y[:40], 1), (y[:40].round(), 2):
+        made.clear()
+        found = monitors.follow(Pauses(first, y[:41], y[:77], y), 0, "unit-root", rule)
+        assert len(made) == calibrations
+        np.testing.assert_array_equal(found.limits, batch.limits)

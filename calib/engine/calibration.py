@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -27,8 +26,9 @@ class OnDevice:
 
     @contextmanager
     def session(self) -> Iterator[None]:
-        with jax.enable_x64(self._dtype == "float64"), jax.default_matmul_precision("highest"):
+        with (
+            jax.default_device(self._device),
+            jax.enable_x64(self._dtype == "float64"),
+            jax.default_matmul_precision("highest"),
+        ):
             yield
-
-    def place(self, arrays: Any) -> Any:
-        return jax.device_put(arrays, self._device)

@@ -21,7 +21,7 @@ _ONE_BY_ONE = 1000
 
 def _check_defined(design: Design, values: np.ndarray, statistic: np.ndarray) -> None:
     """Refuse a series whose latest statistics are undefined, or that never varies."""
-    assert design.horizon
+    assert design.horizon and design.start
     n = np.arange(len(values) - len(statistic), len(values)) + 1
     undefined = n[np.isnan(statistic) & (n >= design.start)]
     if not len(undefined) and (len(values) < design.horizon or np.ptp(values) > 0):

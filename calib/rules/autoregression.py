@@ -21,12 +21,17 @@ def highest_order(observations: int) -> int:
     return max(min(observations // _OBSERVATIONS_PER_LAG, _HIGHEST_ORDER), 1)
 
 
-def coefficients(partials: Float[np.ndarray, "lag ..."]) -> Float[np.ndarray, "lag ..."]:
-    """The coefficients of the lags 1, 2, …, by the Durbin–Levinson recursion."""
-    found = partials.copy()
-    for lag in range(1, len(partials)):
-        found[:lag] -= partials[lag] * found[:lag][::-1]
+def _predictors(partials: Float[np.ndarray, "lag ..."]) -> list[Float[np.ndarray, "lag ..."]]:
+    """The coefficients at the orders 1, 2, …, by the Durbin–Levinson recursion."""
+    found = [partials[:1]]
+    for partial in partials[1:]:
+        found.append(np.concatenate([found[-1] - partial * found[-1][::-1], partial[None]]))
     return found
+
+
+def coefficients(partials: Float[np.ndarray, "lag ..."]) -> Float[np.ndarray, "lag ..."]:
+    """The coefficients of the lags 1, 2, … of the autoregression."""
+    return _predictors(partials)[-1]
 
 
 def stationary_past(
@@ -38,14 +43,14 @@ def stationary_past(
     """
     variances = 1 / np.cumprod((1 - partials**2)[::-1], axis=0)[::-1]
     values = np.sqrt(variances) * normals
-    for known in range(1, len(partials)):
-        values[known] += (coefficients(partials[:known]) * values[:known][::-1]).sum(axis=0)
+    for known, predictor in enumerate(_predictors(partials)[:-1], 1):
+        values[known] += (predictor * values[:known][::-1]).sum(axis=0)
     return values
 
 
 def autocorrelations(partials: Float[np.ndarray, " lag"], count: int) -> Float[np.ndarray, " age"]:
     """Those at the ages 0 to `count` − 1, by the Yule–Walker equations."""
-    by_order = [coefficients(partials[: lag + 1])[::-1] for lag in range(len(partials))]
+    by_order = [predictor[::-1] for predictor in _predictors(partials)]
     found = np.ones(count)
     for age in range(1, count):
         weights = by_order[min(age, len(partials)) - 1]
@@ -104,12 +109,12 @@ class Autoregression:
         weights = np.exp((criterion.min() - criterion) / 2)
         return weights / weights.sum()
 
-    def _in_use(self, orders: np.ndarray) -> Bool[np.ndarray, "lag path"]:
+    def _in_use(self, orders: np.ndarray | int) -> Bool[np.ndarray, "lag path"]:
         """The lags up to each order, and any later one that stands out alone, as a season does."""
         return (self._lags[:, None] <= orders) | (self._gains[:, None] > 2)
 
     def _likeliest(self, partials: Float[np.ndarray, " lag"]) -> Float[np.ndarray, " lag"]:
-        used = self._in_use(self._order_probabilities().argmax() + 1)[:, 0]
+        used = self._in_use(int(self._order_probabilities().argmax()) + 1)[:, 0]
         return (partials * used)[: self._lags[used].max()]
 
     def _unbiased(self) -> Float[np.ndarray, " lag"]:

@@ -93,13 +93,10 @@ def statistic_step(
 
 
 class Hardware(Protocol):
-    """Where the two steps run. They take the arguments of the functions above, less `xp`, `scan`."""
+    """Where the two steps above run. It supplies their `xp` and `scan`."""
 
     def session(self) -> AbstractContextManager[Any]:
         """The context in which the other methods are called."""
-
-    def place(self, arrays: Any) -> Any:
-        """Put arrays that several steps will use where those run."""
 
     def series(self, *arguments: Any) -> tuple[ByLag, Values]: ...
 
@@ -118,9 +115,6 @@ class Host:
 
     def session(self) -> AbstractContextManager[Any]:
         return nullcontext()
-
-    def place(self, arrays: Any) -> Any:
-        return arrays
 
     def series(self, *arguments: Any) -> tuple[ByLag, Values]:
         return series_step(np, _loop, *arguments)
@@ -181,19 +175,16 @@ class Bootstrap:
         paths = partials.shape[1]
         past = autoregression.stationary_past(partials, generator.standard_normal(partials.shape))
         self._words = generator.integers(0, 2**32, (len(layout.counter), 1, paths), np.uint32)
-        empty = [np.zeros((rows, paths if wide else 1), dtype) for rows, wide in layout.kept]
-        coefficients = autoregression.coefficients(partials).astype(dtype)
-        with hardware.session():
-            self._weights, self._coefficients, self._past, self._earlier = hardware.place(
-                (layout.weights, coefficients, past.astype(dtype), empty)
-            )
+        self._coefficients = autoregression.coefficients(partials).astype(dtype)
+        self._past: ByLag = past.astype(dtype)
+        self._earlier: list[Values] = [
+            np.zeros((rows, paths if wide else 1), dtype) for rows, wide in layout.kept
+        ]
         self._done = 0
 
     def _series(self, block: int, sizes: Float[np.ndarray, " time"]) -> tuple[ByLag, Values]:
-        known, column = (
-            sizes[block * BLOCK : (block + 1) * BLOCK],
-            np.zeros((BLOCK, 1), self._dtype),
-        )
+        known = sizes[block * BLOCK : (block + 1) * BLOCK]
+        column = np.zeros((BLOCK, 1), self._dtype)
         column[: len(known), 0] = known
         return self._hardware.series(self._coefficients, self._past, column, self._words[block])
 
@@ -224,9 +215,11 @@ class Bootstrap:
         while self._done < len(sizes):
             block = self._done // BLOCK
             with self._hardware.session():
-                past, y = self._series(block, sizes) if whole is None else (None, whole[block])
+                past, y = (
+                    self._series(block, sizes) if whole is None else (self._past, whole[block])
+                )
                 earlier, values = self._hardware.statistic(
-                    self._weights,
+                    layout.weights,
                     self._earlier,
                     y,
                     layout.counter[block],

@@ -76,7 +76,7 @@ class _Numerator:
         gone = n - len(self._weights)
         ends = np.array([sums[n - 1], sums[gone - 1] if gone > 0 else 0])
         newest, oldest = self._vectors(ends, np.array([n, max(gone, 0)])).T
-        # The share of the age is 0 for the newest, which so enters one moment, and 1 for the oldest.
+        # As a share, the age of the oldest is 1, and that of the newest 0.
         self._moments = np.tensordot(self._older, self._moments, 1) - np.outer(oldest, oldest)
         self._moments[0] += np.outer(newest, newest)
         self._largest = np.maximum(self._largest, self._moments[0].diagonal())
@@ -138,4 +138,5 @@ class LiveStatistic:
         fit, squares, below = self._take(values[self._count :])
         above = self._numerator.at(self._sums, n, np.array([c[-1, 0] for c in fit]))
         noise = evaluate.rounding_in_squares(n, math.ldexp(self._peak, self._exponent))
-        return above / below[-1, 0] if n > self._terms and squares[-1, 0] > noise else math.nan
+        is_defined = n > self._terms and squares[-1, 0] > noise
+        return float(above / below[-1, 0]) if is_defined else math.nan

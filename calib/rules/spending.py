@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calib.spec.arrays import Bool, Float, Int
+from calib.spec.arrays import Bool, Float, Int, Numbers
 
 _WINDOWS = 4
 """More would follow a change sooner, but each would rest on fewer simulated series."""
@@ -22,6 +22,7 @@ _P_ACCURACY = 1e-3
 
 Rows = Float[np.ndarray, "time path"]
 ByTime = Float[np.ndarray, " time"]
+Times = Int[np.ndarray, " time"]
 
 
 class Schedule(NamedTuple):
@@ -34,15 +35,19 @@ class Schedule(NamedTuple):
     def width(self) -> int:
         return math.ceil(self.times / _WINDOWS)
 
-    def quota(self, alpha: float, time: Int[np.ndarray, " time"]) -> ByTime:
-        """How many series the window that ends at each time stops: a fraction, and at least 1.
+    def stopped_by(self, alpha: float, time: Times) -> ByTime:
+        """How many series are to be stopped up to each time.
 
         The user's series counts as one more path: it passes the d-th highest of B others with
         probability d / (B + 1).
         """
         head = _AT_ONCE * self.width
-        covered = np.where(time < self.width, head + time + 1, self.width)
-        return np.maximum(alpha * (self.paths + 1) * covered / (head + self.times), 1)
+        return alpha * (self.paths + 1) * (head + time + 1) / (head + self.times)
+
+    def quota(self, alpha: float, time: Times) -> ByTime:
+        """How many the window that ends at each time stops: a fraction, and at least 1."""
+        earlier = self.stopped_by(alpha, time - self.width) * (time >= self.width)
+        return np.maximum(self.stopped_by(alpha, time) - earlier, 1)
 
 
 def _ranked(ordered: Rows, rank: ByTime) -> ByTime:
@@ -70,14 +75,15 @@ class Record(NamedTuple):
     peaks: Rows
     scores: ByTime
 
-    def _signals(self, alpha: float, phases: np.ndarray) -> Int[np.ndarray, " signal"]:
-        """The times of these phases at which the user's series is past the limit at `alpha`."""
+    def _signals(self, alpha: float, times: Times) -> Times:
+        """When the user's series is past the limit at `alpha`, in the phases of these times."""
+        width, last = self.schedule.width, times.max()
+        phases = np.unique(times % width)
         stopped, found = np.zeros((len(phases), self.schedule.paths), bool), []
-        for opening in range(0, len(self.scores), self.schedule.width):
-            time = opening + phases[opening + phases < len(self.scores)]
-            level, _ = _stop(
-                self.peaks[time], stopped[: len(time)], self.schedule.quota(alpha, time)
-            )
+        for opening in range(0, last + 1, width):
+            time = opening + phases[opening + phases <= last]
+            quota = self.schedule.quota(alpha, time)
+            level, _ = _stop(self.peaks[time], stopped[: len(time)], quota)
             found.append(time[self.scores[time] > level])
         return np.concatenate(found)
 
@@ -92,12 +98,15 @@ class Record(NamedTuple):
         least = min(math.ceil(self.schedule.times / width) / (paths + 1), alpha)
         most = max(1 - (_WINDOWS + 2) / paths, alpha)
         low, high = (least, alpha) if signal else (alpha, most)
-        phases, times = np.arange(width), np.empty(0, int)
+        # A time cannot signal unless all the series above the user's have been stopped by then.
+        above = (self.peaks > self.scores.astype(self.peaks.dtype)[:, None]).sum(axis=1)
+        times = np.arange(len(self.scores))
         while high > low * (1 + _P_ACCURACY):
             middle = math.sqrt(low * high)
-            if len(found := self._signals(middle, phases)):
-                # A phase that is quiet at this level is quiet at every lower one.
-                high, times, phases = middle, found, np.unique(found % width)
+            possible = times[above[times] <= self.schedule.stopped_by(middle, times) + _WINDOWS]
+            if len(possible) and len(found := self._signals(middle, possible)):
+                # A time that is quiet at this level is quiet at every lower one.
+                high, times = middle, found
             else:
                 low = middle
         if low == least:
@@ -105,7 +114,7 @@ class Record(NamedTuple):
         if high == most:
             return most, 0.0, ">"
         value = math.sqrt(low * high)
-        quota = self.schedule.quota(value, times if len(times) else np.array([width])).max()
+        quota = self.schedule.quota(value, times).max()
         return value, value * math.sqrt((1 - value) / quota), None
 
 
@@ -126,7 +135,7 @@ class Boundary:
         self._so_far = self._window[0].copy()
         self._time = 0
 
-    def _symmetric(self, statistic: np.ndarray, typical: np.ndarray) -> np.ndarray:
+    def _symmetric(self, statistic: np.ndarray, typical: Numbers) -> np.ndarray:
         """A root or a logarithm, which removes most of the skew. Rounding can leave values ≤ 0."""
         positive = np.maximum(statistic, typical * np.finfo(np.float32).eps)
         return np.sqrt(positive) if self._upper else -np.log(positive)

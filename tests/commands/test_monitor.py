@@ -46,3 +46,13 @@ def test_a_pipe_that_ends_early_is_still_running(cli):
     (found,) = cli.json("monitor - --detect unit-root --horizon 250", input=text.getvalue())
     assert (found["running"], found["observations"], found["statistic"][0]) == (True, 20, None)
     assert "horizon is missing" in cli("monitor - --detect unit-root", input="1").stderr
+
+
+def test_a_calibrated_pipe_gives_the_limits_of_the_whole_series(cli):
+    text = "".join(f"{value}\n" for value in GOOD)
+    (found,) = cli.json(
+        "monitor - --detect unit-root --horizon 100 --calibrate --seed 2", input=text
+    )
+    batch = calib.monitor(GOOD, "unit-root", calibrate=True, seed=2)
+    assert (found["source"], found["signal_at"]) == ("calibrate", batch.signal_at)
+    assert found["limits"][29:] == pytest.approx(batch.limits[29 : len(found["limits"])])

@@ -1,0 +1,90 @@
+"""The false-alarm rate that a verdict from a constant limit reports."""
+
+from dataclasses import replace
+
+import numpy as np
+import oracles
+import pytest
+from scipy import signal
+from series import changing
+
+import calib
+from calib.rules import false_alarms
+from calib.rules.autoregression import Autoregression
+from calib.rules.null import NullModel
+
+
+def autoregressive(phi, shape, seed=0):
+    noise = np.random.default_rng(seed).standard_normal((shape[0] + 100, *shape[1:]))
+    return signal.lfilter([1], [1, -phi], noise, axis=0)[100:]
+
+
+def known(phi, design):
+    """The model that an endless sample would give, with errors of one size."""
+    model = NullModel(design, Autoregression(np.array([phi]), 10**9, 1), ())
+    object.__setattr__(model, "error_sizes", lambda values: np.ones(len(values)))
+    return model
+
+
+@pytest.mark.parametrize(("phi", "reference"), [(0, 0.014), (0.5, 0.053), (0.8, 0.327)])
+def test_with_the_true_model_it_is_the_rate_of_an_independent_simulation(phi, reference):
+    found = calib.monitor(changing(), "unit-root")
+    rate = false_alarms.rate(known(phi, found.design), found.series, found.limit, 0.05, 0)
+    assert abs(rate - reference) < 4 * (reference * (1 - reference) * 2 / 4000) ** 0.5
+
+
+@pytest.mark.parametrize(
+    ("detect", "phi"), [("unit-root", 0), ("unit-root", 0.8), ("stationarity", -0.5)]
+)
+def test_longer_steps_give_the_rate_of_the_series_itself(detect, phi):
+    y = autoregressive(phi, (1500, 2000))
+    y = y.cumsum(axis=0) if detect == "stationarity" else y
+    found = calib.monitor(y[:, 0], detect)
+    rule = {"horizon": 1500, "zeta": 5, "kappa": 0.3, "detrend": "running-mean"}
+    real = calib.study(detect, series=y.T, limit=found.limit, **rule).signal_probability
+    rate = false_alarms.rate(known(phi, found.design), found.series, found.limit, 0.05, 0)
+    assert abs(rate - real) < 4 * (real * (1 - real) * (1 / 2000 + 2 / 4096)) ** 0.5
+
+
+def test_a_change_of_variance_counts_and_a_change_to_a_unit_root_does_not():
+    noise = np.random.default_rng(0).standard_normal((250, 12))
+    tripled, walks = noise.copy(), noise.copy()
+    tripled[125:] *= 3
+    walks[125:] = walks[125:].cumsum(axis=0)
+    limit = calib.monitor(noise[:, 0], "unit-root").limit
+    reference, quiet = 0.246, 0.05
+    for series, is_high in (tripled, True), (walks, False):
+        rates = [calib.monitor(y, "unit-root").false_alarm_rate for y in series.T]
+        error = np.std(rates) / len(rates) ** 0.5
+        assert (abs(np.mean(rates) - reference) < 4 * error) == is_high
+    assert np.median(rates) < quiet
+    assert oracles.run_lengths(walks, 50, 75, limit, detrend="running-mean", lags="m4")[0].all()
+
+
+def test_the_notes_say_what_the_rate_means():
+    persistent, short = autoregressive(0.9, (250,)), autoregressive(0, (50,))
+    high, low = (calib.monitor(y, "unit-root") for y in (persistent, short))
+    assert "far more false alarms" in high.notes[0] and "--calibrate" in high.notes[0]
+    assert "may miss a real change" in low.notes[0] and "too few to fit" in low.notes[1]
+    assert f"\nfalse-alarm rate: about {high.false_alarm_rate:.2g} " in repr(high)
+    assert "--finite" not in repr(high) + repr(low)
+    assert replace(high, column="y").notes == high.notes
+    assert calib.monitor(autoregressive(1, (2000,)), "stationarity").notes == ()
+
+
+def test_there_is_no_rate_for_a_given_limit_or_without_a_model():
+    assert calib.monitor(changing(), "unit-root", limit=1).false_alarm_rate is None
+    exact = calib.monitor(
+        [(-1) ** n + n * (n > 100) for n in range(250)], "unit-root", detrend="none"
+    )
+    assert (exact.signal, exact.false_alarm_rate) == (True, None)
+    assert "cannot be estimated" in exact.notes[0]
+
+
+def test_a_live_monitor_estimates_at_the_start_the_signal_and_the_horizon(monkeypatch):
+    y, live, seen = changing(), calib.Monitor("unit-root", horizon=250), []
+    batch, rate = calib.monitor(y, "unit-root").to_dict(), false_alarms.rate
+    monkeypatch.setattr(false_alarms, "rate", lambda *a: seen.append(len(a[1])) or rate(*a))
+    rates = [live.update(value).false_alarm_rate for value in y]
+    assert seen == [75, live.signal_at, 250] and rates[73] is None
+    assert rates[-1] == batch["false_alarm_rate"]
