@@ -117,11 +117,11 @@ def true_limit(phi, horizon):
     return optimize.brentq(lambda c: rate("unit-root", null, limit=c) - 0.05, 0.1, 5, rtol=0.003)
 
 
-def rates(horizon, count, paths, detects, further):
+def rates(horizon, count, paths, detects, models):
     limits = "asymptotic", "finite", f"calibrated, {paths} paths"
     for detect in detects:
         heading(f"false alarms, {detect}, N = {horizon}, {count} series", *limits)
-        for name, model in (MODELS | FURTHER if further else MODELS).items():
+        for name, model in models.items():
             row(name, *three_rates(detect, sample(name, model, horizon, count, detect), paths))
         if detect == "unit-root":
             heading(f"power, N = {horizon}, {count} series", *limits, "true limit")
@@ -217,10 +217,9 @@ if __name__ == "__main__":
     parser.add_argument("--detect", nargs="+", default=["unit-root", "stationarity"])
     parser.add_argument("--series", type=int, default=2000)
     parser.add_argument("--paths", type=int, default=1024)
-    parser.add_argument("--further", action="store_true", help="add four more kinds of series")
     asked = parser.parse_args()
     for size in asked.horizons if "rates" in asked.parts else []:
-        rates(size, asked.series, asked.paths, asked.detect, asked.further)
+        rates(size, asked.series, asked.paths, asked.detect, MODELS | FURTHER)
     if "estimates" in asked.parts:
         estimates()
     if "times" in asked.parts:

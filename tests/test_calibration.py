@@ -88,6 +88,16 @@ def test_a_study_is_the_monitor_on_each_series():
     assert (found.limit, found.limit_source) == (None, "calibrate") and "calibrated" in repr(found)
 
 
+def test_a_single_look_with_a_fit_to_the_whole_sample():
+    rule = {"horizon": 40, "zeta": 1, "start": 40, "detrend": "linear", "calibrate": True}
+    series = np.random.default_rng(0).standard_normal((64, 40)).cumsum(axis=1)
+    rule |= {"alpha": 0.5, "paths": 64}
+    each = [calib.monitor(y, "stationarity", seed=seed, **rule) for seed, y in enumerate(series)]
+    found = calib.study("stationarity", series=series, **rule).signal_probability
+    assert found == np.mean([one.signal for one in each])
+    assert abs(found - 0.5) < 4 * 0.5 / 64**0.5
+
+
 def persistent_and_volatile(generator, count):
     noise = generator.standard_normal((count, 300)) * np.where(np.arange(300) < 175, 1, 3)
     return signal.lfilter([1], [1, -0.7], noise)[:, 50:]
@@ -103,12 +113,11 @@ def falling_variance(generator, count):
 )
 def test_alpha_holds_where_the_asymptotic_limit_fails(detect, series):
     count = 300
-    found = calib.study(detect, series=series, paths=count, **RULE)
+    y = series(np.random.default_rng(0), count)
+    found = calib.study(detect, series=y, paths=256, **RULE)
     limit = calib.monitor(changing(), detect).limit
     rule = {"detrend": "running-mean", "lags": "m4" if detect == "unit-root" else None}
-    asymptotic, _ = oracles.run_lengths(
-        series(np.random.default_rng(0), count).T, 50, 75, limit, **rule
-    )
+    asymptotic, _ = oracles.run_lengths(y.T, 50, 75, limit, **rule)
     error = (0.05 * 0.95 / count) ** 0.5
     assert abs(found.signal_probability - 0.05) < 3 * error < asymptotic.mean() - 0.05
 

@@ -51,15 +51,16 @@ def _generated(model: SeriesModel, seed: int, first: int, count: int) -> np.ndar
 
 def _signal_times(plan: CalibrationPlan, fetch: Fetch, study: Settings) -> tuple[np.ndarray, int]:
     """When each series signals, or 0; and how many have a model that is in doubt."""
-    assert study.paths
-    times, doubted = np.zeros(study.paths, int), 0
+    assert study.paths and plan.design.start
+    times, doubted, early = np.zeros(study.paths, int), 0, plan.design.start - 1
     for first in range(0, study.paths, _AT_ONCE):
         for index, values in enumerate(fetch(first, min(_AT_ONCE, study.paths - first)).T, first):
             # A seed each, or the calibrations' Monte-Carlo errors would not average out.
             own = replace(plan, settings=replace(plan.settings, seed=study.seed + index))
             track = Track(plan.design, own)
             with concerning(f"Series {index + 1}"):
-                track.extend(values)
+                track.skip(values[:early])
+                track.extend(values[early:])
             assert track.model is not None
             times[index], doubted = track.signal_at or 0, doubted + bool(track.model.notes)
             if study.progress:

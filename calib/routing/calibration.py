@@ -99,7 +99,7 @@ class Calibration:
         """The limits and their standard errors at the observations that have none yet."""
         found = []
         # What overflows here is refused below.
-        with np.errstate(over="ignore", invalid="ignore"):
+        with np.errstate(all="ignore"):
             for simulated in self._bootstrap.advance(self._model.error_sizes(values)):
                 _check_range(simulated)
                 first, self._known = self._known, self._known + len(simulated)

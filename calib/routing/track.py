@@ -59,13 +59,13 @@ class Track:
         return min(len(self.series.values), self._horizon)
 
     def _new_statistics(self, values: np.ndarray, old: int) -> np.ndarray:
-        if fits.is_full_sample(self._design.detrend) and len(values) < self._horizon:
-            detrend = self._design.detrend
+        detrend = self._design.detrend
+        if fits.is_full_sample(detrend) and len(values) < self._horizon:
             raise CalibError(
                 f"detrend = {detrend!r} needs all {self._horizon} observations of the "
                 f"horizon, and there are {len(values)}. Choose 'running-{detrend}'."
             )
-        if len(values) - old > 1 + old // _ONE_BY_ONE:
+        if fits.is_full_sample(detrend) or len(values) - old > 1 + old // _ONE_BY_ONE:
             return evaluate.statistic(values, self._design, old + 1)
         self._live = self._live or LiveStatistic(self._design)
         return np.array([self._live.at(values[:n]) for n in range(old + 1, len(values) + 1)])
@@ -95,6 +95,11 @@ class Track:
             self.signal_at = first + int(past.argmax())
         so_far = np.append(watched, [] if self.extreme is None else self.extreme)
         self.extreme = float(so_far.min() if lower else so_far.max())
+
+    def skip(self, early: np.ndarray) -> None:
+        """Take observations before the start, without their statistic, which cannot signal."""
+        self.series.extend(early)
+        self.statistic.extend(np.full(len(early), np.nan))
 
     def extend(self, new: np.ndarray) -> None:
         """Take these next observations."""

@@ -4,6 +4,7 @@ See docs/calibration.md#the-simulated-series. A block needs only what the block 
 live monitor never simulates the past again. The steps serve NumPy and JAX arrays alike.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import lru_cache, partial
@@ -22,6 +23,8 @@ from calib.spec.arrays import Bool, Float, Tensor, UInt
 
 BLOCK = 32
 """Observations in a block: one for each bit of a random word."""
+_BLOCKS_IN_FLIGHT = 8
+"""A device is given this many before it is waited for."""
 
 ByLag = Float[Tensor, "lag path"]
 Rows = Float[np.ndarray, "time path"]
@@ -140,7 +143,7 @@ class _Layout(NamedTuple):
 @lru_cache(8)
 def _layout(design: Design, dtype: str) -> _Layout:
     assert design.horizon and design.start
-    n = np.arange(1, -(-design.horizon // BLOCK) * BLOCK + 1).reshape(-1, BLOCK, 1)
+    n = np.arange(1, math.ceil(design.horizon / BLOCK) * BLOCK + 1).reshape(-1, BLOCK, 1)
     lag = lags.lag_at(design.lags or 1, n.clip(design.start, design.horizon))
     taken = np.unique(lag) if design.lags else np.empty(0, int)
     weights = BlockWeights(
@@ -201,6 +204,24 @@ class Bootstrap:
         residuals = np.asarray(statistics.residuals(y, i, terms, len(sizes)), self._dtype)
         return residuals.reshape(len(parts), BLOCK, -1)
 
+    def _next_block(self, sizes: Float[np.ndarray, " time"], whole: np.ndarray | None) -> Values:
+        """The statistic in the first block that is not complete, which may complete it."""
+        layout, block = self._layout, self._done // BLOCK
+        past, y = self._series(block, sizes) if whole is None else (self._past, whole[block])
+        earlier, values = self._hardware.statistic(
+            layout.weights,
+            self._earlier,
+            y,
+            layout.counter[block],
+            layout.in_use[block],
+            layout.terms,
+            layout.steps,
+        )
+        self._done = min((block + 1) * BLOCK, len(sizes))
+        if self._done % BLOCK == 0:
+            self._past, self._earlier = past, earlier
+        return values
+
     def advance(self, sizes: Float[np.ndarray, " time"]) -> Iterator[Rows]:
         """The statistic at the observations from the start on that are new since the last call.
 
@@ -208,29 +229,14 @@ class Bootstrap:
         the rest, and is run again when more of it is known.
         """
         assert self._design.start
-        layout, whole = self._layout, None
+        whole = None
         if fits.is_full_sample(self._design.detrend):
             with self._hardware.session():
                 whole = self._detrended(sizes)
         while self._done < len(sizes):
-            block = self._done // BLOCK
+            first, origin = max(self._done, self._design.start - 1), self._done // BLOCK * BLOCK
+            count = min(math.ceil((len(sizes) - origin) / BLOCK), _BLOCKS_IN_FLIGHT)
             with self._hardware.session():
-                past, y = (
-                    self._series(block, sizes) if whole is None else (self._past, whole[block])
-                )
-                earlier, values = self._hardware.statistic(
-                    layout.weights,
-                    self._earlier,
-                    y,
-                    layout.counter[block],
-                    layout.in_use[block],
-                    layout.terms,
-                    layout.steps,
-                )
-            first = max(self._done, self._design.start - 1) - block * BLOCK
-            last = min(len(sizes) - block * BLOCK, BLOCK)
-            if last == BLOCK:
-                self._past, self._earlier = past, earlier
-            self._done = block * BLOCK + last
-            if first < last:
-                yield np.asarray(values)[first:last]
+                blocks = [self._next_block(sizes, whole) for _ in range(count)]
+            if first < self._done:
+                yield np.concatenate(blocks)[first - origin : self._done - origin]

@@ -95,7 +95,7 @@ def rate(model: NullModel, values: np.ndarray, limit: float, alpha: float, seed:
     """
     design = model.design
     assert design.horizon and design.start and design.bandwidth
-    with np.errstate(over="ignore", invalid="ignore"):
+    with np.errstate(all="ignore"):
         sizes = model.error_sizes(values)
     if not sizes.max() < _WIDEST:
         raise CalibError("The series' errors vary too widely in size. Check it for a wrong value.")
