@@ -250,10 +250,11 @@ class Monitor:
         # A track that fails half-way is not put back.
         track, self._track = self._track or self._rule.track(old.series), None
         track.extend(new.values)
-        self._track, labels = track, None
+        labels = None
         if label is not None or new.labels is not None or old.labels is not None:
             labels = self._labelled(fresh)
         self.result = self._rule.verdict(Series(track.series.values, labels), track, old)
+        self._track = track
         return self.result
 
     def _labelled(self, fresh: Iterable[Any]) -> Labels:

@@ -140,7 +140,6 @@ class _Layout(NamedTuple):
     """The rows of each array that a block leaves, and whether it has a column for each path."""
 
 
-@lru_cache(8)
 def _layout(design: Design, dtype: str) -> _Layout:
     assert design.horizon and design.start
     n = np.arange(1, math.ceil(design.horizon / BLOCK) * BLOCK + 1).reshape(-1, BLOCK, 1)
@@ -156,6 +155,9 @@ def _layout(design: Design, dtype: str) -> _Layout:
     two_paths = np.zeros((BLOCK, 2), dtype)
     kept, _ = Host().statistic(weights, (), two_paths, counter[0], in_use[0], terms, steps)
     return _Layout(weights, counter, in_use, terms, steps, [(len(x), x.shape[1] > 1) for x in kept])
+
+
+_shared_layout = lru_cache(8)(_layout)
 
 
 def _sums_as_it_goes(design: Design) -> bool:
@@ -174,7 +176,9 @@ class Bootstrap:
         dtype: str,
     ) -> None:
         self._design, self._hardware, self._dtype = design, hardware, dtype
-        self._layout = layout = _layout(design, dtype)
+        # A user's kernel function may not be hashable, or may change.
+        lay_out = _layout if callable(design.kernel) else _shared_layout
+        self._layout = layout = lay_out(design, dtype)
         paths = partials.shape[1]
         past = autoregression.stationary_past(partials, generator.standard_normal(partials.shape))
         self._words = generator.integers(0, 2**32, (len(layout.counter), 1, paths), np.uint32)

@@ -72,6 +72,12 @@ def test_the_notes_say_what_the_rate_means():
     assert calib.monitor(autoregressive(1, (2000,)), "stationarity").notes == ()
 
 
+def test_a_kernel_function_gives_the_rate_of_the_named_kernel():
+    rule = {"detect": "unit-root", "finite": True, "paths": 256, "horizon": 40}
+    named, own = (calib.monitor(changing(), kernel=k, **rule) for k in ("flat", np.poly1d([1.0])))
+    assert 0 < named.false_alarm_rate == own.false_alarm_rate
+
+
 def test_there_is_no_rate_for_a_given_limit_or_without_a_model():
     assert calib.monitor(changing(), "unit-root", limit=1).false_alarm_rate is None
     exact = calib.monitor(
