@@ -10,6 +10,8 @@ import numpy as np
 
 from calib.design import DETECTS, FIRST_START, Design, whole_part
 from calib.errors import CalibError
+from calib.reading import codes
+from calib.reading.live import Timeline
 from calib.reading.reader import Reader
 from calib.reading.series import Series, cleaned, from_python
 from calib.results import Fitted, Monitoring, PValue
@@ -202,6 +204,7 @@ def monitor(
     *,
     drop_missing: bool = False,
     reverse: bool = False,
+    missing: Any = None,
     **options: Unpack[RuleOptions],
 ) -> Monitoring:
     """Apply the rule that detects "stationarity" or a "unit-root" to a list, array or Series.
@@ -209,12 +212,13 @@ def monitor(
     By default the horizon N is the series' length, the bandwidth N/5, the start ⌊0.3 N⌋, `detrend`
     "running-mean", and the limit the asymptotic one at `alpha` = 0.05. A pandas index gives labels.
     `calibrate` sets the limit by simulating series like this one, so that `alpha` holds for it.
+    `missing` is a number, or several, that stands for a missing value.
 
     >>> monitor([(-1) ** n + n * (n > 100) for n in range(250)], detect="unit-root").signal
     True
     """
     flags = checks.flag("drop_missing", drop_missing), checks.flag("reverse", reverse)
-    return judge(cleaned(from_python(y), *flags), detect, options)
+    return judge(cleaned(from_python(y, codes.declared(missing)), *flags), detect, options)
 
 
 class Monitor:
@@ -230,8 +234,12 @@ class Monitor:
     # These follow from `result`, and are made again after a copy, a pickle or an error.
     _track: Track | None = None
     _labels: Growing | None = None
+    # These defaults also serve monitors that were pickled without them.
+    _missing: tuple[float, ...] = ()
+    _timeline = Timeline()
 
-    def __init__(self, detect: str, **options: Unpack[RuleOptions]) -> None:
+    def __init__(self, detect: str, *, missing: Any = None, **options: Unpack[RuleOptions]) -> None:
+        self._missing = codes.declared(missing)
         self._rule = Rule(detect, options, live=True)
         self.result = self._rule.verdict(Series(np.empty(0)), self._rule.track(np.empty(0)))
 
@@ -240,21 +248,23 @@ class Monitor:
 
         A refused observation changes nothing.
         """
-        new, old = from_python(y if np.ndim(y) else [y]), self.result
+        new, old = from_python(y if np.ndim(y) else [y], self._missing), self.result
         if not np.isfinite(new.values).all():
             place = old.observations + int(np.argmin(np.isfinite(new.values))) + 1
             raise CalibError(f"Observation {place} is missing or infinite. Skip it, or fill it in.")
         if label is not None and len(new.values) != 1:
             raise CalibError("label names one observation; for several, give a pandas Series.")
-        fresh: Any = [label] * len(new.values) if new.labels is None else cleaned(new).labels
+        fresh: Any = [label] * len(new.values) if new.labels is None else new.labels
+        timeline = self._timeline.after(fresh)
         # A track that fails half-way is not put back.
         track, self._track = self._track or self._rule.track(old.series), None
         track.extend(new.values)
         labels = None
         if label is not None or new.labels is not None or old.labels is not None:
             labels = self._labelled(fresh)
-        self.result = self._rule.verdict(Series(track.series.values, labels), track, old)
-        self._track = track
+        series = Series(track.series.values, labels, frequency=timeline.frequency)
+        self.result = self._rule.verdict(series, track, old)
+        self._track, self._timeline = track, timeline
         return self.result
 
     def _labelled(self, fresh: Iterable[Any]) -> Labels:

@@ -150,3 +150,23 @@ def test_a_pipe_is_calibrated_once_unless_its_past_is_read_anew(monkeypatch):
         found = monitors.follow(Pauses(first, y[:41], y[:77], y), 0, "unit-root", rule)
         assert len(made) == calibrations
         np.testing.assert_array_equal(found.limits, batch.limits)
+
+
+def test_a_declared_code_is_missing_at_once_and_live():
+    found = calib.monitor([-99.99, *GOOD], "unit-root", missing=-99.99)
+    assert found.series.tolist() == GOOD
+    assert "missing=-99.99" in calib.monitor([-99.99, *GOOD], "unit-root").notes[0]
+    live = calib.Monitor("unit-root", horizon=100, missing=[-99.99, -999])
+    with pytest.raises(calib.CalibError, match="Observation 1 is missing"):
+        live.update(-999)
+
+
+def test_live_labels_give_the_frequency_and_must_run_forwards():
+    live = calib.Monitor("unit-root", horizon=100)
+    for year, value in zip(range(1990, 1995), GOOD, strict=False):
+        before = live.update(value, label=str(year))
+    with pytest.raises(calib.CalibError, match="backwards from 1994 to 1993"):
+        live.update(0.5, label="1993")
+    with pytest.raises(calib.CalibError, match="backwards from 1996 to 1995"):
+        live.update(pd.Series([0.5, 0.7], ["1996", "1995"]))
+    assert live.result is before and live.update(0.5, label="1995").frequency == "yearly"

@@ -23,7 +23,10 @@ from calib.reading.reader import Reader
 def command(file: str, detect: str, plot: Path | None, as_json: bool, **given: Any) -> None:
     """Apply a monitoring rule to the series in FILE.
 
-    FILE is delimited text or .xlsx, of at most 100 MB. By default the horizon is the series'
+    FILE is delimited text or .xlsx, also in a .gz or .zip, of at most 100 MB; the formats extra
+    adds .xls, Stata and Parquet.
+
+    By default the horizon is the series'
     length, the bandwidth a fifth of it and the start 0.3 of it. With - for FILE, and --horizon,
     standard input is read until a signal comes, the horizon is reached or the input ends.
 

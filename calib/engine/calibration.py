@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 
 from calib.engine import devices
+from calib.engine.context import own_settings
 from calib.rules import bootstrap
 
 # Everything that is fitted is an argument, so all series of one design share these programs.
@@ -27,8 +28,9 @@ class OnDevice:
     @contextmanager
     def session(self) -> Iterator[None]:
         with (
+            own_settings(),
+            devices.watching_memory(),
             jax.default_device(self._device),
             jax.enable_x64(self._dtype == "float64"),
-            jax.default_matmul_precision("highest"),
         ):
             yield
