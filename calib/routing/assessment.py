@@ -33,8 +33,8 @@ def _warning(rate: float, alpha: float, signal: bool, design: Design) -> tuple[s
     if design.horizon > LONGEST_SIMULATED:
         remedy += f", if it is cut or aggregated to {LONGEST_SIMULATED:,} observations"
     return (
-        f"On series like this one the limit gives far {how} false alarms than alpha = {alpha:g} "
-        f"says, so {meaning}, and the p-value is too {pvalue}. {remedy}.",
+        f"On series like this one the limit seems to give far {how} false alarms than "
+        f"alpha = {alpha:g} says, so {meaning}, and the p-value is too {pvalue}. {remedy}.",
     )
 
 

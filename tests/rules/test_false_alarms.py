@@ -73,8 +73,9 @@ def test_the_notes_say_what_the_rate_means():
 
 
 def test_a_kernel_function_gives_the_rate_of_the_named_kernel():
-    rule = {"detect": "unit-root", "finite": True, "paths": 256, "horizon": 40}
-    named, own = (calib.monitor(changing(), kernel=k, **rule) for k in ("flat", np.poly1d([1.0])))
+    rule = {"detect": "unit-root", "finite": True, "paths": 256, "horizon": 100}
+    y = autoregressive(0.5, (100,))
+    named, own = (calib.monitor(y, kernel=k, **rule) for k in ("flat", np.poly1d([1.0])))
     assert 0 < named.false_alarm_rate == own.false_alarm_rate
 
 
