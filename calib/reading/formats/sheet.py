@@ -41,7 +41,7 @@ def too_large() -> CalibError:
 
 def needs_extra(name: str) -> CalibError:
     return CalibError(
-        f"It is {name}, which needs the formats extra: pip install 'unitroot-calib[formats]'. "
+        f"It is {name}, which needs the formats extra: pip install '.[formats]' in the checkout. "
         "Or save it as CSV."
     )
 
