@@ -14,8 +14,9 @@ from calib.store.axis import Axis, hermite
 from calib.store.scaling import Point
 
 _CHUNK = 512
-_ROW = 40
-"""Nodes of κ over which a lookup keeps limits monotone: the longest flat stretch it can mend."""
+_ROW, _WHOLE_ROW = 40, 50
+"""Nodes of κ over which a lookup keeps limits monotone: the longest flat stretch it can mend.
+A row that is not much longer is taken whole."""
 _ALPHA_SLOPE = 0.3
 """A limit rises strictly with α, by a margin that the later step along κ does not use up."""
 _AT_THE_END = 1e-9
@@ -96,7 +97,7 @@ class Surface:
         self._paths = np.broadcast_to(arrays[2][..., None, :], value.shape)
         self._sign = 1 if tail == "lower" else -1
         self._logs = self._sign * np.log(value)
-        self._row = min(_ROW, value.shape[-1])
+        self._row = value.shape[-1] if value.shape[-1] <= _WHOLE_ROW else _ROW
         self._runs = sliding_window_view(self._logs.ravel(), self._row)
         self._noise = stderr / value
         self._errors = self._cell_errors()

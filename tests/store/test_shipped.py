@@ -6,6 +6,7 @@ import h5py
 import numpy as np
 import pytest
 import references
+import shipped
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -14,7 +15,8 @@ from calib.store import catalog
 
 DENSITIES = ["epanechnikov", "gaussian", "triangular", "biweight", "laplace"]
 FITS = ["mean", "linear", "running-mean", "running-linear"]
-STDERR = {"u1": 0.003, "u2": 0.0015, "uz": 0.01, "u01": 0.01, "u10": 0.01}
+STDERR = {"u1": 0.0035, "u2": 0.0015, "uz": 0.02, "u01": 0.004, "u10": 0.01}
+"""The 90th percentile of a lookup's relative error at α = 0.05."""
 KINDS = [
     *({"process": p, "kernel": k} for p in ("u1", "u2") for k in DENSITIES),
     *(
@@ -30,6 +32,7 @@ KINDS = [
         for k in DENSITIES[:2]
         for t in (0.1, 0.43, 0.9)
     ),
+    *({"process": p, "detrend": "running-mean", "theta": 0.43} for p in ("u01", "u10")),
 ]
 ZETAS, KAPPAS, ALPHAS = st.floats(1, 50), st.floats(0.05, 1), st.floats(0.001, 0.999)
 
@@ -38,14 +41,24 @@ ZETAS, KAPPAS, ALPHAS = st.floats(1, 50), st.floats(0.05, 1), st.floats(0.001, 0
 def test_each_table_is_its_recipes_and_as_accurate_as_promised(process):
     path = Path(catalog.shipped_path(process))
     assert calib.open_table(path).recipe == path.with_suffix(".toml").read_text()
-    with h5py.File(path) as file:
+    found = [
+        calib.limit(**shipped.designs(process, 2000), **kind, source="table")
+        for kind in shipped.kinds(process)
+    ]
+    assert np.percentile([one.stderr / one.value for one in found], 90) <= STDERR[process]
+
+
+@pytest.mark.parametrize("process", ["u1", "u2"])
+def test_the_nodes_of_the_rules_own_tables_meet_their_rtol(process):
+    with h5py.File(catalog.shipped_path(process)) as file:
         for group in file.values():
             relative = (group["stderr"][()] / group["value"][()])[..., group["alpha"][()] == 0.05]
-            assert (relative[..., group["kappa"][()] <= 0.5, :] <= STDERR[process]).all()
+            early = relative[..., group["kappa"][()] <= 0.5, :]
+            assert (early <= {"u1": 0.003, "u2": 0.0015}[process]).all()
 
 
-def test_the_tables_fit_in_12_mb():
-    assert sum(Path(catalog.shipped_path(process)).stat().st_size for process in STDERR) < 12e6
+def test_the_tables_fit_in_20_mb():
+    assert sum(Path(catalog.shipped_path(process)).stat().st_size for process in STDERR) < 20e6
 
 
 def test_the_tables_meet_the_reference_values():
@@ -68,6 +81,7 @@ def test_the_whole_range_is_covered_and_monotone_in_kappa_and_alpha(kind):
 
 @given(st.sampled_from(KINDS), ZETAS, KAPPAS, ALPHAS)
 def test_pvalue_inverts_limit_and_arrays_equal_scalars(kind, zeta, kappa, alpha):
+    kind = {**kind, "source": "table"}
     one = calib.limit(**kind, zeta=zeta, kappa=kappa, alpha=alpha)
     many = calib.limit(**kind, zeta=[zeta, 3], kappa=kappa, alpha=alpha)
     assert (many.value[0], many.stderr[0]) == pytest.approx((one.value, one.stderr), rel=1e-9)

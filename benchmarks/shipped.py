@@ -1,6 +1,6 @@
 """The errors that lookups in the shipped tables report, and whether they are honest.
 
-    python benchmarks/tables.py [--fresh 30] [--exact 40] [PROCESS ...]
+    python benchmarks/shipped.py [--fresh 30] [--exact 40] [PROCESS ...]
 
 Designs are random: log ζ, κ from 0.05 to 0.9, a or θ, and the choice among the tabled kernels
 and fits are uniform. `--fresh` of them are simulated again at the limit that was looked up, to
