@@ -75,9 +75,15 @@ def builds(old):
     return {
         "12 ζ × 29 κ of u1 to 0.5%": PLAIN,
         "u1 recipe: ζ up to 6": shipped(old, "u1", 0, **one),
-        "u1 recipe: ζ from 6": shipped(old, "u1", 1, **one),
-        "u1 recipe: 13 units with a mean": shipped(old, "u1", 5, **one, detrend="mean"),
-        "uz recipe: 76 units": shipped(old, "uz", 0, **one),
+        "u1 recipe: ζ from 6, to twice its rtol": shipped(old, "u1", 1, **one, rtol=0.0056),
+        "uz recipe: every third a and ζ": shipped(
+            old,
+            "uz",
+            0,
+            kernel=["epanechnikov", "biweight"],
+            a=[-32, -12, -4, 0, 3],
+            zeta=[1, 3, 8, 24],
+        ),
     }
 
 

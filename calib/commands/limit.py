@@ -28,6 +28,6 @@ def command(as_json: bool, **given: Any) -> None:
     Example:
       calib limit u1 --zeta 5 --kappa 0.3 --alpha 0.01,0.05
     """
-    with output.progress("computing") as progress:
+    with output.progress(output.task_of(given["source"])) as progress:
         result = api.limit(**options.request(given), progress=progress)
     output.show(result, as_json)

@@ -74,6 +74,11 @@ class _Meter:
         self.bar.update(0, completed=share, description=left)
 
 
+def task_of(source: str | None) -> str:
+    """What the work for an answer from this source is called."""
+    return "computing" if (source or "").lower() == "exact" else "simulating"
+
+
 @contextmanager
 def progress(task: str = "simulating", log: bool = False) -> Iterator[Progress]:
     """A bar for long work on a terminal; elsewhere an occasional line if `log` is set."""

@@ -25,6 +25,6 @@ def command(as_json: bool, **given: Any) -> None:
     Example:
       calib pvalue u2 2.9 --zeta 5 --kappa 0.3
     """
-    with output.progress("computing") as progress:
+    with output.progress(output.task_of(given["source"])) as progress:
         result = api.pvalue(**options.request(given), progress=progress)
     output.show(result, as_json)

@@ -25,6 +25,7 @@ from calib.spec.settings import REPLICATES, Settings
 Found = TypeVar("Found")
 _CALL_SECONDS = 0.2
 """About how long a CPU works on one call, and so how long Ctrl-C may have to wait."""
+_GPU_CALL_PATHS = 2**22
 
 
 class Sample(NamedTuple):
@@ -105,9 +106,9 @@ class Runner(Generic[State]):
         self,
         program: Program,
         settings: Settings,
-        summaries: int = 1,
-        counter: Counter[State] | None = None,
-        seconds_per_path: float = 1e-5,
+        summaries: int,
+        counter: Counter[State] | None,
+        seconds_per_path: float,
     ) -> None:
         self.dtype = settings.dtype or "float32"
         self.devices = devices.select(settings.device)
@@ -120,8 +121,8 @@ class Runner(Generic[State]):
         self.tallies: list[State] = [empty[r % len(empty)] for r in range(REPLICATES)]  # type: ignore[misc]
         size = bytes_per_path(program, summaries, self.dtype)
         self.largest = settings.batch or min(devices.largest_batch(d, size) for d in self.devices)
-        self._is_cpu = self.devices[0].platform == "cpu"
-        self._call_paths = _CALL_SECONDS / seconds_per_path if self._is_cpu else 2**22
+        is_cpu = self.devices[0].platform == "cpu"
+        self._call_paths = _CALL_SECONDS / seconds_per_path if is_cpu else _GPU_CALL_PATHS
         self._compiled: dict[tuple[int, int], Compiled] = {}
         self.clock = DeviceClock()
 

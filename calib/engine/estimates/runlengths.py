@@ -41,13 +41,13 @@ class Passages:
             self.change = change_point(design.horizon, theta) if theta else None
             step, size = 1.0, simulation.model.cells
         else:
-            # With κ at or next to 1, a least step keeps the ticks of a delay within their range.
-            step, size = max(1 - design.kappa, 1e-4) / _STEPS, _STEPS + 1
+            # With κ at or next to 1 there are fewer steps, none of them below float32's rounding.
+            step, size = max(1 - design.kappa, 1e-3) / _STEPS, _STEPS + 1
             count = math.ceil((1 - design.kappa) / step - 1e-6) + 1
             self.times = np.append(design.kappa + step * np.arange(count - 1), 1.0)
-        self.counter = SignalCounter(
-            self.times[0], step, float(self.change or 0), len(self.times) - 1, size
-        )
+        # Delays are counted from the start at the earliest, which keeps their ticks within range.
+        origin = float(max(self.change or 0, self.times[0]))
+        self.counter = SignalCounter(self.times[0], step, origin, len(self.times) - 1, size)
 
     def read(self, sampler: Sampler[Signals]) -> None:
         """Fetch each replicate's signals by time, and the sums of their run lengths and delays."""
@@ -56,8 +56,9 @@ class Passages:
             raise not_a_number()
         self.counts = np.asarray(tallies.counts[:, : len(self.times)])
         tick = self.counter.step / TICKS
-        self.lengths = self.times[0] * self.counts.sum(axis=1) + tick * np.asarray(tallies.times)
-        self.delays = tick * np.asarray(tallies.delays)
+        signals, head_start = self.counts.sum(axis=1), self.counter.change - (self.change or 0)
+        self.lengths = self.times[0] * signals + tick * np.asarray(tallies.times)
+        self.delays = head_start * signals + tick * np.asarray(tallies.delays)
 
     def figures(self, paths: int) -> dict[str, tuple[float, float]]:
         sizes, end = replicate_sizes(paths), self.times[-1]
@@ -104,13 +105,6 @@ def law(
         sampler = simulation.runner(simulation.untilted, passage, passages.counter)
     else:
         sampler = Supplied(simulation, passage, passages.counter, fetch)
-    return law_of(simulation, passages, sampler, levels)
-
-
-def law_of(
-    simulation: Simulation, passages: Passages, sampler: Sampler[Signals], levels: list[float]
-) -> Law:
-    """The same from any sampler that tallies with the passages' counter."""
 
     def needed(paths: int) -> float:
         passages.read(sampler)

@@ -92,11 +92,6 @@ def _at(directions: Tensor, index: UInt[Array, " point"]) -> Words:
     return lax.optimization_barrier(lax.reduce(chosen, np.uint32(0), lax.bitwise_xor, [0]))
 
 
-def points(net: Net, first: Array, count: int) -> Words:
-    """The unshifted points from index `first` on."""
-    return _at(net.directions, first + jnp.arange(count, dtype=jnp.uint32))
-
-
 def batches(net: Net, replicate: Array, count: int) -> Callable[[Array], Words]:
     """A function from `first` to a replicate's next `count` points.
 
