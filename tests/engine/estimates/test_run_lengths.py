@@ -66,7 +66,7 @@ def test_the_errors_of_run_lengths_and_their_limits_match_their_scatter():
 
 @pytest.mark.parametrize("kappa", [0.6, 1])
 def test_with_a_change_before_the_start_a_delay_is_the_run_length_less_theta(kappa):
-    found = calib.run_length("u01", limit=0.02, zeta=5, kappa=kappa, theta=0.25, paths=1000)
+    found = calib.run_length("u01", limit=0.15, zeta=5, kappa=kappa, theta=0.25, paths=1000)
     assert 0.1 < found.signal_probability < 0.9
     assert found.delay == pytest.approx(found.arl - 0.25)
     assert found.conditional_delay == pytest.approx(found.conditional_arl - 0.25)
