@@ -187,7 +187,7 @@ def test_without_the_extra_the_format_and_the_extra_are_named(
     read, monkeypatch, library, content, name
 ):
     monkeypatch.setitem(sys.modules, library, None)
-    with pytest.raises(CalibError, match=rf"{name}.*unitroot-calib\[formats\]"):
+    with pytest.raises(CalibError, match=rf"{name}.*pip install '\.\[formats\]'"):
         read(content)
 
 

@@ -105,18 +105,18 @@ def test_a_small_file_that_declares_a_huge_size_is_damaged(copy, declared):
 
 def test_no_flipped_bit_gives_a_wrong_number(version1, copy):
     data, refused = version1.read_bytes(), 0
-    right = calib.limit("u1", tables=version1, **NODE)
+    right = calib.limit("u1", tables=version1, source="table", **NODE)
     for position in range(0, len(data), 131):
         copy.write_bytes(data[:position] + bytes([data[position] ^ 16]) + data[position + 1 :])
         try:
-            assert calib.limit("u1", tables=calib.open_table(copy), **NODE) == right
+            assert calib.limit("u1", tables=calib.open_table(copy), source="table", **NODE) == right
         except calib.CalibError:
             refused += 1
     assert refused > 50
 
 
 def lookup(request):
-    return calib.limit("u1", tables=request[0], kernel=request[1], **NODE).value
+    return calib.limit("u1", tables=request[0], kernel=request[1], source="table", **NODE).value
 
 
 @pytest.mark.filterwarnings("ignore:.*fork")

@@ -50,6 +50,8 @@ class PathMaps:
         self.fitted = fits.TERMS[design.detrend] if fits.is_full_sample(design.detrend) else 0
         self.fractions = np.array([*cells.NODE_POINTS, 0, 0.5, 1])
         self.times = self.edges[:-1, None] + np.diff(self.edges)[:, None] * self.fractions
+        # An end that is one rounding past θ would see a little of the walk, and none of its energy.
+        self.times[:, END] = self.edges[1:]
         states = self._states()
         # In u2 the series itself is the noise, so its partial sum is one integral earlier.
         first, scale = (0, design.variance_ratio or 1) if design.process == "u2" else (1, 1)

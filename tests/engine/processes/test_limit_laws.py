@@ -149,3 +149,12 @@ def test_paths_start_at_kappa_and_u01_is_0_up_to_theta():
     assert 0.6181 in found.s
     assert (found.values[:, found.s <= 0.6181] == 0).all()
     assert (found.values[:, found.s > 0.63] > 0).all()
+
+
+def test_rounding_of_the_grid_at_theta_changes_nothing():
+    """Here κ + (θ − κ) is one rounding above θ. Before θ the process is 0, so κ cannot matter."""
+    kappa, theta = 0.09495678358060772, 0.8422687221197659
+    assert kappa + (theta - kappa) > theta
+    request = {"zeta": 1.336, "theta": theta, "paths": 4096}
+    rounded, clean = (calib.limit("u01", kappa=k, **request) for k in (kappa, 0.5))
+    assert z_score(rounded, clean) < 4
