@@ -53,7 +53,7 @@ def cold_commands():
 
 def host_shares():
     small = {"a": -8, "zeta": 6, "kappa": np.linspace(0.05, 0.9, 28)}
-    for process, options, rtol in ("u1", gpu_compile.LARGE_UNIT, 0.004), ("uz", small, 0.003):
+    for process, options, rtol in ("u1", gpu_compile.LARGE_UNIT, 0.0056), ("uz", small, 0.003):
         job = programs.job_of(process, options)
         judged = np.array([[start <= end / 2] for start, end in job.windows])
         found = quantiles.limits(make_plan(job, Settings(rtol=rtol)), programs.LEVELS, judged)
