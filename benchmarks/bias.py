@@ -93,15 +93,36 @@ CASES = [
     ("u10", {"theta": 0.5, "kernel": "gaussian", "zeta": 20}, USUAL),
     ("u10", {**RUNNING_MEAN, "theta": 0.5}, USUAL),
     ("u10", {"theta": 0.5, "detrend": "mean"}, USUAL),
+    # These start `inside` a cell, by that share of it.
+    ("u1", {"inside": 0.25, "kappa": 0.8}, USUAL),
+    ("u1", {"inside": 0.75, "kappa": 0.9, "zeta": 20}, USUAL),
+    ("u1", {"inside": 0.25, "kappa": 0.98, "zeta": 2}, USUAL),
+    ("u1", {"inside": 0.5, "kappa": 0.98, "zeta": 2}, USUAL),
+    ("u1", {"inside": 0.25, "kappa": 0.9, "detrend": "linear"}, USUAL),
+    ("u1", {"inside": 0.75, "kappa": 0.8, "tail": "upper"}, USUAL),
+    ("u2", {"inside": 0.25}, USUAL),
+    ("u2", {"inside": 0.25, "kappa": 0.9}, USUAL),
+    ("u2", {"inside": 0.75, "kappa": 0.9}, USUAL),
+    ("u2", {"inside": 0.75, "kappa": 0.8, "detrend": "linear"}, USUAL),
+    ("u2", {"inside": 0.25, "kappa": 0.9, "tail": "lower"}, USUAL),
+    ("uz", {"inside": 0.25, "kappa": 0.9, "a": -20}, USUAL),
+    ("uz", {"inside": 0.75, "kappa": 0.6, "a": 5}, USUAL),
+    ("u01", {"inside": 0.25, "kappa": 0.9, "theta": 0.5}, USUAL),
+    ("u01", {"inside": 0.75, "kappa": 0.9, "theta": 0.5, "zeta": 20}, USUAL),
+    ("u10", {"inside": 0.25, "kappa": 0.45, "theta": 0.5}, USUAL),
 ]
 
 
 def measure(process, options, alphas, seconds):
     """The grid's cells, and the bias and its standard error at each level."""
-    design = make_design(process, {"zeta": 5, "kappa": 0.3, **options})
+    options = {"zeta": 5, "kappa": 0.3, **options}
+    inside = options.pop("inside", 0)
+    design = make_design(process, options)
     job = jobs.single(design, np.array(alphas))
     grid = make_grid(job)
-    factor = 8 if grid.cells <= 32 else 4 if grid.cells <= 128 else 2
+    factor = 8 if grid.cells <= 32 else 4 if grid.cells <= 128 or inside else 2
+    if inside:
+        design = coupling.inside_a_cell(design, grid, inside)
     cost = budget.seconds_per_path(job, grid, Settings())
     share = 2.5 * max(min(alpha, 1 - alpha) for alpha in alphas)
     paths = int(seconds / (3 * cost * (1 + 2 * share * factor**1.5)))

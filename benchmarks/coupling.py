@@ -1,5 +1,7 @@
 """The bias of a grid, measured on the same Brownian paths at two resolutions."""
 
+from dataclasses import replace
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -8,7 +10,7 @@ from calib.engine.context import cast
 from calib.engine.processes import cells
 from calib.engine.processes.matrices import limit_process
 from calib.engine.processes.pathmaps import PathMaps
-from calib.engine.reducers import Extreme
+from calib.engine.reducers import Extremes
 from calib.engine.sampling import variates
 from calib.planning.grid import TimeGrid
 
@@ -33,7 +35,9 @@ def _normals(words):
 def extremes_function(design, grid, dtype):
     """The design's extreme on this grid as a function of the normals, and how many it takes."""
     model = limit_process(design, grid)
-    reducer = Extreme(grid.index(design.kappa), grid.index(1.0), model.sign)
+    start = np.array([design.kappa])
+    window = grid.index(start), grid.index([1.0]), grid.lead(start)
+    reducer = Extremes.of(*window, grid.cells, model.sign)
     with jax.enable_x64(dtype == "float64"):
         placed = jax.device_put(cast((model, reducer, PathMaps(design, grid).turn), dtype))
 
@@ -44,6 +48,12 @@ def extremes_function(design, grid, dtype):
         return np.concatenate(parts)[: z.shape[1]]
 
     return extremes, model.dimension
+
+
+def inside_a_cell(design, grid, share):
+    """The design, started a `share` of a cell later, as where many windows share a grid."""
+    cell = grid.index(design.kappa)
+    return replace(design, kappa=design.kappa + share * np.diff(grid.edges)[cell])
 
 
 def split(grid, factor):

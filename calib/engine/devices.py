@@ -115,7 +115,7 @@ def largest_batch(device: Device, bytes_per_path: int) -> int:
     of the memory that JAX counts as free.
     """
     if device.platform == "cpu":
-        fitting = max(_CPU_CACHE_BYTES // bytes_per_path, min(2**25 // bytes_per_path, 128))
+        fitting = max(_CPU_CACHE_BYTES // bytes_per_path, min(2**26 // bytes_per_path, 128))
         return power_of_two(min(fitting, _CPU_BATCH))
     stats = device.memory_stats() or {}
     free = stats.get("bytes_limit", _GPU_FALLBACK_BYTES) - stats.get("bytes_in_use", 0)

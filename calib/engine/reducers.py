@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 from functools import partial, reduce
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.tree_util import register_dataclass
 
-from calib.engine.layouts import each, rows_of
+from calib.engine.layouts import iterated, rows_of
 from calib.engine.program import Summaries, static
 from calib.engine.trace import Trace
 from calib.spec.arrays import Bool, Float, Int, Tensor
@@ -38,58 +39,62 @@ class Extreme:
         return jnp.where(extreme == jnp.inf, jnp.nan, self.sign * extreme)
 
 
-def _doubled(maxima: Array, levels: int) -> list[Array]:
+def _doubled(maxima: Float[Array, "row path"], levels: int) -> Float[Array, "level*row path"]:
     """The maxima over runs of 1, 2, 4, … rows from each row on."""
-    runs = [maxima]
-    for level in range(levels - 1):
-        runs.append(jnp.maximum(runs[-1][: -(2**level)], runs[-1][2**level :]))
-    return runs
+    rows = np.arange(len(maxima), dtype=np.int32)
+    later = np.minimum(rows + 2 ** np.arange(levels, dtype=np.int32)[:, None], rows[-1])
+    runs = iterated(lambda run, later: jnp.maximum(run, rows_of(run, later)), maxima, later)
+    return runs.reshape(-1, maxima.shape[1])
 
 
-def _run_rows(rows: int, first: np.ndarray, last: np.ndarray, levels: int) -> list[np.ndarray]:
-    """Where `_doubled` has the longest run that opens each window, and the one that closes it."""
+def _runs(rows: int, first: np.ndarray, last: np.ndarray, levels: int) -> Int[np.ndarray, "2 run"]:
+    """Where `_doubled` has the longest run that opens each range, and the one that closes it."""
+    first, last = np.where(first < last, first, 0), np.where(first < last, last, 1)
     level = np.minimum(np.log2(last - first).astype(int), levels - 1)
-    starts = np.cumsum([0, *(rows + 1 - 2 ** np.arange(levels))])
-    return [starts[level] + first, starts[level] + last - 2**level]
+    return level * rows + np.array([first, last - 2**level])
 
 
 @register_dataclass
 @dataclass(frozen=True)
 class Extremes:
-    """The same for many windows.
+    """The same for many windows, each of which opens `lead` of a cell before its edge `first`.
 
-    A window is the union of two short runs of cells at its ends and two long runs of whole groups
-    of cells between them. The maxima of all such runs are found once, for all the windows.
+    From that edge on, a window is the union of two short runs of cells at its ends and two long
+    runs of whole groups of cells between them. The maxima of all such runs are found once.
     """
 
+    opening: Int[Tensor, " window"]
+    """The cell that ends at the edge `first`."""
+    lead: Float[Tensor, "window 1"]
     ends: Int[Tensor, "2 window"]
+    has_ends: Bool[Tensor, "window 1"]
     middles: Int[Tensor, "2 window"]
     has_middle: Bool[Tensor, "window 1"]
     sign: int = static()
 
     @classmethod
-    def of(cls, first: np.ndarray, last: np.ndarray, cells: int, sign: int) -> "Extremes":
-        """The windows from the edges `first` to the edges `last`, of a trace of so many cells."""
-        is_point = first == last
-        ends = _run_rows(cells, np.where(is_point, last - 1, first), last, _short_levels(cells))
-        # The values at the cells' ends come before the runs.
-        ends = [np.where(is_point, last - 1, cells + rows) for rows in ends]
+    def of(
+        cls, first: np.ndarray, last: np.ndarray, lead: np.ndarray, cells: int, sign: int
+    ) -> "Extremes":
+        """The windows up to the edges `last`, of a trace of so many cells."""
+        ends = _runs(cells, first, last, _short_levels(cells))
         opens, closes, groups = -(-first // _GROUP), last // _GROUP, max(cells // _GROUP, 1)
-        has_middle = opens < closes
-        opens, closes = np.where(has_middle, opens, 0), np.where(has_middle, closes, 1)
-        middles = _run_rows(groups, opens, closes, groups.bit_length())
-        return cls(np.array(ends), np.array(middles), has_middle[:, None], sign)
+        middles = _runs(groups, opens, closes, groups.bit_length())
+        has_ends, has_middle = (first < last)[:, None], (opens < closes)[:, None]
+        return cls(first - 1, lead[:, None], ends, has_ends, middles, has_middle, sign)
 
     def __call__(self, trace: Trace) -> Summaries:
-        short = _doubled(trace.peak, _short_levels(len(trace.peak)))
-        size = min(len(trace.peak), _GROUP)
-        groups = len(trace.peak) // size
-        members = trace.peak[: groups * size].reshape(groups, size, -1).swapaxes(0, 1)
-        long = _doubled(reduce(jnp.maximum, members), groups.bit_length())
-        ends = each(partial(rows_of, jnp.concatenate([trace.after, *short])), self.ends)
-        middles = each(partial(rows_of, jnp.concatenate(long)), self.middles)
-        middles = jnp.where(self.has_middle, middles, -jnp.inf)
-        return self.sign * reduce(jnp.maximum, [*ends, *middles])
+        cells = len(trace.peak)
+        short, size = _doubled(trace.peak, _short_levels(cells)), min(cells, _GROUP)
+        groups = short[-cells:][: cells - size + 1 : size]
+        long = _doubled(groups, len(groups).bit_length())
+        parts = [jax.tree.map(partial(rows_of, rows=self.opening), trace).peak_in_last(self.lead)]
+        for runs, rows, wanted in (
+            (short, self.ends, self.has_ends),
+            (long, self.middles, self.has_middle),
+        ):
+            parts += [jnp.where(wanted, rows_of(runs, each), -jnp.inf) for each in rows]
+        return self.sign * reduce(jnp.maximum, parts)
 
 
 def _short_levels(cells: int) -> int:

@@ -26,8 +26,6 @@ from calib.planning.plan import Plan
 ROUND = 2**13
 """Accuracy is checked at multiples of this many paths, whatever the size of a batch."""
 FEWEST = 2 * ROUND
-_MARGIN = 1.1
-"""A round aims this far past the need; see docs/method.md#when-to-stop."""
 
 
 Fetched = TypeVar("Fetched", covariant=True)
@@ -74,9 +72,11 @@ class Simulation:
 
     def model_for(self, platform: str) -> Model:
         """The model in the layout that suits a kind of device."""
-        if platform != "cpu" and isinstance(self.model, LimitProcess):
-            return for_gpu(self.model)
-        return self.model
+        return self.model if platform == "cpu" else self._gpu_model
+
+    @cached_property
+    def _gpu_model(self) -> Model:
+        return for_gpu(self.model) if isinstance(self.model, LimitProcess) else self.model
 
     def runner(
         self, source: Source, reducer: Reducer, counter: Counter[State] | None, seed: int = 0
@@ -98,7 +98,9 @@ class Simulation:
         if self.summaries == 1:
             return Extreme(self.first[0], self.last[0], self.sign)
         first, last = (np.resize(ends, self.summaries) for ends in (self.first, self.last))
-        return Extremes.of(first, last, self.model.cells, self.sign)
+        starts = np.resize([start for start, _ in self.job.windows], self.summaries)
+        lead = self.grid.lead(starts) if self.grid else np.zeros(self.summaries)
+        return Extremes.of(first, last, lead, self.model.cells, self.sign)
 
     def accumulate(
         self, sampler: Sampler[State], needed: Callable[[int], float], least: float = FEWEST
@@ -114,7 +116,7 @@ class Simulation:
                     settings.progress(done, max(expected, total))
             if settings.paths or (wanted := needed(done)) <= done:
                 return done
-            expected = _MARGIN * wanted
+            expected = budget.MARGIN * wanted
             budget.check_affordable(wanted, wanted * self.plan.seconds_per_path, settings)
             # An early estimate of the need is rough, and more often too high than too low.
             step = expected if expected < 2 * done else min(expected / 1.5, 8 * done)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from calib.spec.arrays import Float
+from calib.spec.arrays import Float, Tensor
 
 ByCell = Float[Array, "cell path"]
 
@@ -28,6 +28,13 @@ class Trace(NamedTuple):
 
     def at(self, t: float) -> ByCell:
         return self.before + (self.after - self.before) * t + self.bend * t * (1 - t)
+
+    def peak_in_last(self, share: Float[Tensor, "cell 1"]) -> ByCell:
+        """The parabola's maximum over the last `share` of each cell."""
+        slope = self.bend - (self.after - self.before)
+        back = jnp.where(self.bend > 0, jnp.clip(slope / (2 * self.bend), 0, share), share)
+        gain = jnp.maximum(back * (slope - self.bend * back), 0)
+        return self.after + jnp.where(share > 0, gain, 0)
 
 
 def through_middles(before: ByCell, middle: ByCell, after: ByCell) -> Trace:

@@ -14,6 +14,8 @@ from calib.spec.arrays import Numbers
 from calib.spec.settings import MOST_PATHS, Settings
 
 COMPILE_SECONDS = 0.3
+MARGIN = 1.1
+"""A run aims this far past the paths that it needs; see docs/method.md#when-to-stop."""
 LONGEST_SECONDS = 12 * 3600
 _GPU_ALLOWANCE = 20
 """A request that names the GPU may be this much larger. It is a policy, not a measured speed."""
@@ -45,6 +47,11 @@ def expected_paths(job: Job, alpha: Numbers, settings: Settings) -> float:
     if job.aims and job.design.tail == "lower":
         spread = 1.0 if len(job.windows) == 1 else spread / 1.3
     return float(spread / settings.tolerance) ** 2
+
+
+def paths_for(rtol: float, paths: int, error: float) -> float:
+    """The paths that meet `rtol`, if so many have this relative error."""
+    return paths * (error / rtol) ** 2
 
 
 def duration(seconds: float) -> str:

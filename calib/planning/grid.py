@@ -23,6 +23,7 @@ STIFFEST = 4.0
 _MOST_WEIGHTS = 2.5e7
 """Kernel weights that keep a simulation under 1 GB. Explicit `steps` may need thrice that."""
 _SAME_TIME = 1e-10
+_MOST_STARTS_ON_EDGES = 16
 
 
 def _block_size(cells: int) -> int:
@@ -34,7 +35,7 @@ def _block_size(cells: int) -> int:
 
 @dataclass(frozen=True)
 class TimeGrid:
-    """Cell edges from 0 to 1. Every window's ends, and θ, are edges."""
+    """Cell edges from 0 to 1. θ and the windows' ends are edges, and so are their starts if few."""
 
     edges: Float[np.ndarray, " edge"]
     demand: Float[np.ndarray, " edge"]
@@ -58,8 +59,14 @@ class TimeGrid:
         return MODES[self.block]
 
     def index(self, times: object) -> Int[np.ndarray, "..."]:
-        """The number of the edge at each of these times."""
+        """The number of the edge at each of these times, or else of the next one."""
         return np.searchsorted(self.edges, np.asarray(times) - 2 * _SAME_TIME)
+
+    def lead(self, times: Float[np.ndarray, " time"]) -> Float[np.ndarray, " time"]:
+        """The share of its cell by which each time comes before the edge of its `index`."""
+        edge = self.index(times)
+        gap = self.edges[edge] - times
+        return np.where(gap > 2 * _SAME_TIME, gap / np.diff(self.edges)[edge - 1], 0)
 
     def memory(self, design: Design) -> int:
         """The most cells, up to the end of a block, that the kernel sees from inside that block."""
@@ -152,7 +159,11 @@ def _density(job: Job, t: Float[np.ndarray, " time"]) -> Float[np.ndarray, " tim
 
 
 def _fixed_times(job: Job) -> np.ndarray:
-    times = np.unique([0.0, 1.0, job.design.theta or 0.0, *np.ravel(job.windows)])
+    starts, ends = (np.unique(times) for times in np.transpose(job.windows))
+    # A window can start inside a cell where one parabola describes it, as with no running fit.
+    if len(starts) > _MOST_STARTS_ON_EDGES and not fits.is_running(job.design.detrend):
+        starts = starts[:1]
+    times = np.unique([0.0, 1.0, job.design.theta or 0.0, *starts, *ends])
     return times[np.diff(times, append=np.inf) > _SAME_TIME]
 
 

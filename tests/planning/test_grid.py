@@ -40,6 +40,22 @@ def test_the_automatic_grid_keeps_its_bias_budget(process, options):
     assert abs(bias) < 0.001 + 2 * error < 0.002
 
 
+@pytest.mark.parametrize("process", ["u1", "u2"])
+def test_a_start_inside_a_cell_keeps_the_bias_budget(process):
+    job = job_of(process, {"kappa": 0.9})
+    grid = make_grid(job)
+    design = coupling.inside_a_cell(job.design, grid, 0.75)
+    (bias,), (error,) = coupling.bias(design, grid, [0.05], 2**15, factor=4)
+    assert abs(bias) < 0.001 + 2 * error < 0.002
+
+
+def test_many_starts_need_no_cells_of_their_own_but_with_a_running_fit():
+    kappa = np.linspace(0.3, 0.99, 300)
+    assert make_grid(job_of("u1", {"kappa": kappa})).cells == make_grid(job_of("u1", {})).cells
+    running = make_grid(job_of("u1", {"kappa": kappa, "detrend": "running-mean"}))
+    assert not running.lead(kappa).any()
+
+
 def test_the_bias_measurement_catches_a_grid_that_is_too_coarse():
     job = job_of("u1", {"kernel": "gaussian"})
     (bias,), (error,) = coupling.bias(job.design, make_grid(job, steps=6), [0.05], 2**16)

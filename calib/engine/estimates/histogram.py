@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import register_dataclass
 
-from calib.engine.layouts import added_at
+from calib.engine.layouts import added_at, added_row_by_row
 from calib.engine.program import Summaries, Weights, static
 from calib.engine.runner import not_a_number
 from calib.spec.arrays import Float, Int, Tensor
@@ -56,10 +56,15 @@ class Tally(NamedTuple):
 Extent = tuple[Float[np.ndarray, " row"], Float[np.ndarray, " row"]]
 
 
-def extent(least: Tensor, most: Tensor) -> Extent:
-    """The least and greatest values, from their ordinals. A NaN among them is an error."""
+def check_numbers(most: Tensor) -> None:
+    """Refuse tallies that have met a NaN, as the ordinals of their greatest values show."""
     if np.max(most) > _INFINITE:
         raise not_a_number()
+
+
+def extent(least: Tensor, most: Tensor) -> Extent:
+    """The least and greatest values, from their ordinals."""
+    check_numbers(most)
     return _of_ordinal(least), _of_ordinal(most)
 
 
@@ -129,11 +134,14 @@ class Histograms:
         if self.share is not None:
             weights = weights * self.share
         mass = jnp.ceil(weights * WHOLE).astype(np.int64)
-        counts = added_at(jnp.ravel(tally.counts), bins + BINS * self.row, mass)
+        if self.share is None:
+            counts = added_row_by_row(tally.counts, bins, mass)
+        else:
+            counts = added_at(tally.counts, self.row, bins, mass)
         least = jnp.where(weights > 0, ordinals, _INFINITE).min(axis=1)
         most = jnp.where(weights > 0, ordinals, 0).max(axis=1)
         return Tally(
-            counts.reshape(self.rows, BINS),
+            counts,
             jnp.asarray(tally.least).at[self.row[:, 0]].min(least),
             jnp.asarray(tally.most).at[self.row[:, 0]].max(most),
         )

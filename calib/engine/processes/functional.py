@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -10,7 +11,7 @@ import numpy as np
 from jax import Array
 from jax.tree_util import register_dataclass
 
-from calib.engine.layouts import each
+from calib.engine.layouts import each, each_of_its_size
 from calib.engine.processes.cells import NODES
 from calib.engine.processes.pathmaps import BlockInputs, Linear, Links, block_inputs
 from calib.engine.program import Inputs, static
@@ -57,6 +58,19 @@ class Refit(NamedTuple):
     """The norm of the curve that a unit change of P(s) adds to the fit."""
 
 
+class Spans(NamedTuple):
+    """The part of each block's history that has weights; it is short where the cells are wide."""
+
+    skipped: Int[Tensor, " block"]
+    choice: Int[Tensor, " block"]
+    """Its length, among the `span_lengths`."""
+
+
+def span_lengths(history: int) -> list[int]:
+    """The few lengths, in nodes, for which a program has code."""
+    return [history // 4, history // 2, 3 * history // 4, history]
+
+
 _NO_REFIT = Refit((), (), (), (), (), (), np.ones(()))
 
 
@@ -88,6 +102,8 @@ class LimitProcess:
     p: Linear
     weights: Quadrature
     """(ζ/s) K(ζ(s − r)) dr, over the history that each block, or each tile of blocks, sees."""
+    spans: Spans | None
+    """For a CPU and a long grid."""
     missed: PerOutput
     """The mean of the part of Q that the nodes miss."""
     jitter: PerCell
@@ -170,18 +186,26 @@ class LimitProcess:
         basis, first, departures, gains, weighted, gram, norm = self.refit or _NO_REFIT
         nodes, length = p.reshape(-1, p.shape[-1]), self.weights.shape[-1]
 
-        def products(block: tuple) -> tuple[Array, list[Array]]:
-            oldest, weights, weighted, basis, fixed = block
-            seen = jax.lax.dynamic_slice_in_dim(nodes, oldest, length)
-            seen = seen - sum(phi * c for phi, c in zip(basis, fixed, strict=True))
-            return weights @ seen**2, [w @ seen for w in weighted]
+        def products(block: tuple, size: int = length) -> tuple[Array, list[Array]]:
+            oldest, skipped, weights, weighted, basis, fixed = block
+            span = partial(jax.lax.dynamic_slice_in_dim, start_index=skipped, slice_size=size)
+            seen = jax.lax.dynamic_slice_in_dim(nodes, oldest + skipped, size)
+            seen = seen - sum(span(phi) * c for phi, c in zip(basis, fixed, strict=True))
+            return span(weights, axis=1) @ seen**2, [span(w, axis=1) @ seen for w in weighted]
 
         outputs = self.missed.shape[1]
         tile = self.weights.shape[1] // outputs
-        oldest = history_starts(len(nodes), tile * p.shape[1], length)
-        blocks = oldest.astype(np.int32), self.weights, weighted, basis, [c(inputs) for c in first]
-        is_long = length > _LONG_HISTORY
-        square, crosses = each(products, blocks) if is_long else jax.vmap(products)(blocks)
+        oldest = history_starts(len(nodes), tile * p.shape[1], length).astype(np.int32)
+        skipped = self.spans.skipped if self.spans else 0 * oldest
+        blocks = oldest, skipped, self.weights, weighted, basis, [c(inputs) for c in first]
+        if self.spans:
+            square, crosses = each_of_its_size(
+                products, blocks, span_lengths(length), self.spans.choice
+            )
+        elif length > _LONG_HISTORY:
+            square, crosses = each(products, blocks)
+        else:
+            square, crosses = jax.vmap(products)(blocks)
         square = square.reshape(-1, outputs, p.shape[-1])[: len(p)]
         fit = [c(inputs) + gain * noise for c, gain in zip(departures, gains, strict=True)]
         q, overlaps = fits.expanded(square + self.missed, crosses, gram, fit)

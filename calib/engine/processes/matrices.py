@@ -8,7 +8,14 @@ import numpy as np
 from calib.design import Design, is_rough
 from calib.engine.processes import cells
 from calib.engine.processes.cells import NODES
-from calib.engine.processes.functional import Energy, LimitProcess, Refit, history_starts
+from calib.engine.processes.functional import (
+    Energy,
+    LimitProcess,
+    Refit,
+    Spans,
+    history_starts,
+    span_lengths,
+)
 from calib.engine.processes.pathmaps import MIDDLE, PathMaps, line_fit
 from calib.engine.trace import sign_of
 from calib.planning.grid import TimeGrid
@@ -18,6 +25,8 @@ from calib.spec.arrays import Float, Int, Tensor
 _POINTS, _WEIGHTS = cells.gauss(8)
 _TINY = 1e-30
 _TILE = 8
+_FEWEST_SPANNED = 2**17
+"""With fewer weights, the code for several lengths of history is not worth compiling."""
 JITTER = 1.7
 """The noise at a cell's middle, in units of its true standard deviation. The excess over 1 stands
 in for the finer wiggles that one parabola cannot have; benchmarks/bias.py checks it."""
@@ -44,11 +53,22 @@ def _kernel_weights(
     return np.stack(blocks)
 
 
+def _spans(weights: Float[np.ndarray, "block output node"]) -> Spans | None:
+    if weights.size < _FEWEST_SPANNED:
+        return None
+    used, history = np.count_nonzero(weights, axis=1) > 0, weights.shape[-1]
+    first, last = used.argmax(axis=1), history - used[:, ::-1].argmax(axis=1)
+    lengths = np.array(span_lengths(history))
+    choice = np.searchsorted(lengths, last - first)
+    return Spans(np.minimum(first, history - lengths[choice]), choice)
+
+
 def for_gpu(process: LimitProcess) -> LimitProcess:
     """The same process with its blocks in tiles, which do more sums but copy less of the history.
 
     With a running fit each block has a history of its own, so that nothing can be shared.
     """
+    process = replace(process, spans=None)
     if process.refit:
         return process
     (blocks, outputs, seen), size = process.weights.shape, process.block * NODES
@@ -149,6 +169,7 @@ class _Matrices:
             links=maps.links if maps.blocks > 1 else None,
             p=maps.linear(maps.at_nodes(maps.p), maps.at_nodes(maps.mu)),
             weights=self.weights,
+            spans=_spans(self.weights),
             missed=self.weights @ np.repeat(lost[self.seen], NODES, axis=1)[..., None],
             jitter=jitter.reshape(maps.blocks, -1, 1),
             energy=None if design.process == "u2" else self.energy(),
