@@ -11,10 +11,21 @@ Packed = tuple[Int[np.ndarray, "... start alpha"], Int[np.ndarray, "... start al
 Limits = Float[np.ndarray, "... start alpha"]
 
 
+def _unit(value: Limits, stderr: Limits) -> Float[np.ndarray, "... 1 alpha"]:
+    """The steps to round to. Digits far below the error are noise, and would not compress.
+
+    All the starts of a level are rounded alike, which keeps them in order.
+    """
+    logs = np.log(value)
+    gap = np.abs(np.gradient(logs, axis=-1)) if logs.shape[-1] > 1 else np.inf
+    coarsest = np.minimum(stderr / value / 2, gap / 8).min(axis=-2, keepdims=True)
+    return np.exp2(np.floor(np.log2(np.maximum(_STEPS_OF_LOG * coarsest, 1))))
+
+
 def packed(value: Limits, stderr: Limits, tail: str) -> Packed:
     """Second differences of the limits' rounded logs, and their errors in eighths of an octave."""
-    sign = 1 if tail == "lower" else -1
-    steps = sign * np.rint(_STEPS_OF_LOG * np.log(value)).astype(np.int64)
+    sign, unit = 1 if tail == "lower" else -1, _unit(value, stderr)
+    steps = sign * (unit * np.rint(_STEPS_OF_LOG * np.log(value) / unit)).astype(np.int64)
     # Rounding must not tie two levels of a law that is almost a point.
     ramp = np.arange(steps.shape[-1])
     steps = sign * (np.maximum.accumulate(steps - ramp, axis=-1) + ramp)

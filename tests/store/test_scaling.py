@@ -49,6 +49,19 @@ def test_packing_stays_within_the_error_that_it_reports(seed, tail):
     assert (np.diff(back) * (1 if tail == "lower" else -1) > 0).all()
 
 
+@given(st.integers(0, 2**32))
+def test_packing_keeps_noisy_limits_in_order_and_adds_little_to_their_error(seed):
+    generator = np.random.default_rng(seed)
+    rises = generator.exponential(size=(2, 7, 1)) ** 4 / 100, generator.uniform(0.1, 1, (2, 1, 9))
+    value = np.exp(rises[0].cumsum(axis=1) + rises[1].cumsum(axis=2) - 9)
+    error = value * generator.uniform(0.002, 0.02, value.shape)
+    differences, errors = packing.packed(value, error, "lower")
+    back, stderr = packing.unpacked(differences, errors)
+    assert (differences % 16 == 0).all()
+    assert (np.abs(back - value) < 0.26 * error).all() and (stderr < 1.1 * error).all()
+    assert (np.diff(back, axis=1) >= 0).all() and (np.diff(back, axis=2) > 0).all()
+
+
 def test_the_version_2_fixture_opens_whole_and_its_plain_nodes_are_its_lookups():
     table = calib.open_table(VERSION2)
     assert table.recipe == VERSION2.with_suffix(".toml").read_text()
