@@ -13,7 +13,7 @@ from series import DETECTS, changing
 
 import calib
 from calib.commands import plots
-from calib.engine import calibration
+from calib.engine import calibration, compiling
 from calib.routing.control import rule_design
 from calib.rules.bootstrap import Bootstrap, Host
 
@@ -168,10 +168,9 @@ def test_what_cannot_be_calibrated_is_named(changes, words):
 
 def test_another_series_compiles_nothing():
     calib.monitor(changing(), "unit-root", **RULE)
-    steps = calibration.series_step, calibration.statistic_step
-    before = [step._cache_size() for step in steps]
+    before = compiling.seconds_spent
     calib.monitor(np.sin(np.arange(250) ** 1.5), "unit-root", seed=3, alpha=0.1, **RULE)
-    assert [step._cache_size() for step in steps] == before
+    assert 0 < before == compiling.seconds_spent
 
 
 class Lowering(calibration.OnDevice):
@@ -181,16 +180,19 @@ class Lowering(calibration.OnDevice):
         super().__init__("cpu", dtype)
         self.texts = {}
 
-    def _run(self, step, arguments):
+    def _lower(self, step, *data, **static):
         if step not in self.texts:
-            self.texts[step] = jax.export.export(step, platforms=["cuda"])(*arguments).mlir_module()
-        return step(*arguments)
+            exported = jax.export.export(step, platforms=["cuda"])(*data, **static)
+            self.texts[step] = exported.mlir_module()
 
     def series(self, *arguments):
-        return self._run(calibration.series_step, arguments)
+        self._lower(calibration.series_step, *arguments)
+        return super().series(*arguments)
 
     def statistic(self, *arguments):
-        return self._run(calibration.statistic_step, arguments)
+        *data, terms, steps = arguments
+        self._lower(calibration.statistic_step, *data, terms=terms, steps=steps)
+        return super().statistic(*arguments)
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ from calib.spec import checks
 from calib.spec.settings import Progress, make_settings
 from calib.store import packing
 from calib.store.files import check_target, write_whole
-from calib.store.format import LABEL_AXES, SCALED_ARRAYS, Layout, encode
+from calib.store.format import SCALED_ARRAYS, Layout, encode
 from calib.store.table import Table, open_table, surface_of
 from calib.version import __version__
 
@@ -75,7 +75,7 @@ def _with_plain_nodes(layout: Layout, simulated: dict[str, np.ndarray]) -> dict[
     """A scaled group's arrays: what was simulated, and what lookups give at the plain nodes."""
     differences, errors = packing.packed(simulated["value"], simulated["stderr"], layout.tail)
     stored = differences, errors, simulated["paths"].astype("<i8")
-    numeric = {name: nodes for name, nodes in layout.axes.items() if name not in LABEL_AXES}
+    numeric = layout.numeric_axes
     mesh = np.meshgrid(*numeric.values(), indexing="ij")
     point = {name: values.ravel() for name, values in zip(numeric, mesh, strict=True)}
     found = []

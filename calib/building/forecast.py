@@ -11,14 +11,13 @@ import numpy as np
 from calib.building import units
 from calib.building.recipe import read_recipe
 from calib.building.units import Unit
+from calib.planning import budget
 from calib.planning.plan import make_plan
 from calib.spec.settings import make_settings
 
 _BYTES_PER_VALUE, _BYTES_IF_SCALED, _BYTES_PER_GROUP = 2.6, 1.5, 20_000
 _TRIED_UNITS = 4
 _TRIED_PATHS = 2**14
-_MARGIN = 1.1
-"""A run to `rtol` stops about this far past its need."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,8 @@ def _trial(unit: Unit) -> _Trial:
     compile_seconds = compiling.seconds_spent - compiled_before
     preparing = time.perf_counter() - start - compile_seconds - found.device_seconds
     worst = (found.stderr / found.value)[unit.judged[:, levels]].max()
-    needed = unit.settings.paths or paths * max(_MARGIN * (worst / unit.settings.tolerance) ** 2, 1)
+    wanted = budget.MARGIN * budget.paths_for(unit.settings.tolerance, paths, worst)
+    needed = unit.settings.paths or max(wanted, paths)
     return _Trial(compile_seconds, preparing, found.device_seconds * needed / paths)
 
 

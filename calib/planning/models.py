@@ -1,11 +1,15 @@
 """Simulated series: an AR(1) whose coefficient may change, with MA(1) errors."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from calib.design import Design, drift_at, has_drift, whole_part
 from calib.spec.arrays import Float
+
+Fetch = Callable[[int, int], Float[np.ndarray, "time series"]]
+"""From the index of the first series, and a count, to those series."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """A study in which each series gets its own calibrated limit, just as `monitor` would give it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,16 +10,13 @@ import numpy as np
 from calib.design import Design
 from calib.errors import concerning
 from calib.planning import budget, jobs
-from calib.planning.models import SeriesModel, change_point
+from calib.planning.models import Fetch, SeriesModel, change_point
 from calib.planning.plan import make_plan
 from calib.results import Study
 from calib.routing.calibration import CalibrationPlan, plan_calibration
 from calib.routing.track import Track
-from calib.spec.arrays import Float, Int
+from calib.spec.arrays import Int
 from calib.spec.settings import Settings
-
-Fetch = Callable[[int, int], Float[np.ndarray, "time series"]]
-"""From the index of the first series, and a count, to those series."""
 
 _SERIES = 2000
 _AT_ONCE = 128

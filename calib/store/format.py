@@ -60,6 +60,10 @@ class Layout:
         return tuple(len(nodes) for nodes in self.axes.values())
 
     @property
+    def numeric_axes(self) -> dict[str, list[float]]:
+        return {name: nodes for name, nodes in self.axes.items() if name not in LABEL_AXES}
+
+    @property
     def simulated_shape(self) -> tuple[int, ...]:
         """The shape of the limits that were simulated."""
         return (

@@ -19,8 +19,7 @@ def _spans(layout: Layout) -> str:
     """The numeric ranges of a group, in words."""
     return ", ".join(
         f"{name} {nodes[0]:g}" + (f" to {nodes[-1]:g}" if len(nodes) > 1 else "")
-        for name, nodes in layout.axes.items()
-        if name not in LABEL_AXES
+        for name, nodes in layout.numeric_axes.items()
     )
 
 
@@ -75,7 +74,7 @@ def layouts(table: Table) -> dict[str, Layout]:
 
 def surface_of(layout: Layout, arrays: list[np.ndarray]) -> Surface:
     """The surface through one kernel's and detrending's arrays, on the axes that were simulated."""
-    numeric = {name: nodes for name, nodes in layout.axes.items() if name not in LABEL_AXES}
+    numeric = layout.numeric_axes
     if layout.scaled is None:
         return Surface(numeric, layout.tail, arrays)
     return Surface(layout.scaled, layout.tail, arrays, numeric, partial(scaled, layout.process))

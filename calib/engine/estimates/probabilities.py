@@ -6,11 +6,12 @@ import numpy as np
 
 from calib.engine.estimates.distribution import cumulative, excess_share
 from calib.engine.estimates.estimate import Estimate, standard_error
-from calib.engine.estimates.histogram import BINS, Histograms, extent
+from calib.engine.estimates.histogram import BINS, Histograms, check_numbers
 from calib.engine.estimates.importance import aimed_source
 from calib.engine.runner import replicate_sizes
 from calib.engine.simulation import FEWEST, Simulation
 from calib.planning import jobs
+from calib.planning.budget import paths_for
 from calib.planning.plan import Plan, make_plan
 from calib.spec.arrays import Float
 from calib.spec.settings import Settings
@@ -24,6 +25,11 @@ _FEWEST_HITS = 10
 Each = Float[np.ndarray, " replicate"]
 
 
+def _ordinary_paths(settings: Settings) -> float:
+    """What a probability of 0.01 needs."""
+    return 1 / _SMALL / settings.tolerance**2
+
+
 def paths_for_probability(each: Each, paths: int, plan: Plan) -> float:
     """The paths that a probability needs to meet `rtol`, given each replicate's estimate.
 
@@ -31,12 +37,12 @@ def paths_for_probability(each: Each, paths: int, plan: Plan) -> float:
     the whole of its need can be met in about a minute.
     """
     rtol, p = plan.settings.tolerance, each.mean()
-    ordinary = 1 / _SMALL / rtol**2
+    ordinary = _ordinary_paths(plan.settings)
     if p * paths < _FEWEST_HITS and paths < 2**20:
         return min(2**20, max(ordinary, 2**17))
     if p == 0:
         return paths
-    wanted = paths * (standard_error(each) / p / rtol) ** 2
+    wanted = paths_for(rtol, paths, standard_error(each) / p)
     affordable = wanted * plan.seconds_per_path < _PATIENCE_SECONDS
     return wanted if affordable or p > 0.9 * _SMALL else min(wanted, ordinary)
 
@@ -47,8 +53,7 @@ def _paths_for_pvalue(each: Each, paths: int, plan: Plan) -> float:
     is_quick = p * paths >= _FEWEST_HITS and wanted * plan.seconds_per_path < _UNASKED_SECONDS
     if plan.settings.rtol or is_quick or p > 0.9 * _SMALL:
         return wanted
-    ordinary = 1 / _SMALL / plan.settings.tolerance**2
-    return min(wanted, max(ordinary * (p / _SMALL) ** 2, _UNASKED_PATHS))
+    return min(wanted, max(_ordinary_paths(plan.settings) * (p / _SMALL) ** 2, _UNASKED_PATHS))
 
 
 def unmet_note(value: float, stderr: float, settings: Settings) -> tuple[str, ...]:
@@ -84,7 +89,7 @@ def _probability(plan: Plan, statistic: float) -> Estimate:
 
     def shares(paths: int) -> Each:
         tallies = runner.fetched()
-        extent(tallies.least, tallies.most)
+        check_numbers(tallies.most)
         counts = tallies.counts[:, 0] if tail == "lower" else tallies.counts[:, 0, ::-1]
         sums = np.asarray(cumulative(counts, replicate_sizes(paths)[:, None]))
         past, total = sums[:, BINS // 2 - 1], sums[:, -1]

@@ -9,6 +9,7 @@ from calib.engine.estimates.estimate import Estimate
 from calib.engine.estimates.histogram import ROUNDING, Histograms
 from calib.engine.estimates.importance import aimed_source
 from calib.engine.simulation import Simulation
+from calib.planning.budget import paths_for
 from calib.planning.plan import Plan
 from calib.spec.arrays import Bool, Float, Numbers
 
@@ -44,11 +45,11 @@ def limits(
     def needed(paths: int) -> float:
         value, error = laws(paths).quantiles(below[checked])
         worst = (error / value)[:windows][marked[:, checked]].max()
-        wanted = paths * (worst / settings.tolerance) ** 2
+        wanted = paths_for(settings.tolerance, paths, worst)
         if settings.good_enough is None:
             return wanted
         affordable = _PATIENCE_SECONDS / plan.seconds_per_path
-        return min(wanted, max(affordable, paths * (worst / settings.good_enough) ** 2))
+        return min(wanted, max(affordable, paths_for(settings.good_enough, paths, worst)))
 
     # Aims cover the rare side only, and only as far as the levels that are judged.
     unaimed = alpha[alpha < min(job.aims) / 12] if job.aims else alpha
@@ -61,6 +62,11 @@ def limits(
         notes += (
             "The law has an atom at the limit, to within rounding, so that the false-alarm "
             "rate there need not be alpha.",
+        )
+    if settings.good_enough and (stderr > settings.tolerance * value)[marked].any():
+        notes += (
+            "The limit is too steep in alpha here to find to the usual accuracy in a few seconds; "
+            "see its stderr, and give rtol for more.",
         )
     return Estimate(
         value, stderr, paths, notes, host_share=host_share, device_seconds=device_seconds

@@ -9,9 +9,9 @@ from calib.engine.estimates import probabilities
 from calib.engine.estimates.estimate import standard_error
 from calib.engine.estimates.signals import TICKS, SignalCounter, Signals
 from calib.engine.runner import not_a_number, replicate_sizes
-from calib.engine.samples.supplied import Fetch, Supplied
+from calib.engine.samples.supplied import Supplied
 from calib.engine.simulation import Sampler, Simulation
-from calib.planning.models import change_point
+from calib.planning.models import Fetch, change_point
 
 _STEPS = 2000
 """The continuous run length's distribution is kept at this many steps from κ to 1."""

@@ -49,6 +49,10 @@ def principal(
 ) -> Float[np.ndarray, "vector component"]:
     """The principal components of the path P, weighted towards the early times."""
     weight = (np.diff(grid.edges) / (grid.edges[1:] + 0.1)).repeat(cells.NODES)[:, None]
-    vectors = np.linalg.eigh(p.T @ (weight * p))[1][:, ::-1]
-    # Eigenvectors have no sign of their own; fixing one keeps results equal across machines.
-    return vectors * np.copysign(1, np.cos(np.arange(len(vectors))) @ vectors)
+    return signed(np.linalg.eigh(p.T @ (weight * p))[1][:, ::-1])
+
+
+def signed(vectors: Float[np.ndarray, "... entry vector"]) -> Float[np.ndarray, "... entry vector"]:
+    """Eigenvectors have no sign of their own; fixing one keeps results equal across machines."""
+    signs = np.copysign(1, np.cos(np.arange(vectors.shape[-2])) @ vectors)
+    return vectors * signs[..., None, :]

@@ -1,6 +1,6 @@
 """Runs a rule on series that the user supplies, in place of simulated ones."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Generic
 
 import jax
@@ -13,12 +13,10 @@ from calib.engine.context import cast, own_settings
 from calib.engine.program import Counter, Model, Reducer, State
 from calib.engine.runner import place
 from calib.engine.simulation import Simulation
+from calib.planning.models import Fetch
 from calib.planning.sizes import power_of_two
 from calib.spec.arrays import Float
 from calib.spec.settings import REPLICATES
-
-Fetch = Callable[[int, int], Float[np.ndarray, "time series"]]
-"""From (first, count) to those of the user's series."""
 
 
 @jax.jit

@@ -9,6 +9,7 @@ import numpy as np
 
 from calib.engine.processes import cells
 from calib.engine.processes.functional import LimitProcess, history_starts
+from calib.engine.processes.modes import signed
 from calib.engine.processes.pathmaps import block_inputs, on_modes
 from calib.engine.sampling.tilt import RANK
 from calib.planning.grid import TimeGrid
@@ -111,6 +112,4 @@ def saddles(
     variances = 1 / precisions[chosen, np.arange(len(limits))]
     farthest = np.argsort(np.log(variances) - variances, kind="stable")[:, :RANK]
     directions = forms.basis @ np.take_along_axis(vectors, farthest[:, None], axis=2)
-    # Eigenvectors have no sign of their own; fixing one keeps results equal across machines.
-    signs = np.copysign(1, np.cos(np.arange(directions.shape[1])) @ directions)
-    return directions.mT * signs[..., None], np.sqrt(np.take_along_axis(variances, farthest, 1))
+    return signed(directions).mT, np.sqrt(np.take_along_axis(variances, farthest, 1))
