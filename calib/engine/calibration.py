@@ -22,7 +22,7 @@ def series_step(*arguments: Any) -> Any:
 
 @partial(jax.jit, static_argnames=("terms", "steps"))
 def statistic_step(*data: Any, terms: int, steps: bool) -> Any:
-    arguments = *data, terms, steps
+    arguments: tuple[Any, ...] = *data, terms, steps
     return bootstrap.statistic_step(jnp, *arguments)
 
 

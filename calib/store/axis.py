@@ -38,7 +38,8 @@ COORDINATES: dict[str, Callable[[Any, Any], Any]] = {
 }
 """The coordinates in which the logarithm of a limit is smooth."""
 
-_NOISE_MARGIN = 1.5
+_NOISE_MARGIN = 2
+"""A cell takes the largest of many differences, which noise alone brings to two standard errors."""
 _CAUTION = 2.5
 """A divided difference gives the error of a smooth function; at a corner it can be far larger."""
 

@@ -3,6 +3,8 @@
 import pytest
 
 import calib
+from calib.engine.estimates import quantiles
+from calib.spec.settings import Settings
 
 
 def test_the_source_follows_the_request():
@@ -21,6 +23,15 @@ def test_a_lookup_imports_nothing_heavy(cli, line):
     done, modules = cli.imports(f"{line} --zeta 5 --kappa 0.3")
     assert "from a table" in done.stdout and "h5py" in modules
     assert not modules & {"jax", "scipy", "matplotlib", "rich"}
+
+
+def test_a_coarse_answer_that_is_slow_to_simulate_stops_at_1_percent_and_says_so(
+    version1, monkeypatch
+):
+    monkeypatch.setattr(quantiles, "_PATIENCE_SECONDS", 0)
+    found = calib.limit("uz", a=-4, zeta=60, kappa=0.8, tables=version1)
+    assert Settings().tolerance < found.stderr / found.value <= 0.01
+    assert found.source == "simulate" and "give rtol" in found.notes[0]
 
 
 def test_a_coarse_answer_is_simulated_unless_the_request_is_large_or_says_otherwise(version1):
