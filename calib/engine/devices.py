@@ -15,7 +15,7 @@ from jax import Device
 from calib.errors import CalibError
 from calib.planning.sizes import power_of_two
 
-_CPU_CACHE_BYTES = 2**23
+_CPU_CACHE_BYTES, _CPU_MOST_BYTES = 2**23, 2**26
 _CPU_BATCH = 256
 _GPU_FALLBACK_BYTES = 2**31
 _GPU_BATCHES = (2**9, 2**12, 2**15, 2**18)
@@ -108,15 +108,16 @@ def streams(devices: list[Device]) -> int:
     return max(min(cores or 1, 16), len(devices))
 
 
-def largest_batch(device: Device, bytes_per_path: int) -> int:
+def largest_batch(device: Device, bytes_per_path: int, summaries: int = 1) -> int:
     """The most paths of a batch: a power of two.
 
-    A CPU is fastest when a batch fits its cache. On a GPU, each batch in flight may have a quarter
-    of the memory that JAX counts as free.
+    A CPU is fastest when a batch fits its cache, but each batch also reads a tally for each
+    summary. On a GPU, each batch in flight may have a quarter of what JAX counts as free.
     """
     if device.platform == "cpu":
-        fitting = max(_CPU_CACHE_BYTES // bytes_per_path, min(2**26 // bytes_per_path, 128))
-        return power_of_two(min(fitting, _CPU_BATCH))
+        fitting = min(_CPU_CACHE_BYTES // bytes_per_path, _CPU_BATCH)
+        worthwhile = min(max(summaries, _CPU_BATCH // 2), 2 * _CPU_BATCH)
+        return power_of_two(max(fitting, min(worthwhile, _CPU_MOST_BYTES // bytes_per_path)))
     stats = device.memory_stats() or {}
     free = stats.get("bytes_limit", _GPU_FALLBACK_BYTES) - stats.get("bytes_in_use", 0)
     return power_of_two(min(free // (4 * bytes_per_path), _GPU_BATCHES[-1]))

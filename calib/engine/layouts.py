@@ -10,15 +10,13 @@ from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from calib.spec.arrays import Int, Tensor
 
 Parts = TypeVar("Parts")
 Mapped = TypeVar("Mapped")
-Counts = Int[Tensor, "row bin"]
-Places = Int[Array, "summary path"]
+State = TypeVar("State")
 _ROWS_AT_ONCE = 32
 
 
@@ -59,36 +57,19 @@ def iterated(step: Callable[[Array, Array], Array], first: Array, inputs: Tensor
     return jax.lax.platform_dependent(first, inputs, cpu=in_turn, default=at_once)
 
 
-def added_at(
-    totals: Counts,
-    rows: Int[Tensor, "summary 1"],
-    bins: Places,
-    amounts: Int[Array, "#summary path"],
-) -> Counts:
-    """The totals with each amount added to its bin, in the row of its summary."""
-    at = jnp.ravel(totals).at[bins + totals.shape[1] * rows]
-    added = at.add(amounts, mode="promise_in_bounds", wrap_negative_indices=False)
-    return added.reshape(totals.shape)
+def by_rows(update: Callable[[State, Parts], State], state: State, parts: Parts) -> State:
+    """`update(state, parts)`, for arrays whose rows do not depend on one another."""
+    rows = len(jax.tree.leaves(state)[0])
 
+    def update_some(group: Array, state: State, parts: Parts) -> State:
+        first = group * _ROWS_AT_ONCE
+        some = partial(jax.lax.dynamic_slice_in_dim, start_index=first, slice_size=_ROWS_AT_ONCE)
+        put_back = partial(jax.lax.dynamic_update_slice_in_dim, start_index=first, axis=0)
+        return jax.tree.map(put_back, state, update(*jax.tree.map(some, (state, parts))))
 
-def added_row_by_row(totals: Counts, bins: Places, amounts: Int[Array, "1 path"]) -> Counts:
-    """The same where each summary has a row of its own."""
+    def in_turn(state: State, parts: Parts) -> State:
+        return jax.lax.fori_loop(0, rows // _ROWS_AT_ONCE, partial(update_some, parts=parts), state)
 
-    def at_once(totals: Counts, bins: Places, amounts: Array) -> Counts:
-        return added_at(totals, np.arange(len(bins), dtype=np.int32)[:, None], bins, amounts)
-
-    def in_turn(totals: Counts, bins: Places, amounts: Array) -> Counts:
-        # Copying a few rows brings them into the cache sooner than scattered additions would.
-        def add_some(group: Array, totals: Counts) -> Counts:
-            first = group * _ROWS_AT_ONCE
-            some = partial(
-                jax.lax.dynamic_slice_in_dim, start_index=first, slice_size=_ROWS_AT_ONCE
-            )
-            added = at_once(some(totals), some(bins), amounts)
-            return jax.lax.dynamic_update_slice_in_dim(totals, added, first, 0)
-
-        return jax.lax.fori_loop(0, len(bins) // _ROWS_AT_ONCE, add_some, totals)
-
-    if len(bins) % _ROWS_AT_ONCE:
-        return at_once(totals, bins, amounts)
-    return jax.lax.platform_dependent(totals, bins, amounts, cpu=in_turn, default=at_once)
+    if rows % _ROWS_AT_ONCE:
+        return update(state, parts)
+    return jax.lax.platform_dependent(state, parts, cpu=in_turn, default=update)

@@ -1,7 +1,8 @@
 """What is kept of a trajectory: its extremes, its first passage, or all of it."""
 
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +10,7 @@ import numpy as np
 from jax import Array
 from jax.tree_util import register_dataclass
 
-from calib.engine.layouts import iterated, rows_of
+from calib.engine.layouts import by_rows, iterated, rows_of
 from calib.engine.program import Summaries, static
 from calib.engine.trace import Trace
 from calib.spec.arrays import Bool, Float, Int, Tensor
@@ -47,11 +48,23 @@ def _doubled(maxima: Float[Array, "row path"], levels: int) -> Float[Array, "lev
     return runs.reshape(-1, maxima.shape[1])
 
 
-def _runs(rows: int, first: np.ndarray, last: np.ndarray, levels: int) -> Int[np.ndarray, "2 run"]:
+class Runs(NamedTuple):
     """Where `_doubled` has the longest run that opens each range, and the one that closes it."""
-    first, last = np.where(first < last, first, 0), np.where(first < last, last, 1)
-    level = np.minimum(np.log2(last - first).astype(int), levels - 1)
-    return level * rows + np.array([first, last - 2**level])
+
+    opening: Int[Tensor, " range"]
+    closing: Int[Tensor, " range"]
+    is_empty: Bool[Tensor, "range 1"]
+
+    @classmethod
+    def of(cls, rows: int, first: np.ndarray, last: np.ndarray, levels: int) -> "Runs":
+        is_empty = first >= last
+        first, last = np.where(is_empty, 0, first), np.where(is_empty, 1, last)
+        level = np.minimum(np.log2(last - first).astype(int), levels - 1)
+        return cls(level * rows + first, level * rows + last - 2**level, is_empty[:, None])
+
+    def maxima(self, doubled: Float[Array, "level*row path"]) -> Float[Array, "range path"]:
+        either = jnp.maximum(rows_of(doubled, self.opening), rows_of(doubled, self.closing))
+        return jnp.where(self.is_empty, -jnp.inf, either)
 
 
 @register_dataclass
@@ -66,10 +79,8 @@ class Extremes:
     opening: Int[Tensor, " window"]
     """The cell that ends at the edge `first`."""
     lead: Float[Tensor, "window 1"]
-    ends: Int[Tensor, "2 window"]
-    has_ends: Bool[Tensor, "window 1"]
-    middles: Int[Tensor, "2 window"]
-    has_middle: Bool[Tensor, "window 1"]
+    ends: Runs
+    middles: Runs
     sign: int = static()
 
     @classmethod
@@ -77,24 +88,22 @@ class Extremes:
         cls, first: np.ndarray, last: np.ndarray, lead: np.ndarray, cells: int, sign: int
     ) -> "Extremes":
         """The windows up to the edges `last`, of a trace of so many cells."""
-        ends = _runs(cells, first, last, _short_levels(cells))
-        opens, closes, groups = -(-first // _GROUP), last // _GROUP, max(cells // _GROUP, 1)
-        middles = _runs(groups, opens, closes, groups.bit_length())
-        has_ends, has_middle = (first < last)[:, None], (opens < closes)[:, None]
-        return cls(first - 1, lead[:, None], ends, has_ends, middles, has_middle, sign)
+        ends, groups = Runs.of(cells, first, last, _short_levels(cells)), max(cells // _GROUP, 1)
+        middles = Runs.of(groups, -(-first // _GROUP), last // _GROUP, groups.bit_length())
+        return cls(first - 1, lead[:, None], ends, middles, sign)
 
     def __call__(self, trace: Trace) -> Summaries:
         cells = len(trace.peak)
         short, size = _doubled(trace.peak, _short_levels(cells)), min(cells, _GROUP)
         groups = short[-cells:][: cells - size + 1 : size]
         long = _doubled(groups, len(groups).bit_length())
-        parts = [jax.tree.map(partial(rows_of, rows=self.opening), trace).peak_in_last(self.lead)]
-        for runs, rows, wanted in (
-            (short, self.ends, self.has_ends),
-            (long, self.middles, self.has_middle),
-        ):
-            parts += [jnp.where(wanted, rows_of(runs, each), -jnp.inf) for each in rows]
-        return self.sign * reduce(jnp.maximum, parts)
+
+        def extremes(_: Summaries, windows: Extremes) -> Summaries:
+            opening = jax.tree.map(partial(rows_of, rows=windows.opening), trace)
+            whole = jnp.maximum(windows.ends.maxima(short), windows.middles.maxima(long))
+            return self.sign * jnp.maximum(opening.peak_in_last(windows.lead), whole)
+
+        return by_rows(extremes, jnp.empty((len(self.lead), short.shape[1]), short.dtype), self)
 
 
 def _short_levels(cells: int) -> int:

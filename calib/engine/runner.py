@@ -120,7 +120,10 @@ class Runner(Generic[State]):
         empty = [place(counter.empty() if counter else None, device) for device in self.devices]
         self.tallies: list[State] = [empty[r % len(empty)] for r in range(REPLICATES)]  # type: ignore[misc]
         size = bytes_per_path(program, summaries, self.dtype)
-        self.largest = settings.batch or min(devices.largest_batch(d, size) for d in self.devices)
+        self.largest = settings.batch or min(
+            devices.largest_batch(d, size, counter.summaries if counter else 1)
+            for d in self.devices
+        )
         is_cpu = self.devices[0].platform == "cpu"
         self._call_paths = _CALL_SECONDS / seconds_per_path if is_cpu else _GPU_CALL_PATHS
         self._compiled: dict[tuple[int, int], Compiled] = {}

@@ -1,6 +1,6 @@
 """Histograms of extremes, filled on the device: docs/method.md#the-tallys-bins"""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import ModuleType
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import register_dataclass
 
-from calib.engine.layouts import added_at, added_row_by_row
+from calib.engine.layouts import by_rows
 from calib.engine.program import Summaries, Weights, static
 from calib.engine.runner import not_a_number
 from calib.spec.arrays import Float, Int, Tensor
@@ -127,21 +127,28 @@ class Histograms:
         return Tally(np.zeros((self.rows, BINS), np.int64), least, most)
 
     def __call__(self, tally: Tally, summaries: Summaries, weights: Weights) -> Tally:
+        if self.share is not None:
+            return self._added(tally, summaries, weights * self.share)
+
+        def added(tally: Tally, parts: tuple[Histograms, Summaries]) -> Tally:
+            histograms, summaries = parts
+            own_rows = np.arange(len(summaries), dtype=np.int32)[:, None]
+            return replace(histograms, row=own_rows)._added(tally, summaries, weights)
+
+        return by_rows(added, tally, (self, summaries))
+
+    def _added(self, tally: Tally, summaries: Summaries, weights: Weights) -> Tally:
         values = jnp.abs(jnp.where(summaries < 0, 0, summaries))
         place = (_warp(values, self.centre, self.spread, jnp) - self.origin) * self.scale
         bins = jnp.floor(jnp.clip(place, -BINS / 2, BINS / 2 - 1)).astype(np.int32) + BINS // 2
-        ordinals = _ordinal(values, jnp)
-        if self.share is not None:
-            weights = weights * self.share
         mass = jnp.ceil(weights * WHOLE).astype(np.int64)
-        if self.share is None:
-            counts = added_row_by_row(tally.counts, bins, mass)
-        else:
-            counts = added_at(tally.counts, self.row, bins, mass)
+        at = jnp.ravel(tally.counts).at[bins + BINS * self.row]
+        counts = at.add(mass, mode="promise_in_bounds", wrap_negative_indices=False)
+        ordinals = _ordinal(values, jnp)
         least = jnp.where(weights > 0, ordinals, _INFINITE).min(axis=1)
         most = jnp.where(weights > 0, ordinals, 0).max(axis=1)
         return Tally(
-            counts,
+            counts.reshape(-1, BINS),
             jnp.asarray(tally.least).at[self.row[:, 0]].min(least),
             jnp.asarray(tally.most).at[self.row[:, 0]].max(most),
         )
