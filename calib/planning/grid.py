@@ -160,8 +160,9 @@ def _density(job: Job, t: Float[np.ndarray, " time"]) -> Float[np.ndarray, " tim
 
 def _fixed_times(job: Job) -> np.ndarray:
     starts, ends = (np.unique(times) for times in np.transpose(job.windows))
-    # A window can start inside a cell where one parabola describes it, as with no running fit.
-    if len(starts) > _MOST_STARTS_ON_EDGES and not fits.is_running(job.design.detrend):
+    # A running fit makes u2 rough, and u01 and u10 steep just after θ: no parabola follows those.
+    is_smooth = job.design.process in ("u1", "uz") or not fits.is_running(job.design.detrend)
+    if is_smooth and len(starts) > _MOST_STARTS_ON_EDGES:
         starts = starts[:1]
     times = np.unique([0.0, 1.0, job.design.theta or 0.0, *starts, *ends])
     return times[np.diff(times, append=np.inf) > _SAME_TIME]

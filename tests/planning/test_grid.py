@@ -49,10 +49,10 @@ def test_a_start_inside_a_cell_keeps_the_bias_budget(process):
     assert abs(bias) < 0.001 + 2 * error < 0.002
 
 
-def test_many_starts_need_no_cells_of_their_own_but_with_a_running_fit():
+def test_many_starts_need_no_cells_of_their_own_unless_the_process_is_rough():
     kappa = np.linspace(0.3, 0.99, 300)
     assert make_grid(job_of("u1", {"kappa": kappa})).cells == make_grid(job_of("u1", {})).cells
-    running = make_grid(job_of("u1", {"kappa": kappa, "detrend": "running-mean"}))
+    running = make_grid(job_of("u2", {"kappa": kappa, "detrend": "running-mean"}))
     assert not running.lead(kappa).any()
 
 
