@@ -28,16 +28,17 @@ def lookups():
     arrays = designs(1000)
     requests = [{name: float(values[i]) for name, values in arrays.items()} for i in range(1000)]
     theirs = microseconds(kpss_crit, [{"stat": 0.4, "trend": "c"}] * 1000)
-    for process, more in ("u1", {}), ("uz", {"a": -7.3}):
+    for process, more in ("u1", {}), ("uz", {"a": -7.3, "source": "table"}):
         ours = microseconds(calib.limit, [{"process": process, **more, **r} for r in requests])
         row(
             f"one limit of {process}",
-            f"{ours:.0f} µs (arch's `kpss_crit`: {theirs:.0f} µs)",
-            "100 µs",
+            f"{ours:.0f} µs, {ours / theirs:.1f} times arch's `kpss_crit`",
+            "10 times" if process == "u1" else "100 µs",
         )
         many = designs(200_000)
         seconds = timed(lambda p=process, r=many | more: calib.limit(p, **r), 3)[1]
         row(f"limits of {process} on arrays", f"{200_000 / seconds:,.0f} a second", "300,000")
+    limit = microseconds(calib.limit, [{"process": "u2", **r} for r in requests[:200]])
     ours = microseconds(
         calib.pvalue,
         [
@@ -45,7 +46,7 @@ def lookups():
             for r in requests[:200]
         ],
     )
-    row("one p-value of u2", f"{ours:.0f} µs", "")
+    row("one p-value of u2", f"{ours:.0f} µs, {ours / limit:.1f} times a limit", "4 times")
     ours, theirs = cold_ratio("limit u1 --zeta 5 --kappa 0.3", "numpy, h5py, click")
     row(
         "the cold command, against `import numpy, h5py, click`",

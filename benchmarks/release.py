@@ -26,7 +26,7 @@ PROJECT = Path(__file__).resolve().parent.parent
 RELEASE = "7d64c09"
 LIMIT = """
 import calib, time
-request = dict(process={!r}, rtol={}, zeta=5, kappa=0.3, source="simulate")
+request = dict({!r}, zeta=5, kappa=0.3, source="simulate")
 calib.limit(**request, seed=99)
 start = time.perf_counter()
 for seed in range(8):
@@ -39,6 +39,14 @@ start = time.perf_counter()
 calib.build_table(sys.argv[1], sys.argv[2], force=True)
 print(time.perf_counter() - start)
 """
+LIMITS = {
+    "u1 to 0.25%": ({"process": "u1", "rtol": 0.0025}, "2×"),
+    "u2 to 0.05%": ({"process": "u2", "rtol": 0.0005}, "2×"),
+    **{
+        f"finite u1, N = {n}": ({"process": "u1", "finite": True, "horizon": n, "rtol": 0.01}, "")
+        for n in (60, 250, 300)
+    },
+}
 PLAIN = {
     "process": "u1",
     "zeta": [1, 1.5, 2, 3, 4, 5, 7, 10, 15, 20, 30, 50],
@@ -97,14 +105,13 @@ def main():
         with tarfile.open(fileobj=BytesIO(archive)) as files:
             files.extractall(old, filter="data")
         heading("workload", RELEASE, "now", "ratio", "target", "median stderr, then and now")
-        for process, rtol in ("u1", 0.0025), ("u2", 0.0005):
-            if only in (name := f"{process} to {rtol:.2%}"):
+        for name, (request, target) in LIMITS.items():
+            if only in name:
                 turns = [
-                    [seconds(p, LIMIT.format(process, rtol)) for p in (old, PROJECT)]
-                    for _ in range(3)
+                    [seconds(p, LIMIT.format(request)) for p in (old, PROJECT)] for _ in range(3)
                 ]
                 then, now = np.min(turns, axis=0)
-                row(name, f"{then:.3f} s", f"{now:.3f} s", f"{then / now:.1f}×", "2×", "")
+                row(name, f"{then:.3f} s", f"{now:.3f} s", f"{then / now:.1f}×", target, "")
         for name, grid in builds(old).items():
             if only in name:
                 lines = (f"{key} = {json.dumps(value)}" for key, value in grid.items())

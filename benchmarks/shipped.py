@@ -1,10 +1,11 @@
 """The errors that lookups in the shipped tables report, and whether they are honest.
 
-    python benchmarks/shipped.py [--fresh 30] [--exact 40] [PROCESS ...]
+    python benchmarks/shipped.py [--fresh 30] [--exact 40] [--cliffs 20] [PROCESS ...]
 
 Designs are random: log ζ, κ from 0.05 to 0.9, a or θ, and the choice among the tabled kernels
-and fits are uniform. `--fresh` of them are simulated again at the limit that was looked up, to
-find the α that it really has. `--exact` more have κ = 1, where the exact law gives the truth.
+and fits are uniform. `--fresh` of them are simulated again, for about two seconds of one core
+each. `--exact` more have κ = 1, where the exact law gives the truth. `--cliffs` more are each the
+steepest in α of 30, and are simulated at the limit that was looked up, to find its real α.
 """
 
 import argparse
@@ -13,6 +14,10 @@ import numpy as np
 from timing import heading, row
 
 import calib
+from calib.design import make_design
+from calib.planning import jobs
+from calib.planning.plan import make_plan
+from calib.spec.settings import Settings
 from calib.store import catalog
 
 LEVELS = (0.01, 0.05, 0.1)
@@ -53,14 +58,19 @@ def summary(z):
     return f"{np.sqrt(np.mean(np.square(z))):.2f}, {np.abs(z).max():.1f}" if len(z) else ""
 
 
+def simulation(design):
+    """The settings of a fresh simulation."""
+    options = dict(design)
+    job = jobs.single(make_design(options.pop("process"), options))
+    paths = round(np.clip(1 / make_plan(job, Settings()).seconds_per_path, 2**17, 2**21))
+    return {"paths": paths, "seed": int(GENERATOR.integers(2**32))}
+
+
 def against_simulation(process, count):
-    """The α that each limit really has, against the error that the table gives that α."""
     z = []
     for design, limit in lookups(process, count):
-        seed = int(GENERATOR.integers(2**32))
-        fresh = calib.pvalue(statistic=limit.value, **design, paths=2**16, seed=seed)
-        tabled = calib.pvalue(statistic=limit.value, **design, source="table")
-        z.append((fresh.value - limit.alpha) / np.hypot(fresh.stderr, tabled.stderr))
+        fresh = calib.limit(**design, alpha=limit.alpha, **simulation(design))
+        z.append((limit.value - fresh.value) / np.hypot(limit.stderr, fresh.stderr))
     return summary(z)
 
 
@@ -80,7 +90,7 @@ def on_cliffs(process, count):
         found = calib.limit(**many, alpha=np.array([[0.9], [1], [1.1]]) * alpha, source="table")
         steepest = np.abs(np.log(found.value[2] / found.value[0])).argmax()
         design = {name: v[steepest] if np.ndim(v) else v for name, v in many.items()}
-        fresh = calib.pvalue(statistic=found.value[1, steepest], **design, paths=2**17)
+        fresh = calib.pvalue(statistic=found.value[1, steepest], **design, **simulation(design))
         errors.append(fresh.value / alpha - 1)
     return (
         f"{np.sqrt(np.mean(np.square(errors))):.1%}, {np.abs(errors).max():.1%}" if errors else ""
@@ -92,7 +102,7 @@ def main():
     parser.add_argument("processes", nargs="*", default=["u1", "u2", "uz", "u01", "u10"])
     parser.add_argument("--fresh", type=int, default=30)
     parser.add_argument("--exact", type=int, default=40)
-    parser.add_argument("--cliffs", type=int, default=0)
+    parser.add_argument("--cliffs", type=int, default=20)
     chosen = parser.parse_args()
     levels = (f"α = {alpha}" for alpha in LEVELS)
     heading("process", *levels, "against simulation", "against the exact law", "α on cliffs")

@@ -6,13 +6,15 @@ from types import SimpleNamespace
 import jax
 import numpy as np
 import pytest
-from programs import LEVELS, PROGRAMS, USUAL, calls, plan_of
+from programs import LEVELS, PROGRAMS, USUAL, calls, job_of, plan_of
 
 import calib
 from calib.engine import devices
 from calib.engine.context import own_settings
 from calib.engine.estimates import quantiles
 from calib.engine.simulation import Simulation
+from calib.planning.plan import make_plan
+from calib.spec.settings import Settings
 
 
 def test_a_gpu_batch_follows_its_free_memory_and_the_paths_needed():
@@ -46,7 +48,15 @@ def test_every_program_lowers_for_cuda_wide_and_in_full_precision(name, dtype):
             assert text.count("stablehlo.while") == loops
 
 
-@pytest.mark.parametrize("options", [{}, {"zeta": 20, "steps": 152}])
+MANY_AND_LONG = {
+    "zeta": 10,
+    "kernel": "gaussian",
+    "kappa": np.linspace(0.05, 1, 40),
+    "detrend": "running-mean",
+}
+
+
+@pytest.mark.parametrize("options", [{}, {"zeta": 20, "steps": 152}, MANY_AND_LONG])
 def test_the_layout_of_a_gpu_gives_the_limits_of_a_cpu(monkeypatch, options):
     request = {**USUAL, **options, "paths": 4096}
     expected = calib.limit("u1", **request)
@@ -55,6 +65,11 @@ def test_the_layout_of_a_gpu_gives_the_limits_of_a_cpu(monkeypatch, options):
     )
     monkeypatch.setattr(jax.lax, "platform_dependent", lambda *data, cpu, default: default(*data))
     assert calib.limit("u1", **request).value == pytest.approx(expected.value, rel=1e-4)
+
+
+def test_the_long_grid_above_has_histories_of_several_lengths():
+    model = Simulation(make_plan(job_of("u1", MANY_AND_LONG), Settings())).model
+    assert len(set(model.spans.choice)) > 1
 
 
 @pytest.mark.gpu
