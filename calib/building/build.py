@@ -4,6 +4,7 @@ import os
 import platform
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
@@ -23,14 +24,25 @@ from calib.store.format import SCALED_ARRAYS, Layout, encode
 from calib.store.table import Table, open_table, surface_of
 from calib.version import __version__
 
+_UNITS_AHEAD = 8
+
 
 def _run_here(todo: list[Unit], report: Progress) -> Iterator[tuple[Unit, dict[str, np.ndarray]]]:
-    for unit in todo:
+    """The units in turn, while a thread compiles the programs of the next few."""
+    compiler, shapes = ThreadPoolExecutor(1), {todo[0].shape}
+    try:
+        for number, unit in enumerate(todo):
+            for later in todo[number : number + _UNITS_AHEAD]:
+                if later.shape not in shapes:
+                    shapes.add(later.shape)
+                    units.compile_ahead(later, compiler)
 
-        def within(done: float, total: float, seconds: float = unit.seconds) -> None:
-            report(seconds * done / total, seconds)
+            def within(done: float, total: float, seconds: float = unit.seconds) -> None:
+                report(seconds * done / total, seconds)
 
-        yield unit, units.run(replace(unit, settings=replace(unit.settings, progress=within)))
+            yield unit, units.run(replace(unit, settings=replace(unit.settings, progress=within)))
+    finally:
+        compiler.shutdown(cancel_futures=True)
 
 
 def _finish_units(

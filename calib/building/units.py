@@ -4,6 +4,7 @@ import hashlib
 import json
 import math
 from collections.abc import Iterator
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -108,6 +109,18 @@ def plan(recipe: Recipe, device: str) -> Iterator[Placement]:
                     own = replace(job, design=replace(job.design, kernel=kernel))
                     unit = _unit(own, wanted, grid, recipe.seed, device)
                     yield Placement(unit, number, (k, d, *np.unravel_index(members, shape)))
+
+
+def compile_ahead(unit: Unit, thread: Executor) -> None:
+    """Have a thread compile a unit's program, by running its pilot.
+
+    Whatever goes wrong there is raised later, when the unit itself runs.
+    """
+    from calib.engine.estimates.importance import aimed_source
+    from calib.engine.simulation import Simulation
+
+    plan, judged = make_plan(unit.job, unit.settings), np.asarray(unit.judged.any(axis=1))
+    thread.submit(lambda: aimed_source(Simulation(plan), judged))
 
 
 def run(unit: Unit) -> dict[str, np.ndarray]:

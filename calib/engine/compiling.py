@@ -93,6 +93,9 @@ def compiled(function: Any, device: Device, *arguments: object, **static: object
         lowered = function.lower(*jax.tree.unflatten(structure, abstract), **static)
         return lowered.compile(_options(device))
 
+    # A program that is ready must not wait while another thread compiles.
+    if (ready := _kept.get(key)) is not None:
+        return ready
     with _LOCK:
         if key not in _kept:
             name = repr((function.__module__, function.__name__, str(structure), shapes, static))

@@ -2,13 +2,16 @@
 
 import errno
 import os
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from recipes import RECIPE, values, wait_until
 
 import calib
 from calib.building import units
+from calib.building.recipe import read_recipe
 from calib.building.workspace import Workspace
+from calib.engine import compiling
 
 
 def test_units_are_seeded_by_what_they_are(recipe, unbroken):
@@ -20,6 +23,17 @@ def test_units_are_seeded_by_what_they_are(recipe, unbroken):
     assert (values(table.path)[0] == unbroken[1][:, [1, 5]]).all()
     assert (table.recipe, table.seed) == (changed, 3)
     assert sorted(path.name for path in recipe.parent.iterdir()) == ["r.h5", "r.toml"]
+
+
+def test_a_unit_that_was_compiled_ahead_compiles_nothing(recipe):
+    unit = next(units.plan(read_recipe(recipe), "cpu")).unit
+    compiling.forget()
+    start = compiling.seconds_spent
+    with ThreadPoolExecutor(1) as thread:
+        units.compile_ahead(unit, thread)
+    ahead = compiling.seconds_spent
+    units.run(unit)
+    assert start < ahead == compiling.seconds_spent
 
 
 def test_a_killed_build_spares_the_old_table_and_resumes(cli, recipe, unbroken, monkeypatch):
