@@ -133,6 +133,7 @@ class Distributions:
         error = error / (p * (1 - p))
         # The error in log odds, times the slope of the quantile function over a few such errors.
         step = np.clip(4 * error, 0.1, 1)
-        low, high = (self._invert(from_log_odds(log_odds(p) + d))[0] for d in (-step, step))
+        either_side = from_log_odds(np.hstack([log_odds(p) - step, log_odds(p) + step]))
+        low, high = np.hsplit(self._invert(either_side)[0], 2)
         slope = np.log(high / np.maximum(low, value * 1e-6)) / (2 * step)
         return value, value * np.maximum(error * slope, ROUNDING)
