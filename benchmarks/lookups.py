@@ -11,6 +11,8 @@ from timing import cold_ratio, heading, row, timed
 import calib
 
 GENERATOR = np.random.default_rng(0)
+TABLE = {"source": "table"}
+"""Or the few designs on a cliff would be simulated."""
 
 
 def designs(count):
@@ -28,7 +30,7 @@ def lookups():
     arrays = designs(1000)
     requests = [{name: float(values[i]) for name, values in arrays.items()} for i in range(1000)]
     theirs = microseconds(kpss_crit, [{"stat": 0.4, "trend": "c"}] * 1000)
-    for process, more in ("u1", {}), ("uz", {"a": -7.3, "source": "table"}):
+    for process, more in ("u1", TABLE), ("uz", {"a": -7.3, **TABLE}):
         ours = microseconds(calib.limit, [{"process": process, **more, **r} for r in requests])
         row(
             f"one limit of {process}",
@@ -38,7 +40,7 @@ def lookups():
         many = designs(200_000)
         seconds = timed(lambda p=process, r=many | more: calib.limit(p, **r), 3)[1]
         row(f"limits of {process} on arrays", f"{200_000 / seconds:,.0f} a second", "300,000")
-    limit = microseconds(calib.limit, [{"process": "u2", **r} for r in requests[:200]])
+    limit = microseconds(calib.limit, [{"process": "u2", **TABLE, **r} for r in requests[:200]])
     ours = microseconds(
         calib.pvalue,
         [

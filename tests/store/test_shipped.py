@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pytest
 import references
@@ -15,8 +14,8 @@ from calib.store import catalog
 
 DENSITIES = ["epanechnikov", "gaussian", "triangular", "biweight", "laplace"]
 FITS = ["mean", "linear", "running-mean", "running-linear"]
-STDERR = {"u1": 0.0035, "u2": 0.0015, "uz": 0.01, "u01": 0.004, "u10": 0.01}
-"""The 90th percentile of a lookup's relative error at α = 0.05."""
+STDERR = {"u1": 0.0035, "u2": 0.0008, "uz": 0.007, "u01": 0.0015, "u10": 0.01}
+"""The 90th percentile of a lookup's relative error at α = 0.05 and 0.1; twice that at 0.01."""
 KINDS = [
     *({"process": p, "kernel": k} for p in ("u1", "u2") for k in DENSITIES),
     *(
@@ -33,6 +32,7 @@ KINDS = [
         for t in (0.1, 0.43, 0.9)
     ),
     *({"process": p, "detrend": "running-mean", "theta": 0.43} for p in ("u01", "u10")),
+    *({"process": "uz", "detrend": "running-mean", "a": a} for a in (-30, 5)),
 ]
 ZETAS, KAPPAS, ALPHAS = st.floats(1, 50), st.floats(0.05, 1), st.floats(0.001, 0.999)
 
@@ -41,20 +41,13 @@ ZETAS, KAPPAS, ALPHAS = st.floats(1, 50), st.floats(0.05, 1), st.floats(0.001, 0
 def test_each_table_is_its_recipes_and_as_accurate_as_promised(process):
     path = Path(catalog.shipped_path(process))
     assert calib.open_table(path).recipe == path.with_suffix(".toml").read_text()
-    found = [
-        calib.limit(**shipped.designs(process, 2000), **kind, source="table")
-        for kind in shipped.kinds(process)
-    ]
-    assert np.percentile([one.stderr / one.value for one in found], 90) <= STDERR[process]
-
-
-@pytest.mark.parametrize("process", ["u1", "u2"])
-def test_the_nodes_of_the_rules_own_tables_meet_their_rtol(process):
-    with h5py.File(catalog.shipped_path(process)) as file:
-        for group in file.values():
-            relative = (group["stderr"][()] / group["value"][()])[..., group["alpha"][()] == 0.05]
-            early = relative[..., group["kappa"][()] <= 0.5, :]
-            assert (early <= {"u1": 0.003, "u2": 0.0015}[process]).all()
+    for alpha, factor in (0.01, 2), (0.05, 1), (0.1, 1):
+        found = [
+            calib.limit(**shipped.designs(process, 2000), **kind, alpha=alpha, source="table")
+            for kind in shipped.kinds(process)
+        ]
+        errors = [one.stderr / one.value for one in found]
+        assert np.percentile(errors, 90) <= factor * STDERR[process]
 
 
 def test_the_tables_fit_in_20_mb():
