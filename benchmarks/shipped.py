@@ -31,16 +31,18 @@ def kinds(process):
     return [{"kernel": k, "detrend": d} for k, d in sorted(pairs) if k != "flat"]
 
 
-def designs(process, size=None):
+def designs(process, kind, size=None):
     spans = {"kappa": (0.05, 0.9), **SPANS.get(process, {})}
+    if process == "uz" and kind["detrend"] == "running-mean":
+        spans["a"] = -32, 3
     numbers = {name: GENERATOR.uniform(*span, size) for name, span in spans.items()}
-    return {"process": process, "zeta": 50 ** GENERATOR.uniform(size=size), **numbers}
+    return {"process": process, "zeta": 50 ** GENERATOR.uniform(size=size), **numbers, **kind}
 
 
 def reported(process):
     for alpha in LEVELS:
         found = [
-            calib.limit(**designs(process, 4000), **kind, alpha=alpha, source="table")
+            calib.limit(**designs(process, kind, 4000), alpha=alpha, source="table")
             for kind in kinds(process)
         ]
         errors = np.concatenate([100 * one.stderr / one.value for one in found])
@@ -50,7 +52,7 @@ def reported(process):
 def lookups(process, count, **fixed):
     """Designs, each with a level and its limit."""
     for kind in GENERATOR.choice(kinds(process), count):
-        design, alpha = designs(process) | kind | fixed, float(GENERATOR.choice(LEVELS))
+        design, alpha = designs(process, kind) | fixed, float(GENERATOR.choice(LEVELS))
         yield design, calib.limit(**design, alpha=alpha, source="table")
 
 
@@ -86,7 +88,7 @@ def on_cliffs(process, count):
     """Among the designs whose limit is steepest in α, the error of the α that it implies."""
     errors = []
     for kind in GENERATOR.choice(kinds(process), count):
-        many, alpha = designs(process, 30) | kind, float(GENERATOR.choice(LEVELS))
+        many, alpha = designs(process, kind, 30), float(GENERATOR.choice(LEVELS))
         found = calib.limit(**many, alpha=np.array([[0.9], [1], [1.1]]) * alpha, source="table")
         steepest = np.abs(np.log(found.value[2] / found.value[0])).argmax()
         design = {name: v[steepest] if np.ndim(v) else v for name, v in many.items()}

@@ -11,7 +11,7 @@ import calib
 from calib.building import units
 from calib.building.recipe import read_recipe
 from calib.building.workspace import Workspace
-from calib.engine import compiling
+from calib.engine import compiling, runner
 
 
 def test_units_are_seeded_by_what_they_are(recipe, unbroken):
@@ -26,14 +26,16 @@ def test_units_are_seeded_by_what_they_are(recipe, unbroken):
 
 
 def test_a_unit_that_was_compiled_ahead_compiles_nothing(recipe):
+    def programs():
+        return [key for key in compiling._kept if key[0] is runner.draw]
+
     unit = next(units.plan(read_recipe(recipe), "cpu")).unit
     compiling.forget()
-    start = compiling.seconds_spent
     with ThreadPoolExecutor(1) as thread:
         units.compile_ahead(unit, thread)
-    ahead = compiling.seconds_spent
+    ahead = programs()
     units.run(unit)
-    assert start < ahead == compiling.seconds_spent
+    assert len(ahead) == 1 and programs() == ahead
 
 
 def test_a_killed_build_spares_the_old_table_and_resumes(cli, recipe, unbroken, monkeypatch):

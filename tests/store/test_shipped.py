@@ -32,7 +32,7 @@ KINDS = [
         for t in (0.1, 0.43, 0.9)
     ),
     *({"process": p, "detrend": "running-mean", "theta": 0.43} for p in ("u01", "u10")),
-    *({"process": "uz", "detrend": "running-mean", "a": a} for a in (-30, 5)),
+    *({"process": "uz", "detrend": "running-mean", "a": a} for a in (-30, 2.8, 3)),
 ]
 ZETAS, KAPPAS, ALPHAS = st.floats(1, 50), st.floats(0.05, 1), st.floats(0.001, 0.999)
 
@@ -43,7 +43,7 @@ def test_each_table_is_its_recipes_and_as_accurate_as_promised(process):
     assert calib.open_table(path).recipe == path.with_suffix(".toml").read_text()
     for alpha, factor in (0.01, 2), (0.05, 1), (0.1, 1):
         found = [
-            calib.limit(**shipped.designs(process, 2000), **kind, alpha=alpha, source="table")
+            calib.limit(**shipped.designs(process, kind, 2000), alpha=alpha, source="table")
             for kind in shipped.kinds(process)
         ]
         errors = [one.stderr / one.value for one in found]
