@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import references
@@ -48,6 +49,15 @@ def test_each_table_is_its_recipes_and_as_accurate_as_promised(process):
         ]
         errors = [one.stderr / one.value for one in found]
         assert np.percentile(errors, 90) <= factor * STDERR[process]
+
+
+@pytest.mark.parametrize("process", ["u1", "u2"])
+def test_the_nodes_of_the_rules_own_tables_meet_their_rtol(process):
+    with h5py.File(catalog.shipped_path(process)) as file:
+        for group in file.values():
+            relative = (group["stderr"][()] / group["value"][()])[..., group["alpha"][()] == 0.05]
+            early = relative[..., group["kappa"][()] <= 0.5, :]
+            assert (early <= {"u1": 0.003, "u2": 0.0015}[process]).all()
 
 
 def test_the_tables_fit_in_20_mb():
