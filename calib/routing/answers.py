@@ -82,23 +82,24 @@ def answer(design: Design, name: str, values: Numbers, settings: Settings) -> Ma
         )
     flat = {key: np.broadcast_to(value, shape).ravel() for key, value in point.items()}
     found, left = Found.blank(size), np.ones(size, bool)
-    if tabled and shape:
+    if tabled:
         left = lookup.many(design, flat, settings, found)
-    is_coarse = (found.coarseness[~left] > lookup.COARSE).any()
-    notes: tuple[str, ...] = (_COARSE_NOTE,) if is_coarse else ()
-    if left.any():
-        chosen = np.flatnonzero(left)
-        if settings.source == "table":
-            first = element(design, shape, np.unravel_index(chosen[0], shape))
-            raise _not_covered(first, name, flat[name][chosen[0]], settings)
-        simulations.check_count(len(chosen))
-        redone = {key: column[chosen] for key, column in flat.items()}
-        if tabled and not settings.rtol and lookup.is_covered(design, redone, settings):
-            # On a cliff the usual accuracy could take hours, and nobody has asked for it.
-            settings = replace(settings, good_enough=lookup.COARSE / 2)
+    is_coarse = found.coarseness > lookup.COARSE
+    notes: tuple[str, ...] = (_COARSE_NOTE,) if is_coarse[~left].any() else ()
+    if left.any() and settings.source == "table":
+        first = int(left.argmax())
+        missing = element(design, shape, np.unravel_index(first, shape))
+        raise _not_covered(missing, name, flat[name][first], settings)
+    simulations.check_count(int(left.sum()))
+    simulate = simulations.limits if name == "alpha" else simulations.pvalues
+    # On a cliff the usual accuracy could take hours, and nobody has asked for it.
+    relaxed = replace(settings, good_enough=lookup.COARSE / 2)
+    for part, own in (left & ~is_coarse, settings), (left & is_coarse, relaxed):
+        if not part.any():
+            continue
+        chosen = np.flatnonzero(part)
         designs = [element(design, shape, np.unravel_index(k, shape)) for k in chosen]
-        simulate = simulations.limits if name == "alpha" else simulations.pvalues
-        for k, estimate in zip(chosen, simulate(designs, flat[name][left], settings), strict=True):
+        for k, estimate in zip(chosen, simulate(designs, flat[name][part], own), strict=True):
             found.value[k], found.stderr[k] = estimate.value, estimate.stderr
             found.paths[k], found.bound[k] = estimate.paths, estimate.bound
             notes += tuple(note for note in estimate.notes if note not in notes)

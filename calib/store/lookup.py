@@ -65,7 +65,10 @@ def one(design: Design, point: Mapping[str, float], settings: Settings) -> Found
 def many(
     design: Design, points: Mapping[str, np.ndarray], settings: Settings, into: Found
 ) -> np.ndarray:
-    """The same for flat arrays, written `into` arrays. Returns which elements are left."""
+    """The same for flat arrays, written `into` arrays. Returns which elements are left.
+
+    Those that are left for being coarse are written too.
+    """
     left = np.ones(len(into.value), bool)
     for surface, factor in _surfaces(design, settings):
         chosen = np.flatnonzero(left & _covers(surface, points))
@@ -79,11 +82,6 @@ def many(
         if not left.any():
             break
     return left | _is_redone(into, settings, len(left))
-
-
-def is_covered(design: Design, points: Mapping[str, np.ndarray], settings: Settings) -> bool:
-    """Whether one table covers all of these points, however coarsely."""
-    return any(np.all(_covers(surface, points)) for surface, _ in _surfaces(design, settings))
 
 
 def covered_ranges(design: Design, settings: Settings) -> list[str]:

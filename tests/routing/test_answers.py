@@ -34,6 +34,13 @@ def test_a_coarse_answer_that_is_slow_to_simulate_stops_at_1_percent_and_says_so
     assert found.source == "simulate" and "give rtol" in found.notes[0]
 
 
+def test_only_the_coarse_elements_of_a_request_may_stop_early(version1, monkeypatch):
+    monkeypatch.setattr(quantiles, "_PATIENCE_SECONDS", 0)
+    found = calib.limit("uz", a=[-4, -40], zeta=[60, 2], kappa=0.8, tables=version1)
+    coarse, uncovered = found.stderr / found.value
+    assert uncovered <= Settings().tolerance < coarse <= 0.01
+
+
 def test_a_coarse_answer_is_simulated_unless_the_request_is_large_or_says_otherwise(version1):
     request = {"process": "uz", "zeta": 60, "kappa": 0.8, "tables": version1}
     tabled = calib.limit(a=-4, source="table", **request)
