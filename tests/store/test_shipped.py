@@ -15,7 +15,7 @@ from calib.store import catalog
 
 DENSITIES = ["epanechnikov", "gaussian", "triangular", "biweight", "laplace"]
 FITS = ["mean", "linear", "running-mean", "running-linear"]
-STDERR = {"u1": 0.0035, "u2": 0.0008, "uz": 0.007, "u01": 0.0015, "u10": 0.01}
+STDERR = {"u1": 0.0015, "u2": 0.0008, "uz": 0.007, "u01": 0.0015, "u10": 0.01}
 """The 90th percentile of a lookup's relative error at α = 0.05 and 0.1; twice that at 0.01."""
 KINDS = [
     *({"process": p, "kernel": k} for p in ("u1", "u2") for k in DENSITIES),
