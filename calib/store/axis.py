@@ -91,6 +91,7 @@ class Axis:
         It is the first term of Newton's series that the cubic leaves out. With too few nodes to
         see that term, it is the last term used, and at least that of a unit derivative. What
         the nodes' own `variance` would put into the term is taken out: it is counted already.
+        A lookup counts the nearest node's noise only, so a noisier neighbour sets a floor.
         """
         count = len(self.nodes)
         if count == 1:
@@ -111,6 +112,8 @@ class Axis:
             np.maximum(found, seen, out=found)
         found = np.sqrt(found)
         if count >= 5:
-            return _CAUTION * found
-        least = own.prod(axis=1) * self.widths**count / math.factorial(count)
-        return np.maximum(found, least[:, None])
+            found *= _CAUTION
+        else:
+            least = own.prod(axis=1) * self.widths**count / math.factorial(count)
+            found = np.maximum(found, least[:, None])
+        return np.maximum(found, np.abs(np.diff(np.sqrt(variance), axis=0)) / 2)

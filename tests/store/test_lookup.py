@@ -43,3 +43,15 @@ def test_interpolation_keeps_noisy_steps_monotone(seed, zeta, alpha):
     kappa, levels, ones = np.linspace(0.1, 1, 200), np.linspace(0.01, 0.9, 200), np.ones(200)
     for point in {"kappa": kappa, "alpha": alpha * ones}, {"kappa": 0.3 * ones, "alpha": levels}:
         assert np.diff(surface.limit({"zeta": zeta * ones, **point}).value).min() > -1e-12
+
+
+def test_a_noisy_node_shows_in_the_error_as_far_as_it_moves_the_value():
+    axes = {"zeta": [1.0, 2, 4, 8, 16, 32], "kappa": [1.0], "alpha": [0.05]}
+    value, stderr = np.ones((6, 1, 1)), np.full((6, 1, 1), 0.001)
+    # The truth is 1 everywhere, and the noisy node is one standard error from it.
+    value[2], stderr[2] = 1.02, 0.02
+    surface = Surface(axes, "lower", [value, stderr, np.ones((6, 1))])
+    zeta = np.geomspace(2, 8, 41)
+    found = surface.limit({"zeta": zeta, "kappa": np.ones(41), "alpha": np.full(41, 0.05)})
+    assert (abs(found.value - 1) < 1.5 * found.stderr).all()
+    assert found.stderr[[0, 20, 40]] == pytest.approx([0.001, 0.02, 0.001])
