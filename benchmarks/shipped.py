@@ -33,8 +33,6 @@ def kinds(process):
 
 def designs(process, kind, size=None):
     spans = {"kappa": (0.05, 0.9), **SPANS.get(process, {})}
-    if process == "uz" and kind["detrend"] == "running-mean":
-        spans["a"] = -32, 3
     numbers = {name: GENERATOR.uniform(*span, size) for name, span in spans.items()}
     return {"process": process, "zeta": 50 ** GENERATOR.uniform(size=size), **numbers, **kind}
 

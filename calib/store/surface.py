@@ -77,6 +77,9 @@ class Surface:
 
     The last two `axes` are κ, or a coordinate that rises with it, and α. If they are not the
     design's own, `to_axes` adds them to a point, and `covered` has the design's.
+
+    Beside a corner the cubics overshoot. Along κ each value is therefore raised to the greatest
+    before it, or, to mend `backwards`, lowered to the least after it.
     """
 
     def __init__(
@@ -86,12 +89,13 @@ class Surface:
         arrays: list[np.ndarray],
         covered: Mapping[str, list[float]] | None = None,
         to_axes: Callable[[Point], Point] | None = None,
+        backwards: bool = False,
     ) -> None:
         *self._smooth, self._kappa, self._alpha = (Axis(*item) for item in axes.items())
         # κ goes last: a lookup reads a row of it, to keep them monotone.
         self._axes = [*self._smooth, self._alpha, self._kappa]
         self._ranges = {k: (v[0] - _SLACK, v[-1] + _SLACK) for k, v in (covered or axes).items()}
-        self._to_axes = to_axes
+        self._to_axes, self._backwards = to_axes, backwards
         self.is_invertible = len(self._alpha.nodes) > 1
         value, stderr = (np.ascontiguousarray(a.swapaxes(-1, -2), float) for a in arrays[:2])
         self._paths = np.broadcast_to(arrays[2][..., None, :], value.shape)
@@ -132,10 +136,14 @@ class Surface:
     def _curve_of_one(self, smooth: list[Place], i: int, start: Place) -> Curve:
         alpha, kappa, (j, u) = self._alpha, self._kappa, start
         stencil = kappa.start_of[j]
-        first = max(stencil + kappa.order - self._row, 0)
+        if self._backwards:
+            first, end = stencil, stencil + self._row
+        else:
+            first, end = max(stencil + kappa.order - self._row, 0), stencil + kappa.order
+        near = slice(stencil - first, stencil - first + kappa.order)
         corners = [axis.start_of[k] for axis, (k, _) in zip(self._smooth, smooth, strict=True)]
         cuts = [slice(corner, corner + 4) for corner in (*corners, alpha.start_of[i])]
-        block = self._logs[*cuts, first : stencil + 4]
+        block = self._logs[*cuts, first:end]
         for axis, (k, fraction) in zip(self._smooth, smooth, strict=True):
             block = np.dot(hermite(fraction), axis.cubics[k]).dot(block.reshape(axis.order, -1))
         cubics = _keep_rising(alpha.cubics[i].dot(block.reshape(alpha.order, -1)), _ALPHA_SLOPE)
@@ -143,8 +151,11 @@ class Surface:
 
         def curve(t: float) -> tuple[float, float]:
             raw = np.dot(hermite(t), cubics)
-            row = np.maximum.accumulate(raw)
-            cubic = kappa.cubics[j].dot(row[stencil - first :]).tolist()
+            if self._backwards:
+                row = np.minimum.accumulate(raw[::-1])[::-1]
+            else:
+                row = np.maximum.accumulate(raw)
+            cubic = kappa.cubics[j].dot(row[near]).tolist()
             return _rising_at(cubic, u), row.item(nearest) - raw.item(nearest)
 
         return curve
@@ -161,7 +172,10 @@ class Surface:
                 along = np.einsum("cn,nco->on", np.array(hermite(fraction)), axis.cubics[k])
                 weights = (weights[:, None] * along).reshape(-1, count)
         stencil = kappa.starts[j]
-        first = np.maximum(stencil + kappa.order - self._row, 0)
+        if self._backwards:
+            first = np.minimum(stencil, len(kappa.nodes) - self._row)
+        else:
+            first = np.maximum(stencil + kappa.order - self._row, 0)
         runs = np.add.outer(corner * len(kappa.nodes) + first, offsets * len(kappa.nodes))
         block = self._runs[runs].reshape(count, len(weights), -1)
         block = (np.ascontiguousarray(weights.T)[:, None] @ block).reshape(count, alpha.order, -1)
@@ -174,8 +188,9 @@ class Surface:
         def curve(t: Numbers) -> tuple[np.ndarray, np.ndarray]:
             row = np.einsum("crn,cn->rn", cubics, np.array(hermite(t + np.zeros(count))))
             raw = row[nearest]
-            for node in range(1, self._row):
-                np.maximum(row[node - 1], row[node], out=row[node])
+            mend, nodes = (np.minimum, row[::-1]) if self._backwards else (np.maximum, row)
+            for mended, node in itertools.pairwise(nodes):
+                mend(mended, node, out=node)
             cubic = _keep_rising(np.einsum("ocn,on->cn", along_kappa, row[near]), 0.0)
             return (cubic * at_u).sum(axis=0), row[nearest] - raw
 

@@ -30,8 +30,8 @@ def test_a_coarse_table_reports_its_interpolation_error(version1):
     assert "coarse" in coarse.notes[0]
 
 
-@given(st.integers(0, 2**32), st.floats(1, 9), st.floats(0.01, 0.9))
-def test_interpolation_keeps_noisy_steps_monotone(seed, zeta, alpha):
+@given(st.integers(0, 2**32), st.floats(1, 9), st.floats(0.01, 0.9), st.booleans())
+def test_interpolation_keeps_noisy_steps_monotone(seed, zeta, alpha, backwards):
     axes = {
         "zeta": [1.0, 2, 4, 6, 9],
         "kappa": [0.1, 0.2, 0.4, 0.5, 0.8, 1],
@@ -39,7 +39,7 @@ def test_interpolation_keeps_noisy_steps_monotone(seed, zeta, alpha):
     }
     steps = np.random.default_rng(seed).exponential(size=(5, 6, 1)) ** 3 * 0.01
     value = np.exp(steps.cumsum(axis=1) + np.array([0, 0.01, 3, 3.02]))
-    surface = Surface(axes, "lower", [value, value / 100, np.ones((5, 6))])
+    surface = Surface(axes, "lower", [value, value / 100, np.ones((5, 6))], backwards=backwards)
     kappa, levels, ones = np.linspace(0.1, 1, 200), np.linspace(0.01, 0.9, 200), np.ones(200)
     for point in {"kappa": kappa, "alpha": alpha * ones}, {"kappa": 0.3 * ones, "alpha": levels}:
         assert np.diff(surface.limit({"zeta": zeta * ones, **point}).value).min() > -1e-12

@@ -33,7 +33,7 @@ KINDS = [
         for t in (0.1, 0.43, 0.9)
     ),
     *({"process": p, "detrend": "running-mean", "theta": 0.43} for p in ("u01", "u10")),
-    *({"process": "uz", "detrend": "running-mean", "a": a} for a in (-30, 2.8, 3)),
+    *({"process": "uz", "detrend": "running-mean", "a": a} for a in (-30, 2.8, 4.5, 5)),
 ]
 ZETAS, KAPPAS, ALPHAS = st.floats(1, 50), st.floats(0.05, 1), st.floats(0.001, 0.999)
 
@@ -115,3 +115,11 @@ def test_the_error_includes_what_keeping_kappa_monotone_costs():
     fresh = calib.limit(**design, alpha=0.9983, paths=2**17)
     assert abs(one.value - fresh.value) < 3 * np.hypot(one.stderr, fresh.stderr)
     assert many.stderr[0] == pytest.approx(one.stderr)
+
+
+def test_an_overshoot_at_an_early_corner_leaves_the_later_starts_alone():
+    design = {"process": "uz", "detrend": "running-mean", "a": 4.95, "zeta": 14, "kappa": 0.62}
+    found = calib.limit(**design, alpha=[0.8, 0.9, 0.98], source="table")
+    fresh = calib.limit(**design, alpha=[0.8, 0.9, 0.98], paths=2**15)
+    assert (abs(found.value - fresh.value) < 3 * np.hypot(found.stderr, fresh.stderr)).all()
+    assert (found.stderr < 0.002 * found.value).all()
