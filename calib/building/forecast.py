@@ -1,5 +1,6 @@
 """What a build will make and how long it will take, from short runs of a few of its units."""
 
+import importlib
 import math
 import os
 import time
@@ -15,9 +16,11 @@ from calib.planning import budget
 from calib.planning.plan import make_plan
 from calib.spec.settings import make_settings
 
-_BYTES_PER_VALUE, _BYTES_IF_SCALED, _BYTES_PER_GROUP = 2.6, 1.5, 20_000
+_BYTES_PER_VALUE, _BYTES_IF_SCALED, _BYTES_PER_GROUP = 2.6, 1.35, 11_000
 _TRIED_UNITS = 4
 _TRIED_PATHS = 2**14
+_SECOND_TRY_SHARE, _SECOND_TRY_SECONDS = 0.1, 3
+"""A long unit is tried again for the less of these: few paths misjudge its speed and its cliffs."""
 
 
 @dataclass(frozen=True)
@@ -31,18 +34,18 @@ class Forecast:
 
 
 class _Trial(NamedTuple):
-    """The seconds that a unit would take, in three parts."""
+    """The paths that a unit would need, and its seconds in three parts."""
 
+    paths: float
     compiling: float
     preparing: float
     running: float
 
 
-def _trial(unit: Unit) -> _Trial:
+def _run(unit: Unit, paths: int) -> _Trial:
     from calib.engine import compiling
     from calib.engine.estimates import quantiles
 
-    paths = min(unit.settings.paths or _TRIED_PATHS, _TRIED_PATHS)
     # The rarest levels need more paths than these, and seldom set the accuracy.
     levels = unit.judged.any(axis=0) | (np.minimum(unit.alpha, 1 - unit.alpha) * paths >= 10)
     plan = make_plan(unit.job, replace(unit.settings, paths=paths, rtol=None))
@@ -52,8 +55,16 @@ def _trial(unit: Unit) -> _Trial:
     preparing = time.perf_counter() - start - compile_seconds - found.device_seconds
     worst = (found.stderr / found.value)[unit.judged[:, levels]].max()
     wanted = budget.MARGIN * budget.paths_for(unit.settings.tolerance, paths, worst)
-    needed = unit.settings.paths or max(wanted, paths)
-    return _Trial(compile_seconds, preparing, found.device_seconds * needed / paths)
+    needed = unit.settings.paths or max(wanted, paths, budget.least_paths(unit.job, unit.alpha))
+    return _Trial(needed, compile_seconds, preparing, found.device_seconds * needed / paths)
+
+
+def _trial(unit: Unit) -> _Trial:
+    first = _run(unit, min(unit.settings.paths or _TRIED_PATHS, _TRIED_PATHS))
+    paths = round(first.paths * min(_SECOND_TRY_SHARE, _SECOND_TRY_SECONDS / first.running))
+    if paths < 2 * _TRIED_PATHS:
+        return first
+    return _run(unit, paths)._replace(compiling=first.compiling)
 
 
 def _seconds(every: list[Unit]) -> float:
@@ -72,10 +83,13 @@ def _seconds(every: list[Unit]) -> float:
 
 def forecast(recipe: str | os.PathLike[str], device: str | None = None) -> Forecast:
     """Check a recipe and size its build."""
+    start = time.perf_counter()
     checked, settings = read_recipe(recipe), make_settings({"device": device})
     work = {p.unit.name: p.unit for p in units.plan(checked, settings.device)}
+    importlib.import_module("calib.engine.simulation")
+    starting = time.perf_counter() - start
     layouts = [grid.layout for grid in checked.grids]
     values = sum(math.prod(layout.shape) for layout in layouts)
     scaled = sum(math.prod(layout.simulated_shape) for layout in layouts if layout.scaled)
     size = _BYTES_PER_VALUE * values + _BYTES_IF_SCALED * scaled + _BYTES_PER_GROUP * len(layouts)
-    return Forecast(values, round(size), len(work), _seconds(list(work.values())))
+    return Forecast(values, round(size), len(work), starting + _seconds(list(work.values())))

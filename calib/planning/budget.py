@@ -10,7 +10,7 @@ from calib.errors import CalibError
 from calib.planning.grid import TimeGrid
 from calib.planning.jobs import Job
 from calib.spec import fits, kernels
-from calib.spec.arrays import Numbers
+from calib.spec.arrays import Float, Numbers
 from calib.spec.settings import MOST_PATHS, Settings
 
 COMPILE_SECONDS = 0.3
@@ -47,6 +47,13 @@ def expected_paths(job: Job, alpha: Numbers, settings: Settings) -> float:
     if job.aims and job.design.tail == "lower":
         spread = 1.0 if len(job.windows) == 1 else spread / 1.3
     return float(spread / settings.tolerance) ** 2
+
+
+def least_paths(job: Job, alpha: Float[np.ndarray, " level"]) -> float:
+    """The paths that put a hundred beyond the rarest of these levels."""
+    # Aims cover the rare side only, and only as far as the levels that are judged.
+    unaimed = alpha[alpha < min(job.aims) / 12] if job.aims else alpha
+    return float(100 / min(unaimed.min(initial=1), 1 - alpha.max()))
 
 
 def paths_for(rtol: float, paths: int, error: float) -> float:

@@ -9,7 +9,7 @@ from calib.engine.estimates.estimate import Estimate
 from calib.engine.estimates.histogram import ROUNDING, Histograms
 from calib.engine.estimates.importance import aimed_source
 from calib.engine.simulation import Simulation
-from calib.planning.budget import paths_for
+from calib.planning.budget import least_paths, paths_for
 from calib.planning.plan import Plan
 from calib.spec.arrays import Bool, Float, Numbers
 
@@ -51,10 +51,7 @@ def limits(
         affordable = _PATIENCE_SECONDS / plan.seconds_per_path
         return min(wanted, max(affordable, paths_for(settings.good_enough, paths, worst)))
 
-    # Aims cover the rare side only, and only as far as the levels that are judged.
-    unaimed = alpha[alpha < min(job.aims) / 12] if job.aims else alpha
-    rarest = min(unaimed.min(initial=1), 1 - alpha.max())
-    paths = simulation.accumulate(runner, needed, least=100 / rarest)
+    paths = simulation.accumulate(runner, needed, least=least_paths(job, alpha))
     host_share, device_seconds = runner.clock.host_share(), runner.clock.busy_seconds
     value, stderr = (rows[:windows] for rows in laws(paths).quantiles(below))
     notes = simulation.notes
