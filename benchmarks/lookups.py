@@ -3,10 +3,12 @@
 python benchmarks/lookups.py
 """
 
+from functools import partial
+
 import numpy as np
 import oracles
 from arch.unitroot.unitroot import kpss_crit
-from timing import cold_ratio, heading, row, timed
+from timing import cold_ratio, heading, in_turns, row, timed
 
 import calib
 
@@ -22,16 +24,24 @@ def designs(count):
     )
 
 
-def microseconds(function, requests):
-    return 1e6 * timed(lambda: [function(**request) for request in requests], 5)[1] / len(requests)
+def call_all(function, requests):
+    for request in requests:
+        function(**request)
+
+
+def microseconds(*workloads):
+    """The time of one call, for each function with its requests."""
+    seconds = in_turns([partial(call_all, *workload) for workload in workloads], 40)
+    return [1e6 * s / len(requests) for s, (_, requests) in zip(seconds, workloads, strict=True)]
 
 
 def lookups():
     arrays = designs(1000)
     requests = [{name: float(values[i]) for name, values in arrays.items()} for i in range(1000)]
-    theirs = microseconds(kpss_crit, [{"stat": 0.4, "trend": "c"}] * 1000)
+    arch = kpss_crit, [{"stat": 0.4, "trend": "c"}] * 5000
     for process, more in ("u1", TABLE), ("uz", {"a": -7.3, **TABLE}):
-        ours = microseconds(calib.limit, [{"process": process, **more, **r} for r in requests])
+        limits = [{"process": process, **more, **r} for r in requests]
+        ours, theirs = microseconds((calib.limit, limits), arch)
         row(
             f"one limit of {process}",
             f"{ours:.0f} µs, {ours / theirs:.1f} times arch's `kpss_crit`",
@@ -40,14 +50,12 @@ def lookups():
         many = designs(200_000)
         seconds = timed(lambda p=process, r=many | more: calib.limit(p, **r), 3)[1]
         row(f"limits of {process} on arrays", f"{200_000 / seconds:,.0f} a second", "300,000")
-    limit = microseconds(calib.limit, [{"process": "u2", **TABLE, **r} for r in requests[:200]])
-    ours = microseconds(
-        calib.pvalue,
-        [
-            {"process": "u2", "statistic": 2, "zeta": r["zeta"], "kappa": r["kappa"]}
-            for r in requests[:200]
-        ],
-    )
+    limits = [{"process": "u2", **TABLE, **r} for r in requests[:600]]
+    pvalues = [
+        {"process": "u2", "statistic": 2, "zeta": r["zeta"], "kappa": r["kappa"]}
+        for r in requests[:200]
+    ]
+    limit, ours = microseconds((calib.limit, limits), (calib.pvalue, pvalues))
     row("one p-value of u2", f"{ours:.0f} µs, {ours / limit:.1f} times a limit", "4 times")
     ours, theirs = cold_ratio("limit u1 --zeta 5 --kappa 0.3", "numpy, h5py, click")
     row(

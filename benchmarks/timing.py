@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 CALIB = [str(Path(sys.executable).with_name("calib"))]
@@ -18,15 +19,17 @@ def timed(function, repeats=1):
     return result, min(times)
 
 
-def _command_seconds(command):
-    return timed(lambda: subprocess.run(command, check=True, capture_output=True))[1]
+def in_turns(functions, rounds):
+    """Each function's shortest time. Taking turns keeps a busy spell out of their ratios."""
+    times = [[timed(function)[1] for function in functions] for _ in range(rounds)]
+    return tuple(map(min, zip(*times, strict=True)))
 
 
 def cold_ratio(arguments, imports):
-    """A `calib` command's time, and that of importing some modules, taken in turns."""
+    """A `calib` command's time, and that of importing some modules."""
     commands = CALIB + arguments.split(), [sys.executable, "-c", f"import {imports}"]
-    rounds = [[_command_seconds(command) for command in commands] for _ in range(5)]
-    return tuple(map(min, zip(*rounds, strict=True)))
+    run = partial(subprocess.run, check=True, capture_output=True)
+    return in_turns([partial(run, command) for command in commands], 5)
 
 
 def heading(*names):
