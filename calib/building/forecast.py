@@ -86,6 +86,7 @@ def forecast(recipe: str | os.PathLike[str], device: str | None = None) -> Forec
     start = time.perf_counter()
     checked, settings = read_recipe(recipe), make_settings({"device": device})
     work = {p.unit.name: p.unit for p in units.plan(checked, settings.device)}
+    # A build has to import JAX too, which is much of a small one's time.
     importlib.import_module("calib.engine.simulation")
     starting = time.perf_counter() - start
     layouts = [grid.layout for grid in checked.grids]
