@@ -22,7 +22,6 @@ from calib.store import catalog
 
 LEVELS = (0.01, 0.05, 0.1)
 SPANS = {"uz": {"a": (-32, 5)}, "u01": {"theta": (0.1, 0.9)}, "u10": {"theta": (0.1, 0.9)}}
-NO_CLIFFS = ("u2", "u01")
 GENERATOR = np.random.default_rng(0)
 
 
@@ -85,8 +84,6 @@ def against_exact(process, count):
 
 def on_cliffs(process, count):
     """Among the designs whose limit is steepest in α, the error of the α that it implies."""
-    if process in NO_CLIFFS:
-        return ""
     errors = []
     for kind in GENERATOR.choice(kinds(process), count):
         many, alpha = designs(process, kind, 30), float(GENERATOR.choice(LEVELS))

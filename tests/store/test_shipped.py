@@ -33,7 +33,7 @@ KINDS = [
         for t in (0.1, 0.43, 0.9)
     ),
     *({"process": p, "detrend": "running-mean", "theta": 0.43} for p in ("u01", "u10")),
-    *({"process": "uz", "detrend": "running-mean", "a": a} for a in (-30, 2.8, 4.5, 5)),
+    *({"process": "uz", "detrend": "running-mean", "a": a} for a in (-30, 2.8, 3, 4.5, 5)),
 ]
 ZETAS, KAPPAS, ALPHAS = st.floats(1, 50), st.floats(0.05, 1), st.floats(0.001, 0.999)
 
