@@ -1,77 +1,173 @@
-"""What release 7d64c09 offered keeps working, and what it wrote keeps opening."""
+"""What each release offered keeps working, and what it wrote keeps opening."""
 
 import json
 import pickle
 import runpy
+import zipfile
 from pathlib import Path
 
 import numpy as np
 import pytest
+import recording
 
 import calib
+from calib.building.recipe import read_recipe
+from calib.store.table import layouts
 
-FOLDER = Path(__file__).parent / "fixtures" / "7d64c09"
-RECORD = runpy.run_path(str(FOLDER / "record.py"))
-PRINTED = json.loads((FOLDER / "results.json").read_text())
+FIXTURES = Path(__file__).parent / "fixtures"
+RELEASES = FIRST, SECOND = "7d64c09", "67daeeb"
+RECORD = {release: runpy.run_path(str(FIXTURES / release / "record.py")) for release in RELEASES}
+PRINTED = {
+    release: json.loads((FIXTURES / release / "results.json").read_text()) for release in RELEASES
+}
+OTHERS = json.loads((FIXTURES / SECOND / "others.json").read_text())
+LIVE = RECORD[SECOND]["LIVE"]
+with zipfile.ZipFile(FIXTURES / SECOND / "pickles.zip") as archive:
+    PICKLES = {name: archive.read(name) for name in archive.namelist()}
 
 
-@pytest.fixture
-def unpickled():
-    return pickle.loads((FOLDER / "results.pickle").read_bytes())
+def unpickled(release, name):
+    if release == FIRST:
+        return pickle.loads((FIXTURES / FIRST / "results.pickle").read_bytes())[name]
+    return pickle.loads(PICKLES[name])
 
 
-def test_every_name_argument_and_option_is_still_there():
-    released = (FOLDER / "interface.txt").read_text().splitlines()
+def lost_keys(released, now):
+    """The keys of a JSON object, and of those within it, that are gone or have another type."""
+    if type(now) is not type(released):
+        return [""]
+    if isinstance(released, list) and released and isinstance(released[0], dict):
+        return lost_keys(released[0], now[0])
+    if not isinstance(released, dict):
+        return []
+    return [
+        f"{key}.{inner}"
+        for key, value in released.items()
+        for inner in lost_keys(value, now.get(key, ...))
+    ]
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_name_argument_and_option_is_still_there(release):
+    released = (FIXTURES / release / "interface.txt").read_text().splitlines()
     assert len(released) > 400
-    assert set(released) - set(RECORD["interface"]()) == set()
+    assert set(released) - set(recording.interface()) == set()
 
 
-def test_every_json_key_is_still_printed_with_its_type():
-    for name, result in RECORD["results"]().items():
-        printed = result.to_dict()
-        for key, value in PRINTED[name].items():
-            assert type(printed[key]) is type(value), (name, key)
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_json_key_is_still_printed_with_its_type(release):
+    for name, result in RECORD[release]["results"]().items():
+        assert lost_keys(PRINTED[release][name], result.to_dict()) == [], name
 
 
-@pytest.mark.parametrize("name", PRINTED)
-def test_a_pickled_result_opens_whole(unpickled, name):
-    result, expected = unpickled[name], dict(PRINTED[name])
-    if name == "monitoring":
-        # Its p-value is found on first use, from the tables that are shipped now.
-        assert abs(result.pvalue - expected.pop("pvalue")) <= 4 * expected.pop("pvalue_stderr")
-    assert expected.items() <= result.to_dict().items()
-    assert "design: process" in repr(result)
-    assert pickle.loads(pickle.dumps(result)).to_dict() == result.to_dict()
+@pytest.mark.parametrize("name", OTHERS["commands"])
+def test_every_json_key_of_the_table_commands_is_still_printed(cli, name):
+    cli.folder = FIXTURES / SECOND
+    (printed,) = cli.json(RECORD[SECOND]["COMMANDS"][name])
+    assert lost_keys(OTHERS["commands"][name], printed) == []
 
 
-def test_a_pickled_monitor_carries_on(unpickled):
-    live, series = unpickled["monitor"], RECORD["SERIES"]
-    assert (live.observations, live.running, live.limit) == (
-        30,
-        True,
-        PRINTED["monitoring"]["limit"],
-    )
-    for n, value in enumerate(series[30:], 31):
+def test_a_key_that_is_gone_or_has_changed_its_type_is_caught():
+    released = {"gone": None, "rows": [{"value": 1.0}], "kept": "a"}
+    now = {"rows": [{"value": "1"}], "kept": "b", "new": 1}
+    assert lost_keys(released, now) == ["gone.", "rows.value."]
+
+
+def without_what_is_found_on_first_use(result, printed):
+    """Today's tables and models find these, so they agree within their errors and no closer."""
+    rest = dict(printed)
+    for name in "pvalue", "false_alarm_rate":
+        value, stderr = rest.get(name), rest.get(f"{name}_stderr")
+        if value is not None:
+            error = np.hypot(stderr, getattr(result, f"{name}_stderr"))
+            assert abs(getattr(result, name) - value) <= 4 * error
+            del rest[name], rest[f"{name}_stderr"]
+    if model := rest.pop("model", None):
+        assert lost_keys(model, result.to_dict()["model"]) == []
+    assert {note for note in rest.pop("notes") if "false alarms" not in note} <= set(result.notes)
+    return rest
+
+
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [*((FIRST, name) for name in PRINTED[FIRST]), *((SECOND, name) for name in PICKLES)],
+)
+def test_a_pickle_opens_whole(release, name):
+    thing, expected = unpickled(release, name), PRINTED[release][name.removesuffix(", read")]
+    if "monitor" in name and not name.endswith(", read"):
+        expected = without_what_is_found_on_first_use(thing, expected)
+    printed = thing.to_dict()
+    assert {key: printed[key] for key in expected} == expected
+    assert "design: process" in repr(thing)
+    assert pickle.loads(pickle.dumps(thing)).to_dict() == printed
+
+
+def test_pickled_results_keep_what_only_python_shows():
+    curve, watched = (unpickled(SECOND, name) for name in ("power curve", "monitoring with a note"))
+    np.testing.assert_allclose(curve.cdf[:, -1], curve.signal_probability)
+    assert [one.design.a for one in curve.split()] == [-8, -4] and curve.times[0, -1] == 1
+    np.testing.assert_array_equal(watched.series, recording.SERIES)
+    design = unpickled(SECOND, "limit with functions").design
+    assert (design.kernel, design.drift, design.tail) == (np.cosh, np.sin, "upper")
+
+
+def test_a_monitor_of_the_first_release_carries_on():
+    live, expected = unpickled(FIRST, "monitor"), PRINTED[FIRST]["monitoring"]
+    assert (live.observations, live.running, live.limit) == (30, True, expected["limit"])
+    for n, value in enumerate(recording.SERIES[30:], 31):
         live.update(value, label=f"{1990 + n}")
-    expected = PRINTED["monitoring"]
-    assert (live.signal_at, live.signal_label) == (
-        expected["signal_at"],
-        f"{1990 + live.signal_at}",
-    )
+    assert live.signal_at == expected["signal_at"]
+    assert live.signal_label == f"{1990 + live.signal_at}"
     np.testing.assert_allclose(live.statistic, np.array(expected["statistic"], float), rtol=1e-7)
 
 
-def test_a_bench_report_loads(cli):
-    report = FOLDER / "bench.json"
+@pytest.mark.parametrize("state", ["", ", read"])
+@pytest.mark.parametrize("name", LIVE)
+def test_a_monitor_of_the_second_release_carries_on(name, state):
+    detect, limit, labels, _ = LIVE[name]
+    carry_on, labels = RECORD[SECOND]["carry_on"], RECORD[SECOND]["LABELS"][labels]
+    live = unpickled(SECOND, f"monitor {name}{state}")
+    with pytest.raises(calib.CalibError, match="missing"):
+        live.update(-999)
+    carry_on(live, name)
+    whole = PRINTED[SECOND][f"monitoring {detect}, {limit}"]
+    np.testing.assert_allclose(live.statistic, np.array(whole["statistic"], float), rtol=1e-7)
+    assert list(live.labels or [None] * 60) == labels
+    assert not live.running and "design: process" in repr(live)
+    if limit == "calibrated":
+        # Its limits are those of today's calibration.
+        new = carry_on(RECORD[SECOND]["monitor"](name), name)
+        np.testing.assert_allclose(live.limits[30:], new.limits[30:], rtol=1e-5)
+        assert (live.source, live.frequency) == ("calibrate", new.frequency)
+    else:
+        assert live.limit == PRINTED[SECOND][f"monitor {name}"]["limit"]
+        assert live.signal_at == OTHERS["signals"][name]
+
+
+def test_a_pickled_monitor_remembers_its_last_label():
+    with pytest.raises(calib.CalibError, match="backwards from 1997Q2"):
+        unpickled(SECOND, "monitor asymptotic, labelled").update(0.5, label="1995Q1")
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_bench_report_loads(cli, release):
+    report = FIXTURES / release / "bench.json"
     assert cli.json(f"bench {report}") == [json.loads(report.read_text())]
-    assert cli(f"bench {report}").stdout.count("float64") == 2
+    assert cli(f"bench {report}").stdout.count("float64") == report.read_text().count("float64") > 1
 
 
-def test_a_recipe_still_describes_its_table(cli, version1):
-    table = calib.open_table(version1)
-    (plan,) = cli.json(f"table build {version1.with_suffix('.toml')} --dry-run")
-    assert plan.keys() >= {"values", "bytes", "units", "seconds"}
-    sizes = [
-        [len(v) for v in grid.values() if type(v) is list] for grid in table.to_dict()["grids"]
-    ]
-    assert plan["values"] == sum(map(np.prod, sizes))
+@pytest.mark.parametrize("name", OTHERS["lookups"])
+def test_a_table_gives_the_limits_that_it_gave(name):
+    table = calib.open_table(FIXTURES / SECOND / "table.h5")
+    found = calib.limit(**RECORD[SECOND]["LOOKUPS"][name], source="table", tables=table)
+    assert found.value == pytest.approx(OTHERS["lookups"][name], rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("recipe", "table"),
+    [("version1.toml", "version1.h5"), (f"{SECOND}/recipe.toml", f"{SECOND}/table.h5")],
+)
+def test_a_recipe_still_describes_its_table(recipe, table):
+    built, grids = calib.open_table(FIXTURES / table), read_recipe(FIXTURES / recipe).grids
+    assert built.recipe == (FIXTURES / recipe).read_text()
+    assert [grid.layout for grid in grids] == list(layouts(built).values())
