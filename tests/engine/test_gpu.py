@@ -106,7 +106,7 @@ def test_a_broken_plugin_is_named_when_it_matters(cli, fault):
     (cli.folder / "jax_plugins").mkdir()
     (cli.folder / "jax_plugins" / "broken.py").write_text(PLUGINS[fault])
     line = "limit u2 --zeta 5 --kappa 0.3 --paths 1000 --device"
-    cpu, auto, gpu = (cli(f"{line} {device}") for device in ("cpu", "auto", "gpu"))
+    cpu, auto, gpu = (cli.process(f"{line} {device}") for device in ("cpu", "auto", "gpu"))
     assert (cpu.returncode, cpu.stderr) == (0, "")
     assert auto.stdout == cpu.stdout and auto.stderr.count("the CPU is used") == 1
     assert gpu.returncode == 2
