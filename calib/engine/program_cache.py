@@ -62,6 +62,13 @@ def read(name: str) -> bytes | None:
     return data if digest == _digest(name, data) else None
 
 
+def drop(name: str) -> None:
+    """Remove an entry that has proved useless."""
+    if (where := folder()) is not None:
+        with suppress(OSError):
+            _path(where, name).unlink()
+
+
 def write(name: str, data: bytes) -> None:
     """Keep `data`, and drop the entries that have gone unused longest until the rest fit."""
     if (where := folder()) is None:

@@ -2,10 +2,14 @@
 
 import os
 import stat
+from functools import wraps
 
+import jax
+import numpy as np
 import pytest
+from jax.experimental.compilation_cache import compilation_cache
 
-from calib.engine import program_cache
+from calib.engine import compiling, program_cache
 from calib.spec import machine
 
 LINE = "limit u2 --zeta 5 --kappa 0.3 --paths 1000"
@@ -33,6 +37,66 @@ def test_the_command_reuses_its_programs_and_mends_damaged_ones(cli, folder):
     third = cli(LINE, env=environment)
     assert entry.stat().st_ino != written
     assert {(done.stdout, done.stderr) for done in (first, second, third)} == {(first.stdout, "")}
+
+
+@jax.jit
+def doubled(x):
+    return 2 * jax.numpy.exp(x)
+
+
+@pytest.fixture
+def new_run(folder, monkeypatch):
+    """Calls a small program as a new process would, and says whether it had to be compiled."""
+    store, stored = compiling._compile_and_store, []
+    monkeypatch.setattr(compiling, "_compile_and_store", lambda *a: stored.append(a) or store(*a))
+
+    def run():
+        stored.clear()
+        monkeypatch.setattr(compiling, "_kept", {})
+        function, x = jax.jit(wraps(doubled)(lambda x: doubled(x))), np.zeros(3, np.float32)
+        for _ in range(2):
+            assert compiling.compiled(function, jax.devices("cpu")[0], x)(x).tolist() == [2, 2, 2]
+        return len(stored)
+
+    return run
+
+
+@pytest.fixture
+def jaxs_cache(tmp_path):
+    settings = {
+        "jax_compilation_cache_dir": str(tmp_path / "jax"),
+        "jax_persistent_cache_min_compile_time_secs": 0,
+    }
+    before = {name: getattr(jax.config, name) for name in settings}
+
+    def use(values):
+        for name, value in values.items():
+            jax.config.update(name, value)
+        compilation_cache.reset_cache()
+
+    use(settings)
+    yield
+    use(before)
+
+
+def test_a_program_from_jaxs_own_cache_is_not_stored(jaxs_cache, new_run, folder):
+    assert (new_run(), new_run()) == (1, 0)
+    (entry,) = folder.iterdir()
+    entry.unlink()
+    assert (new_run(), new_run(), list(folder.iterdir())) == (1, 1, [])
+
+
+@pytest.mark.parametrize("step", ["load", "run"])
+def test_an_entry_that_fails_costs_one_compilation(new_run, monkeypatch, step):
+    def fail(*_):
+        raise jax.errors.JaxRuntimeError("NOT_FOUND: Function not found")
+
+    assert new_run() == 1
+    with monkeypatch.context() as patch:
+        load = fail if step == "load" else lambda *_: fail
+        patch.setattr(compiling.serialize_executable, "deserialize_and_load", load)
+        assert new_run() == 1
+    assert new_run() == 0
 
 
 def test_it_can_be_switched_off_or_moved(monkeypatch, tmp_path):
