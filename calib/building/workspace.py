@@ -1,8 +1,8 @@
 """The folder beside a table in which a build keeps its lock and its finished units."""
 
 import errno
+import hashlib
 import io
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -15,6 +15,12 @@ from calib.store.files import write_whole
 
 _NO_LOCKS = {errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL}
 """What network and FUSE file systems answer when they have no locks."""
+_DIGEST_BYTES = 32
+
+
+def _digest(name: str, data: bytes) -> bytes:
+    """It ends a unit's file. The archive's own checksums hold only for what is read to its end."""
+    return hashlib.sha256(name.encode() + data).digest()
 
 
 class Workspace:
@@ -62,15 +68,20 @@ class Workspace:
     def load(self, name: str) -> dict[str, np.ndarray] | None:
         """A finished unit, or None if it is absent or fails its checksum and must be run again."""
         try:
-            with np.load(io.BytesIO((self.folder / f"{name}.npz").read_bytes())) as archive:
-                return dict(archive)
-        except (FileNotFoundError, zipfile.BadZipFile, ValueError, EOFError):
+            saved = (self.folder / f"{name}.npz").read_bytes()
+        except FileNotFoundError:
             return None
+        data, digest = saved[:-_DIGEST_BYTES], saved[-_DIGEST_BYTES:]
+        if digest != _digest(name, data):
+            return None
+        with np.load(io.BytesIO(data)) as archive:
+            return dict(archive)
 
     def save(self, name: str, arrays: dict[str, np.ndarray]) -> None:
         buffer = io.BytesIO()
         np.savez(buffer, **arrays)  # type: ignore[arg-type]
-        write_whole(self.folder / f"{name}.npz", buffer.getvalue())
+        data = buffer.getvalue()
+        write_whole(self.folder / f"{name}.npz", data + _digest(name, data))
 
     def clear(self) -> None:
         """Remove what builds have written here, and nothing else."""

@@ -4,6 +4,7 @@ import errno
 import os
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 from recipes import RECIPE, values, wait_until
 
@@ -52,6 +53,24 @@ def test_a_killed_build_spares_the_old_table_and_resumes(cli, recipe, unbroken, 
     calib.build_table(recipe, output, force=True)
     assert len(rerun) == 12 - len(saved) + 1
     assert (values(output) == unbroken).all()
+
+
+def test_a_saved_unit_with_any_damage_is_computed_again(tmp_path):
+    workspace, arrays = Workspace(tmp_path / "t.h5"), {"value": np.ones((30, 20))}
+    with workspace.locked():
+        workspace.save("unit", arrays)
+        np.testing.assert_equal(workspace.load("unit"), arrays)
+        path = workspace.folder / "unit.npz"
+        data = path.read_bytes()
+        flipped = (
+            data[:k] + bytes([data[k] ^ 1]) + data[k + 1 :]
+            for k in (*range(300), *range(len(data) - 200, len(data)))
+        )
+        for damaged in data.replace(b"(30, 20)", b"(10, 20)"), b"", *flipped:
+            path.write_bytes(damaged)
+            assert workspace.load("unit") is None
+        path.with_stem("another").write_bytes(data)
+        assert workspace.load("another") is None
 
 
 def test_a_full_disk_spares_the_old_table_and_the_finished_units(recipe, unbroken, monkeypatch):
