@@ -1,21 +1,21 @@
 """Runs work units on a Dask cluster, and stops if it cannot go on: docs/cluster.md#failures."""
 
-import logging
-import os
 import time
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, NotRequired, TypedDict
 
 import numpy as np
 
-from calib.building import units
+from calib.building import connection, releases
 from calib.building.units import Unit
 from calib.errors import CalibError
 
-_CONNECT_SECONDS = 10
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
 _ANSWER_SECONDS = 30
 _IDLE_SECONDS = 60
 """How long no worker may compute before the build stops. A restarted one can join meanwhile."""
@@ -27,10 +27,16 @@ def _stopped(cause: str) -> OSError:
     return OSError(f"{cause} Finished work is kept, and the same command resumes the build.")
 
 
-def _run_on_worker(unit: Unit) -> dict[str, np.ndarray]:
-    # JAX reads this when it first uses a GPU, and would otherwise take three quarters of it.
-    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
-    return units.run(unit)
+class _Metrics(TypedDict):
+    task_counts: NotRequired[dict[str, int]]
+
+
+class _Worker(TypedDict):
+    """The part that is used of what a scheduler says of a worker."""
+
+    status: str
+    last_seen: float
+    metrics: _Metrics
 
 
 class _Watch:
@@ -41,16 +47,16 @@ class _Watch:
     """
 
     def __init__(self) -> None:
-        self.workers: dict[str, dict[str, Any]] = {}
+        self.workers: dict[str, _Worker] = {}
         self.heard: dict[str, float] = {}
         """When each worker that there has ever been last showed a sign of life."""
         self.busy = time.monotonic()
         self._reported: set[str] = set()
 
-    def update(self, workers: dict[str, dict[str, Any]]) -> None:
+    def update(self, workers: dict[str, _Worker]) -> None:
         now = time.monotonic()
         for name, worker in workers.items():
-            if worker["last_seen"] != self.workers.get(name, {}).get("last_seen"):
+            if name not in self.workers or worker["last_seen"] != self.workers[name]["last_seen"]:
                 self.heard[name] = now
                 if worker["metrics"].get("task_counts", {}).get("executing"):
                     self.busy = now
@@ -88,40 +94,13 @@ class _Watch:
         return _stopped(f"{cause}. Start new ones with {start}.")
 
 
-def _connect(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise CalibError(
-            "scheduler needs Dask. Install the extra from the checkout: pip install '.[cluster]'."
-        ) from None
-    try:
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise CalibError(
-            f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, "
-            "and give the address that it prints."
-        ) from None
-
-
-def _close(client: Any) -> None:
-    """Close a client, whose log would only repeat that its scheduler has gone."""
-    log = logging.getLogger("distributed.client")
-    was_disabled, log.disabled = log.disabled, True
-    try:
-        with suppress(OSError, CancelledError):
-            client.close(timeout=_CONNECT_SECONDS)
-    finally:
-        log.disabled = was_disabled
-
-
 def _lost(address: str) -> OSError:
     return _stopped(
         f"The scheduler at {address} has died or does not answer. Start it and its workers again."
     )
 
 
-def _workers(client: Any, address: str) -> dict[str, dict[str, Any]]:
+def _workers(client: "Client", address: str) -> dict[str, _Worker]:
     # `client.scheduler_info` has no time limit, and repeats its last answer if it gets none.
     scheduler = client.scheduler
     if client.status == "running":
@@ -131,15 +110,14 @@ def _workers(client: Any, address: str) -> dict[str, dict[str, Any]]:
 
 
 def _submit(
-    client: Any, address: str, todo: list[Unit], attempt: int, workers: list[str] | None = None
-) -> dict[Any, Unit]:
+    client: "Client", address: str, todo: list[Unit], attempt: int, workers: list[str] | None = None
+) -> dict["Future", Unit]:
     """A future for each unit. The longest go first, so that none runs alone at the end."""
     where = {"workers": workers, "allow_other_workers": True} if workers else {}
     try:
         return {
             client.submit(
-                _run_on_worker,
-                unit,
+                releases.sealed(unit),
                 key=f"calib{attempt}-{unit.name}",
                 priority=unit.seconds,
                 **where,
@@ -152,13 +130,13 @@ def _submit(
         raise _lost(address) from None
 
 
-def _result(client: Any, address: str, future: Any) -> dict[str, np.ndarray] | None:
+def _result(client: "Client", address: str, future: "Future") -> dict[str, np.ndarray] | None:
     """What a finished future holds, or None if it could not be fetched from its worker."""
     from distributed import KilledWorker
 
     failed = future.status == "error"
     try:
-        return future.result(timeout=_ANSWER_SECONDS)
+        return releases.opened(future.result(timeout=_ANSWER_SECONDS))
     except CalibError:
         raise
     except KilledWorker:
@@ -170,7 +148,7 @@ def _result(client: Any, address: str, future: Any) -> dict[str, np.ndarray] | N
         if failed:
             raise _stopped(
                 f"A simulation failed on the cluster with {type(error).__name__}: {error}. Check "
-                "the workers' logs, and that they and the scheduler have this version of calib."
+                "the workers' logs, and that they have all that this version of calib needs."
             ) from None
         if client.status != "running":
             raise _lost(address) from None
@@ -179,8 +157,9 @@ def _result(client: Any, address: str, future: Any) -> dict[str, np.ndarray] | N
 
 def run_all(todo: list[Unit], address: str) -> Iterator[tuple[Unit, dict[str, np.ndarray]]]:
     """Each unit with its result, as they finish. Dask runs a dead worker's units again."""
-    client, watch, attempt, moved = _connect(address), _Watch(), 0, False
+    client, watch, attempt, moved = connection.connect(address), _Watch(), 0, False
     try:
+        releases.compare(client)
         pending = _submit(client, address, todo, attempt)
         while pending:
             watch.update(_workers(client, address))
@@ -200,4 +179,4 @@ def run_all(todo: list[Unit], address: str) -> Iterator[tuple[Unit, dict[str, np
                 yield pending.pop(future), found
                 watch.busy, moved = time.monotonic(), False
     finally:
-        _close(client)
+        connection.close(client)

@@ -11,7 +11,6 @@ import numpy as np
 
 from calib.building.recipe import Recipe, RecipeGrid
 from calib.design import Design, element
-from calib.errors import CalibError
 from calib.planning import budget, jobs
 from calib.planning.jobs import Job
 from calib.planning.plan import make_plan
@@ -44,7 +43,6 @@ class Unit:
     """Its rough cost, to order the work and to report progress."""
     shape: tuple[object, ...]
     """Units of one shape mostly share their compiled program."""
-    version: str = __version__
 
 
 @dataclass(frozen=True)
@@ -125,10 +123,6 @@ def compile_ahead(unit: Unit, thread: Executor) -> None:
 
 def run(unit: Unit) -> dict[str, np.ndarray]:
     """Simulate a unit, here or on a worker."""
-    if unit.version != __version__:
-        raise CalibError(
-            f"A worker has calib {__version__} and the build {unit.version}. Install the same."
-        )
     from calib.engine.estimates import quantiles
 
     found = quantiles.limits(make_plan(unit.job, unit.settings), unit.alpha, unit.judged)

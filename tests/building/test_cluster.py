@@ -1,7 +1,9 @@
 """Building on a local Dask cluster."""
 
 import os
+import re
 import signal
+import socket
 import subprocess
 import sys
 import threading
@@ -16,7 +18,7 @@ from recipes import values, wait_until
 
 import calib
 from calib.building import cluster as building
-from calib.building import units
+from calib.building import connection, releases, units
 
 LOOPBACK = {
     "host": "127.0.0.1",
@@ -146,6 +148,54 @@ def test_a_failure_on_a_worker_is_named(local, monkeypatch):
     monkeypatch.setattr(units, "run", lambda _: __import__("absent_on_this_worker"))
     with pytest.raises(OSError, match=f"ModuleNotFoundError.*version of calib.*{RESUMES}"):
         list(building.run_all(ERRANDS, local.scheduler_address))
+
+
+def test_a_worker_of_another_release_is_named_and_gets_no_work(local, monkeypatch):
+    monkeypatch.setattr(calib, "__version__", "0.1.0")
+    words = f"runs calib {releases.__version__}, but the worker tcp://127.* has calib 0.1.0"
+    with pytest.raises(calib.CalibError, match=words):
+        list(building.run_all(ERRANDS, local.scheduler_address))
+    assert not local.scheduler.n_tasks
+
+
+@dataclass(frozen=True)
+class Unreadable(Errand):
+    """A unit as another release sees it."""
+
+    def __reduce__(self):
+        return __import__, ("absent_in_that_release",)
+
+
+def test_a_worker_of_another_release_that_was_not_asked_unpickles_nothing(local, monkeypatch):
+    monkeypatch.setattr(calib, "__version__", "0.1.0")
+    monkeypatch.setattr(releases, "compare", lambda _: None)
+    with pytest.raises(calib.CalibError, match=r"one of the workers has calib 0\.1\.0"):
+        list(building.run_all([Unreadable("errand")], local.scheduler_address))
+
+
+@pytest.mark.parametrize(
+    ("scheme", "answer", "words"),
+    [
+        ("tcp", None, "no reply within"),
+        ("tcp", b"", "dask scheduler"),
+        ("tcp", b"HTTP/1.1 400 Bad Request\r\n\r\n", "dask scheduler"),
+        ("tls", None, "no certificates.*distributed.comm.tls"),
+        ("unknown", None, "unknown address scheme"),
+    ],
+)
+def test_a_port_without_a_scheduler_gets_one_line(cli, recipe, monkeypatch, scheme, answer, words):
+    def reply():
+        with listener.accept()[0] as caller:
+            caller.sendall(answer)
+
+    monkeypatch.setattr(connection, "SECONDS", 0.5)
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        if answer is not None:
+            threading.Thread(target=reply, daemon=True).start()
+        address = f"{scheme}://127.0.0.1:{listener.getsockname()[1]}"
+        done = cli(f"table build r.toml -o t.h5 --scheduler {address}")
+    assert done.returncode == 2
+    assert re.fullmatch(f"Error: No Dask scheduler answers at {address} .*{words}.*\n", done.stderr)
 
 
 @pytest.mark.parametrize("death", [signal.SIGKILL, signal.SIGTERM])

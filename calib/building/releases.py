@@ -1,0 +1,80 @@
+"""Keeps work from a worker with another release of calib, which would die of unpickling it.
+
+The workers are asked before any work is sent. For those that join later, or did not answer, each
+unit travels as bytes that only a worker of this release unpickles.
+"""
+
+import os
+import pickle
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from calib.building import connection, units
+from calib.building.units import Unit
+from calib.errors import CalibError
+from calib.version import __version__
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Arrays = dict[str, np.ndarray]
+Reply = tuple[str, Arrays | None]
+"""What a worker has installed, in words, and what it found if that is this release."""
+
+
+def _run(unit: Unit) -> Arrays:
+    # JAX reads this when it first uses a GPU, and would otherwise take three quarters of it.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    return units.run(unit)
+
+
+def _task(work: bytes | None) -> Callable[[], Reply]:
+    release = __version__
+
+    # Dask sends a nested function by value, so that a worker needs nothing of calib to load it.
+    def task() -> Reply:
+        try:
+            import calib
+        except ImportError:
+            return "no calib", None
+        found = pickle.loads(work)() if work and calib.__version__ == release else None
+        return f"calib {calib.__version__}", found
+
+    return task
+
+
+def _check(installed: dict[str, str]) -> None:
+    others = [
+        f"{name} has {what}" for name, what in installed.items() if what != f"calib {__version__}"
+    ]
+    if others:
+        raise CalibError(
+            f"This build runs calib {__version__}, but {', and '.join(others)}. Install the same "
+            "release on every worker, and restart it."
+        )
+
+
+def compare(client: "Client") -> None:
+    """Refuse a cluster on which a worker has another release."""
+    with suppress(OSError, CancelledError):
+        replies = client.run(_task(None), on_error="ignore", callback_timeout=connection.SECONDS)
+        _check({f"the worker {name}": reply[0] for name, reply in sorted(replies.items())})
+
+
+def sealed(unit: Unit) -> Callable[[], Reply]:
+    """A task that runs a unit on a worker of this release, and on any other does nothing."""
+    from distributed.protocol.pickle import dumps
+
+    return _task(dumps(partial(_run, unit)))
+
+
+def opened(reply: Reply) -> Arrays | None:
+    """What a sealed unit gave."""
+    installed, found = reply
+    _check({"one of the workers": installed})
+    return found
