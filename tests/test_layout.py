@@ -17,7 +17,7 @@ LAYERS = [
     {"routing"},
     {"engine", "exact", "store", "reading"},
     {"planning"},
-    {"rules"},
+    {"rules", "diagnosis"},
     {"results"},
     {"design"},
     {"spec"},
