@@ -19,7 +19,7 @@ A `Change` is a frozen dataclass of plain Python values, so it pickles and `asdi
   its one key is "stationary", with the probability that the walk has ended.
 - `at` is the likeliest first changed observation, and `first` to `last` is a 90% interval that
   holds it. They count from 1. They may precede the start, or follow a signal that was false.
-- `settled` says whether `kind` has a probability of 95%. Show `kind` only with this or the text.
+- `settled` says whether `kind` is beyond reasonable doubt. Show `kind` only with this or the text.
 - `doubt` is the probability that no kind applies, and `rival` is the likeliest such account:
   "no-change", "variance", "shock" or "other". `repeated` says that a level shifted twice.
 - `describe(labels=None)` puts it all in a few sentences on one line. `labels[i]` names observation

@@ -42,7 +42,7 @@ class Change:
     last: int
     """With `first`, a shortest interval around `at`, whose probability is nearest to 90%."""
     settled: bool
-    """Whether `kind` has a probability of 95% or more."""
+    """Whether `kind` has a probability of 95%, and for a unit root, a level shift under 0.1%."""
     doubt: float
     """The probability that none of the kinds applies."""
     rival: str
@@ -56,9 +56,10 @@ class Change:
         return f"{self._what()} {self._when(labels)}"
 
     def _what(self) -> str:
-        if self.settled:
-            chance = _percent(self.probabilities[self.kind])
-            return f"It looks like {_NAMES[self.kind]} (probability {chance})."
+        best = self.probabilities[self.kind]
+        if best >= SETTLED:
+            but = "" if self.settled else ", but the data cannot yet tell it from a level shift"
+            return f"It looks like {_NAMES[self.kind]} (probability {_percent(best)}){but}."
         rival = _NAMES[self.rival]
         if self.kind not in KINDS:
             return (
@@ -81,7 +82,7 @@ class Change:
         def named(number: int) -> str:
             return str(number) if labels is None else f"{number} ({labels[number - 1]})"
 
-        sure = self.settled or self.doubt <= 1 - SETTLED
+        sure = max(self.probabilities[self.kind], 1 - self.doubt) >= SETTLED
         opening = "The change" if sure else "If there was a change, it"
         text = (
             f"{opening} most likely began at observation {named(self.at)}; a {COVERAGE:.0%} "

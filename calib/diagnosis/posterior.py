@@ -38,6 +38,8 @@ _AFTER_STATIONARITY = {
 _BEFORE_START, _AFTER_SIGNAL = 0.25, 0.05
 """The weight of such a date, against one between the start and the signal."""
 _FROM_THE_BEGINNING = 0.02
+_RULED_OUT = 0.001
+"""To take a level shift for a unit root is the costly error, so it must be this unlikely first."""
 
 
 def diagnose_unit_root(
@@ -124,6 +126,7 @@ def _change(
     # Sharing the doubt keeps the best of three bad accounts from looking certain.
     share = doubt / len(kinds) if len(kinds) > 1 else 0
     kind = max(kinds, key=by_name.__getitem__)
+    may_be_a_shift = kind == "unit-root" and by_name["level-shift"] > _RULED_OUT
     of_a_kind = [name in kinds for name in names]
     by_date = np.exp(log_sum(joint[of_a_kind]) - log_sum(totals[of_a_kind]))
     at = int(by_date.argmax())
@@ -134,7 +137,7 @@ def _change(
         at=at + EARLIEST,
         first=first + EARLIEST,
         last=last + EARLIEST,
-        settled=by_name[kind] + share >= SETTLED,
+        settled=by_name[kind] + share >= SETTLED and not may_be_a_shift,
         doubt=doubt,
         rival=max(rivals, key=rivals.__getitem__),
         repeated=kind == "level-shift" and chances["two-steps"] > chances["step"],
