@@ -7,8 +7,8 @@ import numpy as np
 from calib.errors import CalibError
 from calib.reading import notation
 from calib.reading.lists import sample
-from calib.reading.tables import axis, panels
-from calib.reading.tables.frame import framed
+from calib.reading.layouts import axis, panels
+from calib.reading.layouts.frame import framed
 from calib.reading.times import dates, spellings, words
 from calib.reading.times.dates import Times
 from calib.reading.times.spellings import DAY, Span

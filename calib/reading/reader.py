@@ -11,8 +11,8 @@ from calib.reading import pipes
 from calib.reading.formats import archives, datasets, encodings, signatures, text, workbooks
 from calib.reading.formats.sheet import LARGEST, Sheet, too_large
 from calib.reading.series import Series, cleaned
-from calib.reading.tables import columns, selection
-from calib.reading.tables.frame import AbsentRows
+from calib.reading.layouts import columns, selection
+from calib.reading.layouts.frame import AbsentRows
 from calib.reading.times import spacing
 from calib.spec import checks
 

@@ -11,8 +11,8 @@ from calib.errors import CalibError
 from calib.reading import notation
 from calib.reading.formats.sheet import Row, Sheet, cell_at, commonest_width, kind
 from calib.reading.lists import counted, sample
-from calib.reading.tables.frame import Frame, framed, mostly, refuse_unsaved
-from calib.reading.tables.headers import find_headers
+from calib.reading.layouts.frame import Frame, framed, mostly, refuse_unsaved
+from calib.reading.layouts.headers import find_headers
 from calib.reading.times import dates, spellings
 
 _SURELY_DATA = re.compile(r"-?\d[-\d.,]*")

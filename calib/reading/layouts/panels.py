@@ -7,7 +7,7 @@ import numpy as np
 
 from calib.reading import lists
 from calib.reading.formats.sheet import cell_at
-from calib.reading.tables.frame import Frame, code_of
+from calib.reading.layouts.frame import Frame, code_of
 from calib.reading.times.dates import Times
 from calib.reading.times.spellings import Span
 from calib.spec.arrays import Int

@@ -7,7 +7,7 @@ import numpy as np
 
 from calib.reading import notation
 from calib.reading.lists import sample
-from calib.reading.tables.frame import Frame
+from calib.reading.layouts.frame import Frame
 from calib.reading.times import dates, spellings
 from calib.reading.times.dates import Times
 from calib.reading.times.spellings import DAY, MONTHS_IN, Span

@@ -7,9 +7,9 @@ import numpy as np
 from calib.errors import CalibError
 from calib.reading import notation
 from calib.reading.formats.sheet import cell_at
-from calib.reading.tables import axis, blocks
-from calib.reading.tables.frame import Frame
-from calib.reading.tables.selection import Selection
+from calib.reading.layouts import axis, blocks
+from calib.reading.layouts.frame import Frame
+from calib.reading.layouts.selection import Selection
 from calib.reading.times import spellings, stacks, words
 from calib.reading.times.spellings import MONTHS_IN, Span
 

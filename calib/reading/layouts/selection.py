@@ -6,7 +6,7 @@ import numpy as np
 
 from calib.errors import CalibError
 from calib.reading import lists, notation
-from calib.reading.tables.frame import AbsentRows, Frame, code_of
+from calib.reading.layouts.frame import AbsentRows, Frame, code_of
 from calib.reading.times import stacks
 from calib.reading.times.dates import Times
 from calib.spec import checks

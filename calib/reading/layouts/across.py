@@ -9,9 +9,9 @@ import numpy as np
 from calib.errors import CalibError
 from calib.reading import lists, notation
 from calib.reading.formats.sheet import Row, Sheet, cell_at, kind
-from calib.reading.tables import axis, blocks, panels, parts, selection
-from calib.reading.tables.frame import Frame, framed, refuse_unsaved
-from calib.reading.tables.selection import Selection
+from calib.reading.layouts import axis, blocks, panels, parts, selection
+from calib.reading.layouts.frame import Frame, framed, refuse_unsaved
+from calib.reading.layouts.selection import Selection
 from calib.reading.times import dates, spacing, spellings, words
 from calib.reading.times.spellings import Span
 

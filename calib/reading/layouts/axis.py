@@ -8,9 +8,9 @@ import numpy as np
 from calib.reading import notation
 from calib.reading.formats.sheet import cell_at
 from calib.reading.lists import sample
-from calib.reading.tables import parts
-from calib.reading.tables.frame import Frame
-from calib.reading.tables.parts import TimeAxis
+from calib.reading.layouts import parts
+from calib.reading.layouts.frame import Frame
+from calib.reading.layouts.parts import TimeAxis
 from calib.reading.times import dates, spacing, spellings
 from calib.reading.times.dates import Times
 from calib.reading.times.spellings import Span

@@ -8,10 +8,10 @@ from calib.errors import CalibError
 from calib.reading import codes, notation
 from calib.reading.formats.sheet import Sheet
 from calib.reading.series import Series
-from calib.reading.tables import across, axis, blocks, grids, panels, selection
-from calib.reading.tables.frame import AbsentRows, Frame, code_of, refuse_unsaved
-from calib.reading.tables.parts import TimeAxis
-from calib.reading.tables.selection import Selection
+from calib.reading.layouts import across, axis, blocks, grids, panels, selection
+from calib.reading.layouts.frame import AbsentRows, Frame, code_of, refuse_unsaved
+from calib.reading.layouts.parts import TimeAxis
+from calib.reading.layouts.selection import Selection
 from calib.reading.times import stacks
 from calib.reading.times.dates import Times
 from calib.reading.times.spellings import Span
