@@ -1,10 +1,27 @@
 """The options that say how to read a file: one for each field of `Reader`."""
 
+import csv
+import functools
+from collections.abc import Callable
+from typing import Any
+
 import click
 
 from calib.commands import options
 
+
+def _with_every_field(command: Callable[..., None]) -> Callable[..., None]:
+    """A command gets the fields `by` and `regressors` even if it does not offer their options."""
+
+    @functools.wraps(command)
+    def completed(**given: Any) -> None:
+        command(**{"by": None, "regressors": (), **given})
+
+    return completed
+
+
 reader = options.together(
+    _with_every_field,
     options.word("--column", "The series' column: a name in any header row, or its number from 1."),
     click.option(
         "--where",
@@ -22,6 +39,12 @@ reader = options.together(
         metavar="VALUE",
         help="A code for a missing value, such as -99.99; repeatable.",
     ),
+    click.option(
+        "--zero",
+        multiple=True,
+        metavar="TEXT",
+        help="A mark that means zero, such as a dash; repeatable.",
+    ),
     options.switch("--drop-missing", "Close the gaps that missing values leave inside the series."),
     options.switch("--reverse", "The file lists the newest observation first."),
     options.word("--delimiter", "comma, semicolon, tab, space, bar or none, if it cannot be told."),
@@ -29,3 +52,19 @@ reader = options.together(
     options.word("--encoding", "The file's encoding, such as cp1250, if names come out wrong."),
     options.word("--sheet", "The sheet of a workbook."),
 )
+
+
+def _columns(_context: click.Context, _option: click.Option, lists: list[str]) -> tuple[str, ...]:
+    """The names in lists with commas; a name that has a comma of its own stands in quotes."""
+    return tuple(name for text in lists for name in next(csv.reader([text], skipinitialspace=True)))
+
+
+regressors_option = click.option(
+    "--regressors",
+    multiple=True,
+    callback=_columns,
+    metavar="COLUMN,...",
+    help="Monitor the residual of the series on these columns, fitted up to the start.",
+)
+
+by_option = options.word("--by", "The column that names the series of a long file.")

@@ -1,1 +1,11 @@
-"""From a file, a pipe or an array to one clean series. No JAX."""
+"""From a file, a pipe or an array to clean series. No JAX."""
+
+from typing import TypeAlias
+
+import numpy as np
+
+from calib.spec.arrays import Bool, Float, Int
+
+RowFloats: TypeAlias = Float[np.ndarray, " row"]
+RowInts: TypeAlias = Int[np.ndarray, " row"]
+RowMask: TypeAlias = Bool[np.ndarray, " row"]

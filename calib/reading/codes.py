@@ -2,13 +2,14 @@
 
 import re
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from calib.errors import CalibError
+from calib.reading import RowFloats, RowMask
 from calib.spec import checks
-from calib.spec.arrays import Bool, Float
 
 _NINES = [
     float("9" * whole + "." + "9" * decimals)
@@ -42,32 +43,35 @@ def written(texts: tuple[str, ...]) -> tuple[float, ...]:
     return tuple(codes)
 
 
-def _among(values: Float[np.ndarray, " row"], codes: tuple[float, ...]) -> Bool[np.ndarray, " row"]:
+@lru_cache(maxsize=8)
+def _in_both_precisions(codes: tuple[float, ...]) -> np.ndarray:
     """A file in single precision holds -99.99 as -99.98999786."""
     with np.errstate(over="ignore"):
         single = np.array(codes, np.float32)
-    ordered = np.sort([*codes, *single[np.isfinite(single)].tolist()])
+    return np.sort([*codes, *single[np.isfinite(single)].tolist()])
+
+
+def _among(values: RowFloats, codes: tuple[float, ...]) -> RowMask:
+    ordered = _in_both_precisions(codes)
     return ordered.take(np.searchsorted(ordered, values), mode="clip") == values
 
 
-def blanked(
-    values: Float[np.ndarray, " row"], codes: tuple[float, ...]
-) -> Float[np.ndarray, " row"]:
+def blanked(values: RowFloats, codes: tuple[float, ...]) -> RowFloats:
     """The values, with NaN for each of the codes."""
     return np.where(_among(values, codes), np.nan, values) if codes else values
 
 
-def suspects(values: Float[np.ndarray, " row"]) -> list[float]:
-    """The values that look like codes and do not fit the series, in which nothing is NaN."""
+def suspects(values: RowFloats) -> dict[float, str]:
+    """The values that look like codes and do not fit the series, each as its file meant it."""
     coded = _among(values, _LIKELY)
     rest = values[~coded]
     if not coded.any() or len(rest) < 2:
-        return []
+        return {}
     steps = np.abs(np.diff(rest))
     usual = np.median(steps[steps > 0]) if steps.any() else 0.0
     # The last value before each row that looks like no code.
     beside = rest[np.maximum(np.cumsum(~coded) - 1, 0)]
-    found = []
+    found = {}
     for code in dict.fromkeys(values[coded].tolist()):
         rows = values == code
         jumps = np.median(np.abs(code - beside[rows])) > _JUMP * usual
@@ -77,11 +81,6 @@ def suspects(values: Float[np.ndarray, " row"]) -> list[float]:
         else:
             suspect = distance > _JUMP * usual or code < 0 <= rest.min()
         if suspect:
-            found.append(code)
+            meant = min(_LIKELY, key=lambda likely: abs(likely - code))
+            found[code] = repr(meant).removesuffix(".0")
     return found
-
-
-def shown(code: float) -> str:
-    """A code as its file meant it, without the digits that single precision adds."""
-    meant = next(likely for likely in _LIKELY if _among(np.array([code]), (likely,))[0])
-    return repr(meant).removesuffix(".0")

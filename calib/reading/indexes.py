@@ -6,12 +6,12 @@ import numpy as np
 
 from calib.errors import CalibError
 from calib.reading import notation
-from calib.reading.lists import sample
 from calib.reading.layouts import axis, panels
-from calib.reading.layouts.frame import framed
+from calib.reading.layouts.frame import of_columns
+from calib.reading.lists import sample
 from calib.reading.times import dates, spellings, words
 from calib.reading.times.dates import Times
-from calib.reading.times.spellings import DAY, Span
+from calib.reading.times.spellings import Span
 
 _ROW_NAMES = (None, "", "index", "row", "id", "level_0", "Unnamed: 0")
 _MOST_ROWS = 10**8
@@ -40,15 +40,9 @@ def _stamped(index: Any) -> Times:
 
 
 def _periodic(index: Any) -> Times:
-    """The times of a PeriodIndex, from its fields: timestamps do not reach all its years."""
-    starts = index.asfreq("s", how="start")
-    year, month, day, hour, minute, second = (
-        np.asarray(getattr(starts, field), float)
-        for field in ("year", "month", "day", "hour", "minute", "second")
-    )
-    moments = dates.month_starts(year, month) + DAY * (day - 1) + 3600 * hour + 60 * minute + second
-    span = Span.QUARTER if index.freqstr == "Q-DEC" else Span.DAY
-    return Times.of(np.where(index.isna(), np.nan, moments), span)
+    """The times of a PeriodIndex, from its ordinals: timestamps do not reach all its years."""
+    moments = np.where(index.isna(), np.nan, index.asfreq("s", how="start").asi8)
+    return Times.of(moments, Span.QUARTER if index.freqstr == "Q-DEC" else Span.DAY)
 
 
 def _numbered(index: Any) -> Times | None:
@@ -60,7 +54,7 @@ def _numbered(index: Any) -> Times | None:
         times = dates.from_numbers(numbers, list(map(str, index.tolist())), role)
     if index.dtype.kind == "f" or index.name not in _ROW_NAMES:
         return times
-    if times.span == Span.YEAR and not dates.could_be_years(numbers):
+    if times.span == Span.YEAR and not dates.ERA[0] < numbers.min() <= numbers.max() < dates.ERA[1]:
         times = Times.of(numbers, Span.NUMBER)
     if times.is_calendar and times.known.all():
         return times
@@ -81,16 +75,13 @@ def _written(index: Any) -> Times | None:
 def _levelled(index: Any) -> Times | None:
     """The levels of a MultiIndex are read as the columns of a file."""
     levels = list(range(index.nlevels))
-    columns = [map(str, index.get_level_values(level).astype(str).tolist()) for level in levels]
     names = [str(name or "") for name in index.names]
-    rows = list(enumerate(map(list, zip(*columns, strict=True)), 1))
-    frame = framed(names if any(names) else None, len(levels), rows)
-    counting = axis.numeric_times(frame, levels)
-    time = axis.find_axis(frame, levels, counting)
+    cells = [list(map(str, index.get_level_values(level).astype(str))) for level in levels]
+    frame = of_columns(list(zip(names, cells, strict=True)))
+    time = axis.parted(frame, levels)[0]
     times = time.times if time and time.times.span != Span.ROW else None
     if time and times:
-        others = [level for level in levels if level not in time.columns]
-        keys = panels.telling_columns(frame, times, others)
+        keys = panels.telling_columns(frame, times, [c for c in levels if c not in time.columns])
     else:
         # Without dates, the innermost level is what each series counts its observations by.
         inner = Times.of(np.asarray(index.codes[-1], float), Span.NUMBER)
@@ -100,15 +91,12 @@ def _levelled(index: Any) -> Times | None:
         first = first.item() if isinstance(first, np.generic) else first
         raise CalibError(
             f"The index holds several series; they differ in {panels.described(frame, keys)}. "
-            f"Choose one, as in y.xs({first!r}, level={level!r})."
+            f"Choose one, as in y.xs({first!r}, level={level!r}), or give them to calib.screen."
         )
     return times
 
 
-def times_of(index: Any) -> Times | None:
-    """The times of an index; None if it is empty or its labels are no times."""
-    if not len(index):
-        return None
+def _times(index: Any) -> Times | None:
     if index.nlevels > 1:
         return _levelled(index)
     if hasattr(index, "categories"):
@@ -122,3 +110,25 @@ def times_of(index: Any) -> Times | None:
     if index.dtype.kind in "iuf":
         return None if index.isna().all() else _numbered(index)
     return _written(index)
+
+
+def _whole(index: Any) -> Any:
+    """Years and the like that are held as floats are shown without a fraction."""
+    if index.nlevels > 1:
+        return index.set_levels(list(map(_whole, index.levels)))
+    is_whole = index.dtype.kind == "f" and (index.dropna() % 1 == 0).all()
+    return index.astype("Int64" if index.hasnans else int) if is_whole else index
+
+
+def labelled(index: Any) -> tuple[Any, Times | None]:
+    """The labels of an index, if there is one, and their times, if they are times."""
+    times = _times(index) if index is not None and len(index) else None
+    return _whole(index) if times and times.is_calendar else index, times
+
+
+def counts_rows(index: Any) -> bool:
+    """Whether an index is only the numbers of the rows."""
+    if index.names != [None] or index.dtype.kind not in "iu":
+        return False
+    times = labelled(index)[1]
+    return times is None or not (times.is_calendar or index.min() > _MOST_ROWS)

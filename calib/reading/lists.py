@@ -1,5 +1,6 @@
 """Long lists made short: a sample to judge by, and a few items to show."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import TypeVar
 
@@ -32,6 +33,17 @@ def listed(items: Sequence[str]) -> str:
     if len(items) > _MOST_LISTED:
         return f"{shown} and {len(items) - _MOST_LISTED:,} more"
     return shown
+
+
+def distinct_names(names: list[str]) -> list[str]:
+    """The names, with a number after any that has come before: "a", "a (2)"."""
+    given, uses, distinct = set(names), Counter[str](), []
+    for name in names:
+        uses[name] += 1
+        while uses[name] > 1 and f"{name} ({uses[name]})" in given:
+            uses[name] += 1
+        distinct.append(name if uses[name] == 1 else f"{name} ({uses[name]})")
+    return distinct
 
 
 def counted(number: int, thing: str) -> str:

@@ -102,10 +102,8 @@ class Timeline:
         if shared := {s: reading for s, reading in self.readings.items() if s in moments}:
             return shared
         dated = [reading for spelling, reading in self.readings.items() if spelling != _PLAIN]
-        if not dated:
-            return {}
-        earliest = min(dated, key=lambda reading: reading.moment)
-        return {spelling: earliest for spelling in moments if spelling != _PLAIN}
+        earliest = min(dated, key=lambda reading: reading.moment, default=None)
+        return {spelling: earliest for spelling in moments if earliest and spelling != _PLAIN}
 
     @property
     def frequency(self) -> str | None:

@@ -6,14 +6,16 @@ from contextlib import suppress
 import numpy as np
 
 from calib.errors import CalibError
+from calib.reading import RowFloats, RowInts
 from calib.reading.lists import counted
-from calib.spec.arrays import Float, Int
 
 UNSAVED = "#UNSAVED_FORMULA!"
 """Stands in a workbook's cell for a formula whose result was not saved."""
+DASHES = ("-", "--", "---", "–", "—", "−")
+"""Most offices mean a missing value by these, and some mean zero."""
 _MISSING = {
     *("", "na", "n/a", "#n/a", "#na", "#nv", "n.a.", "(na)", "<na>", "nd", "nan", "null", "none"),
-    *(".", "..", "...", "…", "-", "--", "---", "–", "—", "[x]", "[c]", "[z]", "[u]"),
+    *(".", "..", "...", "…", "[x]", "[c]", "[z]", "[u]", *DASHES),
 }
 _NO_VALUE = re.compile(r": ?[a-z]{0,3}|#{3,}|\*{3,}|Err:\d{3}")
 # Excel's errors end in a mark, or are the local "not available", mostly with a stroke.
@@ -45,6 +47,12 @@ class Exact(str):
     """A number that its file stores as a number, so that its notation is not in doubt."""
 
     __slots__ = ()
+
+
+class Labelled(Exact):
+    """A number that its file also gives a name."""
+
+    label: str
 
 
 def is_error(cell: str) -> bool:
@@ -79,24 +87,31 @@ def is_flagged(cell: str) -> bool:
     return _unflagged(cell) != cell and is_number(cell)
 
 
-def _unreadable(
-    cells: list[str], rows: Int[np.ndarray, " row"], misfits: dict[str, int]
-) -> CalibError:
-    text = next((i for i, cell in enumerate(cells) if not is_number(cell)), None)
-    if text is not None:
-        return CalibError(
-            f"Row {rows[text]} has the text {cells[text][:40]!r} among the numbers. Correct it, "
-            "or, if it marks a missing value, declare it with --missing."
-        )
+def _fitting_marks(
+    written: list[str], plain: list[str], rows: RowInts, decimal: str | None
+) -> list[str]:
+    """The decimal marks with which every cell is a number. If there is none, say why."""
+    misfits = {}
+    for mark in [decimal] if decimal else _PATTERNS:
+        fits = _PATTERNS[mark].fullmatch
+        misfits[mark] = next((i for i, cell in enumerate(plain) if not fits(cell)), -1)
+    if marks := [mark for mark, misfit in misfits.items() if misfit < 0]:
+        return marks
+    for row, cell in zip(rows, written, strict=True):
+        if not is_number(cell):
+            raise CalibError(
+                f"Row {row} has the text {cell[:40]!r} among the numbers. Correct it, or declare "
+                "it: with --missing if it marks a missing value, with --zero if it means 0."
+            )
     where = " and ".join(
-        f"{cells[i]!r} in row {rows[i]} does not fit a decimal {mark}"
+        f"{written[i]!r} in row {rows[i]} does not fit a decimal {mark}"
         for mark, i in misfits.items()
     )
-    return CalibError(f"The numbers are not all written one way: {where}. Make them agree.")
+    raise CalibError(f"The numbers are not all written one way: {where}. Make them agree.")
 
 
 def _either(
-    cells: list[str], rows: Int[np.ndarray, " row"], points_likely: bool, exact: list[float]
+    cells: list[str], rows: RowInts, points_likely: bool, exact: list[float]
 ) -> tuple[str, tuple[str, ...]]:
     """The decimal mark for numbers that can be read with both, and any note on the choice."""
     marked = [i for i, cell in enumerate(cells) if "," in cell or "." in cell]
@@ -117,44 +132,13 @@ def _either(
     return "comma", (note,)
 
 
-def _flag_notes(written: list[str], rows: Int[np.ndarray, " row"]) -> tuple[str, ...]:
-    flagged = [i for i, cell in enumerate(written) if is_flagged(cell)]
-    if not flagged:
-        return ()
-    first = flagged[0]
-    return (
-        f"Passed over the flags after {counted(len(flagged), 'number')}, first "
-        f"{written[first]!r} in row {rows[first]}.",
-    )
-
-
-def _from_text(
-    written: list[str],
-    rows: Int[np.ndarray, " row"],
-    decimal: str | None,
-    points_likely: bool,
-    exact: list[float],
-) -> tuple[list[float], tuple[str, ...]]:
-    cells = [_plain(cell) for cell in written]
-    misfits = {}
-    for mark in [decimal] if decimal else _PATTERNS:
-        fits = _PATTERNS[mark].fullmatch
-        misfits[mark] = next((i for i, cell in enumerate(cells) if not fits(cell)), -1)
-    marks = [mark for mark, misfit in misfits.items() if misfit < 0]
-    if not marks:
-        raise _unreadable(written, rows, misfits)
-    mark, notes = (marks[0], ()) if len(marks) == 1 else _either(cells, rows, points_likely, exact)
-    values = [float(cell.translate(_TO_FLOAT[mark]).replace("∞", "inf")) for cell in cells]
-    return values, notes + _flag_notes(written, rows)
-
-
-def _floats(column: list[str]) -> Float[np.ndarray, " row"]:
+def _floats(column: list[str]) -> RowFloats:
     return np.fromiter(map(float, column), float, len(column))
 
 
 def read_numbers(
-    column: list[str], rows: Int[np.ndarray, " row"], decimal: str | None, points_likely: bool
-) -> tuple[Float[np.ndarray, " row"], tuple[str, ...]]:
+    column: list[str], rows: RowInts, decimal: str | None, points_likely: bool
+) -> tuple[RowFloats, tuple[str, ...]]:
     """A column's values, NaN where missing, and any notes on how they were read."""
     # Most files hold bare numbers, one of which soon shows that its point is a decimal point.
     bare = decimal != "comma" and _BARE.fullmatch("".join(column))
@@ -162,19 +146,21 @@ def read_numbers(
     if bare and not all(map(_PATTERNS["comma"].fullmatch, doubtful)):
         with suppress(ValueError):
             return _floats(column), ()
-    typed = [i for i, cell in enumerate(column) if isinstance(cell, Exact)]
-    exact = [float(column[i]) for i in typed]
-    texts = [
-        i for i, cell in enumerate(column) if not (isinstance(cell, Exact) or is_missing(cell))
-    ]
-    written = [column[i] for i in texts]
-    values = np.full(len(column), np.nan)
-    values[typed] = exact
-    values[texts], notes = _from_text(written, rows[texts], decimal, points_likely, exact)
+    values = np.array([float(cell) if isinstance(cell, Exact) else np.nan for cell in column])
+    exact = values[~np.isnan(values)].tolist()
+    texts = [i for i in np.flatnonzero(np.isnan(values)).tolist() if not is_missing(column[i])]
+    written, rows = [column[i] for i in texts], rows[texts]
+    cells = list(map(_plain, written))
+    marks = _fitting_marks(written, cells, rows, decimal)
+    mark, notes = (marks[0], ()) if len(marks) == 1 else _either(cells, rows, points_likely, exact)
+    values[texts] = [float(cell.translate(_TO_FLOAT[mark]).replace("∞", "inf")) for cell in cells]
+    if flagged := [i for i, cell in enumerate(written) if is_flagged(cell)]:
+        first = f"{written[flagged[0]]!r} in row {rows[flagged[0]]}"
+        notes += (f"Passed over the flags after {counted(len(flagged), 'number')}, first {first}.",)
     return values, notes
 
 
-def loose_numbers(column: list[str]) -> Float[np.ndarray, " row"]:
+def loose_numbers(column: list[str]) -> RowFloats:
     """The finite numbers of a column of times or counts, and NaN for any other cell."""
     try:
         values = _floats(column)

@@ -6,10 +6,20 @@ import threading
 import time
 from collections.abc import Iterator
 
-from calib.reading.formats.sheet import LARGEST, too_large
+from calib.reading import notation
+from calib.reading.formats.sheet import CELL_END, Size, is_comment
 
 _PAUSE_SECONDS = 0.05
 _PATIENCE_SECONDS = 0.5
+_LONGEST_PREAMBLE = 1000
+
+
+def has_begun(text: str, fewest: int) -> bool:
+    """Whether `fewest` lines of data have come, and outnumber any titles and headers."""
+    lines = [line for line in text.split("\n") if line.strip() and not is_comment(line)]
+    cells = ([*CELL_END.split(line), line.split()[-1]] for line in lines)
+    numeric = (any(notation.is_number(cell.strip(' "')) for cell in row) for row in cells)
+    return len(lines) > _LONGEST_PREAMBLE or sum(numeric) >= max(fewest, 0.6 * len(lines))
 
 
 def arrivals(descriptor: int) -> Iterator[tuple[bytes, bool]]:
@@ -34,8 +44,7 @@ def arrivals(descriptor: int) -> Iterator[tuple[bytes, bool]]:
             if isinstance(chunk, OSError):
                 raise chunk
             data += chunk
-            if len(data) > LARGEST:
-                raise too_large()
+            Size().add(len(data))
             if not chunk or time.monotonic() > deadline or len(data) > enough:
                 break
             try:

@@ -1,108 +1,93 @@
-"""A series from a file, or from a pipe as it grows."""
+"""Series from a file, or from a pipe as it grows."""
 
 import gc
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 
 from calib.errors import CalibError, concerning
 from calib.reading import pipes
 from calib.reading.formats import archives, datasets, encodings, signatures, text, workbooks
-from calib.reading.formats.sheet import LARGEST, Sheet, too_large
-from calib.reading.series import Series, cleaned
-from calib.reading.layouts import columns, selection
-from calib.reading.layouts.frame import AbsentRows
-from calib.reading.times import spacing
+from calib.reading.formats.sheet import LARGEST, Sheet, Size
+from calib.reading.layouts import sheets
+from calib.reading.layouts.columns import Table
+from calib.reading.layouts.selection import Selection
+from calib.reading.many import Member, members
+from calib.reading.series import AbsentRows, Series, cleaned
 from calib.spec import checks
 
 _WORKBOOKS = {"zip": "xlsx", "xls": "xls"}
-_FREQUENCY_SYNONYMS = {"annual": "yearly", "semiannual": "half-yearly"}
 
 
 @dataclass(frozen=True)
-class Reader:
+class Reader(Selection):
     """How to read a file. What is None is found from the file itself."""
 
-    column: str | None = None
     delimiter: str | None = None
-    decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
     drop_missing: bool = False
     reverse: bool = False
-    where: tuple[str, ...] = ()
-    """Conditions on the rows, each as NAME=VALUE."""
-    frequency: str | None = None
-    missing: tuple[str, ...] = ()
-    """The marks, numbers or text, that stand for a missing value."""
-
-    def _decimal(self) -> str | None:
-        mark = {".": "point", ",": "comma"}.get(self.decimal or "", self.decimal)
-        return None if mark is None else checks.choice("decimal", mark, ("point", "comma"))
-
-    def _selection(self) -> selection.Selection:
-        frequency = self.frequency
-        if frequency is not None:
-            frequency = _FREQUENCY_SYNONYMS.get(frequency.lower(), frequency)
-            frequency = checks.choice("frequency", frequency, spacing.STEPS)
-        return selection.Selection(
-            column=self.column,
-            where=[selection.condition(condition) for condition in self.where],
-            frequency=frequency,
-            decimal=self._decimal(),
-            missing=tuple(mark.strip() for mark in self.missing),
-        )
 
     def _from_text(self, content: str) -> Sheet:
         delimiter = self.delimiter
         if delimiter is not None and delimiter not in text.DELIMITERS.values():
             delimiter = text.DELIMITERS[checks.choice("delimiter", delimiter, text.DELIMITERS)]
-        return text.from_text(content, delimiter, self._decimal())
+        return text.from_text(content, delimiter, self.decimal)
 
-    def _from_bytes(self, data: bytes) -> Sheet:
+    def _from_bytes(self, data: bytes) -> list[Sheet]:
         found = signatures.format_of(data)
         if found in _WORKBOOKS:
             return workbooks.from_workbook(data, _WORKBOOKS[found], self.sheet)
         if self.sheet is not None:
             raise CalibError("It is not a workbook. Leave --sheet out.")
         if found is not None:
-            return datasets.from_dataset(data, found)
-        return self._from_text(encodings.decode(data, self.encoding))
+            return [datasets.from_dataset(data, found)]
+        return [self._from_text(encodings.decode(data, self.encoding))]
 
-    def _series(self, sheet: Sheet, wanted: selection.Selection) -> Series:
-        return cleaned(columns.to_series(sheet, wanted), self.drop_missing, self.reverse)
+    @contextmanager
+    def _table(self, path: str, many: bool) -> Iterator[Table]:
+        with concerning(path), _uncollected():
+            wanted = self.checked()
+            data, notes = archives.unpacked(_content(path))
+            sheet = sheets.chosen(wanted._from_bytes(data), wanted)
+            with concerning(f"Sheet {sheet.title!r}") if sheet.title else nullcontext():
+                yield sheets.table(replace(sheet, notes=notes + sheet.notes), wanted, many)
 
     def read(self, path: str) -> Series:
         """The cleaned series in a file."""
-        with concerning(path), _uncollected():
-            wanted = self._selection()
-            data, notes = archives.unpacked(_content(path))
-            sheet = self._from_bytes(data)
-            return self._series(replace(sheet, notes=notes + sheet.notes), wanted)
+        with self._table(path, many=False) as table:
+            return cleaned(table.only(), self.drop_missing, self.reverse)
+
+    def read_many(self, path: str) -> list[Member]:
+        """Every series in a file, each cleaned or with its refusal."""
+        with self._table(path, many=True) as table:
+            return members(table.each(), self.drop_missing, self.reverse)
 
     def follow(self, descriptor: int, fewest: int) -> Iterator[Series]:
         """The series so far, whenever a pipe pauses with `fewest` lines or more, and at its end."""
         with concerning("Standard input"):
             if self.reverse or self.sheet:
                 raise CalibError("It is read as it comes; --reverse and --sheet need a file.")
-            wanted, lines = self._selection(), 0
+            wanted, lines = self.checked(), 0
             for data, ended in pipes.arrivals(descriptor):
                 content = encodings.decode(data, self.encoding, final=ended)
                 content = content if ended else content[: content.rfind("\n") + 1]
                 if ended or content.count("\n") > max(lines, fewest - 1):
                     lines = content.count("\n")
                     try:
-                        yield self._series(self._from_text(content), wanted)
-                    except AbsentRows:  # the selected rows may be yet to come
-                        if ended:
+                        table = sheets.table(wanted._from_text(content), wanted, many=False)
+                        yield cleaned(table.only(), self.drop_missing)
+                    except CalibError as refusal:
+                        is_early = not pipes.has_begun(content, fewest)
+                        if ended or not (is_early or isinstance(refusal, AbsentRows)):
                             raise
 
 
 def _content(path: str) -> bytes:
     try:
-        if os.path.getsize(path) > LARGEST:
-            raise too_large()
+        Size().add(os.path.getsize(path))
         with open(path, "rb") as stream:
             return stream.read(LARGEST + 1)
     except OSError as error:

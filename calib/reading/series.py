@@ -7,27 +7,34 @@ from typing import Any
 import numpy as np
 
 from calib.errors import CalibError
-from calib.reading import codes, indexes
+from calib.reading import RowFloats, RowInts, arrays, codes, indexes
 from calib.reading.lists import counted
-from calib.reading.times import spacing, stacks
+from calib.reading.times import clocks, spacing, stacks
 from calib.reading.times.dates import Times
-from calib.spec import checks
 from calib.spec.arrays import Float, Int
+
+
+class AbsentRows(CalibError):
+    """What was asked for is not there. Another table may have it, or the rest of a pipe."""
 
 
 @dataclass(frozen=True)
 class Series:
     """Values, with NaN where one is missing, and what is known of where they came from."""
 
-    values: Float[np.ndarray, " row"]
+    values: RowFloats
     labels: Sequence[Any] | None = None
     times: Times | None = None
-    rows: Int[np.ndarray, " row"] | None = None
+    rows: RowInts | None = None
     """The row of the file that holds each value."""
     name: str | None = None
     notes: tuple[str, ...] = ()
     frequency: str | None = None
     """Such as "monthly", if the labels are times with a regular spacing."""
+    regressors: Float[np.ndarray, "row regressor"] | None = None
+    regressor_names: tuple[str, ...] = ()
+    doubt: str = ""
+    """A sentence to add to what is said of missing values, if they may be something else."""
 
     def place(self, index: int) -> str:
         """Where a value is, in words."""
@@ -35,72 +42,35 @@ class Series:
         return where if self.labels is None else f"{where} ({self.labels[index]})"
 
     def take(self, kept: Int[np.ndarray, " kept"]) -> "Series":
-        """The values at these indices."""
-        labels: Any = self.labels
-        if labels is not None:
-            labels = labels.take(kept) if hasattr(labels, "take") else [labels[i] for i in kept]
-        times = None if self.times is None else self.times.take(kept)
-        rows = None if self.rows is None else self.rows[kept]
-        return replace(self, values=self.values[kept], labels=labels, times=times, rows=rows)
+        """The rows at these indices."""
+        taken: dict[str, Any] = {}
+        for name in "values", "labels", "times", "rows", "regressors":
+            whole = getattr(self, name)
+            if isinstance(whole, Sequence):
+                taken[name] = [whole[row] for row in kept.tolist()]
+            elif whole is not None:
+                taken[name] = whole[kept]
+        return replace(self, **taken)
 
     def noting(self, *notes: str) -> "Series":
         return replace(self, notes=self.notes + notes)
 
 
-def _number(value: Any, position: int) -> float:
-    if value is None or type(value).__name__ == "NAType":
-        return np.nan
-    try:
-        if not isinstance(value, str | bytes | bool | complex | np.bool_):
-            return float(value)
-    except (TypeError, ValueError, OverflowError):
-        pass
-    raise CalibError(
-        f"The series has {checks.shown(value)} at position {position}, which is text or another "
-        "thing that is not a real number. Convert or remove it."
-    )
+def from_python(y: Any, missing: tuple[float, ...] = (), regressors: Any = None) -> Series:
+    """A list, an array, a Series or an xarray, with NaN for the `missing` codes."""
+    values, index = arrays.numbers(y, missing), indexes.index_of(y)
+    names, table = arrays.regressors(regressors, len(values), index, missing)
+    return Series(values, *indexes.labelled(index), regressors=table, regressor_names=names)
 
 
-def from_python(y: Any, missing: tuple[float, ...] = ()) -> Series:
-    """A list, an array, a pandas Series or an xarray, with NaN for the `missing` codes."""
-    try:
-        array = np.asarray(y)
-    except ValueError:
-        array = np.empty((0, 0))
-    if array.ndim == 2 and array.shape[1] == 1:
-        array = array[:, 0]
-    if array.ndim != 1 or array.dtype.kind in "mM":
-        raise CalibError(
-            f"The series must be a list, array or Series of numbers, not {checks.shown(y)}. "
-            "Choose one column; to read a file, use the command `calib monitor`."
-        )
-    if array.dtype.kind in "iuf":
-        values = array.astype(float)
-    else:
-        items = y if isinstance(y, list | tuple) else array
-        values = np.array([_number(item, i) for i, item in enumerate(items, 1)])
-    if np.ma.isMaskedArray(y):
-        values[np.ma.getmaskarray(y).ravel()] = np.nan
-    index = indexes.index_of(y)
-    times = None if index is None else indexes.times_of(index)
-    return Series(codes.blanked(values, missing), index, times)
-
-
-def _without_averages(series: Series) -> Series:
-    """The series without annual averages. A file's rows have been through this already."""
-    averages = stacks.averages(stacks.find(series.times))
+def without_averages(series: Series) -> Series:
+    """The series without the annual averages that stand among its shorter periods."""
+    averages = stacks.averages(series.times)
     if averages is None:
         return series
-    note = stacks.averages_note(int(averages.sum()), series.place(int(averages.argmax())))
+    figures, first = counted(averages.sum(), "annual figure"), series.place(int(averages.argmax()))
+    note = f"Left out {figures} among the shorter periods, first at {first}."
     return series.take(np.flatnonzero(~averages)).noting(note)
-
-
-def _refuse_stacked(times: Times) -> None:
-    if stack := stacks.find(times):
-        raise CalibError(
-            f"The series has observations of several frequencies: {stacks.described(stack)}. "
-            "Keep those of one frequency."
-        )
 
 
 def _remedy(times: Times, is_reversed: bool) -> str:
@@ -114,7 +84,14 @@ def _remedy(times: Times, is_reversed: bool) -> str:
     return "Sort the rows, if they are all of one series."
 
 
-def _refuse_disorder(series: Series, times: Times, is_reversed: bool) -> None:
+def _order_notes(series: Series, times: Times, is_reversed: bool) -> list[str]:
+    """Notes on times that run forwards, and a refusal of any others."""
+    if stack := stacks.find(times):
+        raise CalibError(
+            f"The series has observations of several frequencies: {stacks.described(stack)}. "
+            "Keep those of one frequency."
+        )
+    times, folds = clocks.unfolded(times)
     known = np.flatnonzero(times.known)
     steps = np.diff(times.moments[known])
     if (steps < 0).any():
@@ -132,84 +109,98 @@ def _refuse_disorder(series: Series, times: Times, is_reversed: bool) -> None:
                 f"Every date comes {counts[0]} times, first at {series.place(known[1])}, as if of "
                 "several series. Keep one series, each date once."
             )
-
-
-def _label_notes(series: Series, times: Times) -> list[str]:
-    notes = []
-    known = np.flatnonzero(times.known)
-    repeats = np.diff(times.moments[known]) == 0
-    if repeats.any():
-        notes.append(f"Dates repeat, first at {series.place(known[np.argmax(repeats) + 1])}.")
-    if not times.known.all():
-        unread = series.place(int(np.argmin(times.known)))
-        notes.append(f"Some labels are not read as dates, first at {unread}; check their order.")
-    return notes
+    unread = np.flatnonzero(~times.known)
+    found: dict[str, Any] = {
+        "The clock goes back, first at {}; the times that repeat are read as they come.": folds,
+        "Dates repeat, first at {}.": known[1:][steps == 0],
+        "Some labels are not read as dates, first at {}; check their order.": unread,
+    }
+    return [note.format(series.place(rows[0])) for note, rows in found.items() if len(rows)]
 
 
 def _spacing_notes(series: Series) -> list[str]:
-    gaps = None if series.times is None else spacing.gaps(series.times)
-    if gaps is None:
+    assert series.times is not None
+    rows, absent = spacing.gaps(series.times)
+    if not rows:
         return []
-    between = f"between {series.place(gaps.first)} and {series.place(gaps.first + 1)}"
-    if gaps.absent:
-        fault = f"Periods are absent, first {gaps.absent}, {between}"
+    between = f"between {series.place(rows[0])} and {series.place(rows[0] + 1)}"
+    if absent:
+        fault = f"Periods are absent, first {absent}, {between}"
     else:
         fault = f"The times are unevenly spaced, first {between}"
-    if gaps.places > 1:
-        fault += f", and in {counted(gaps.places - 1, 'more place')}"
+    if len(rows) > 1:
+        fault += f", and in {counted(len(rows) - 1, 'more place')}"
     return [f"{fault}; the observations are taken as consecutive."]
 
 
-def _code_notes(series: Series) -> list[str]:
-    notes = []
-    for code in codes.suspects(series.values):
-        rows = np.flatnonzero(series.values == code)
-        shown = codes.shown(code)
-        notes.append(
-            f"{shown} looks like a code for a missing value, but was monitored as a value "
-            f"({counted(len(rows), 'time')}, first at {series.place(rows[0])}). If it is a code, "
-            f"give --missing {shown} (missing={shown} in Python)."
-        )
-    return notes
+def with_code_notes(series: Series) -> Series:
+    """The series with a note on each number that looks like a code for a missing value."""
+    named = {"was monitored as a value": series.values}
+    if series.regressors is not None:
+        uses = (f"is a value of the regressor {name}" for name in series.regressor_names)
+        named.update(zip(uses, series.regressors.T, strict=True))
+    for use, values in named.items():
+        for code, shown in codes.suspects(values).items():
+            rows = np.flatnonzero(values == code)
+            series = series.noting(
+                f"{shown} looks like a code for a missing value, but {use} "
+                f"({counted(len(rows), 'time')}, first at {series.place(rows[0])}). If it is a "
+                f"code, give --missing {shown} (missing={shown} in Python)."
+            )
+    return series
 
 
-def _present(series: Series, drop_missing: bool) -> tuple[Int[np.ndarray, " kept"], list[str]]:
-    """The indices of the values that are not missing, and notes on the others."""
+def _present(series: Series, drop_missing: bool) -> Int[np.ndarray, " kept"]:
+    """The indices of the rows that are kept, unless a value is unusable."""
     if np.isinf(series.values).any():
         place = series.place(int(np.argmax(np.isinf(series.values))))
         raise CalibError(f"The series has an infinite value at {place}. Correct or remove it.")
+    remedy = "Fill them in, or give --drop-missing (drop_missing=True in Python) to close the gaps."
     present = np.flatnonzero(~np.isnan(series.values))
-    if not len(present):
-        raise CalibError("The series has no observations. Give one with numbers in it.")
-    gaps = present[-1] - present[0] + 1 - len(present)
-    if gaps and not drop_missing:
+    if not drop_missing and (np.diff(present) > 1).any():
+        gaps = counted(int(np.ptp(present)) + 1 - len(present), "missing value")
         place = series.place(present[np.argmax(np.diff(present) > 1)] + 1)
         raise CalibError(
-            f"The series has {counted(gaps, 'missing value')} inside it, the first at {place}. "
-            "Fill them in, or give --drop-missing (drop_missing=True in Python) to close the gaps."
+            f"The series has {gaps} inside it, the first at {place}. {remedy}{series.doubt}"
         )
+    if series.regressors is not None:
+        if drop_missing:
+            present = present[~np.isnan(series.regressors[present]).any(axis=1)]
+        for row, column in np.argwhere(~np.isfinite(series.regressors[present]))[:1]:
+            raise CalibError(
+                f"The regressor {series.regressor_names[column]} has missing or infinite values, "
+                f"the first at {series.place(present[row])}. {remedy}{series.doubt}"
+            )
+    if not len(present):
+        raise AbsentRows(
+            f"The series has no observations. Give one with numbers in it.{series.doubt}"
+        )
+    return present
+
+
+def arranged(series: Series, drop_missing: bool, reverse: bool) -> Series:
+    """The part of the cleaning that depends only on which values are missing."""
+    series = without_averages(series)
+    present, order = _present(series, drop_missing), -1 if reverse else 1
+    spanned = np.arange(present[0], present[-1] + 1)
+    before, after = [present[0], len(series.values) - 1 - present[-1]][::order]
+    inside = len(spanned) - len(present)
     removed = {
-        "Trimmed {} before the first observation.": present[0],
-        "Trimmed {} after the last observation.": len(series.values) - 1 - present[-1],
-        "Dropped {} inside the series; observations are counted without them.": gaps,
+        "Trimmed {} before the first observation.": before,
+        "Trimmed {} after the last observation.": after,
+        "Dropped {} inside the series; observations are counted without them.": inside,
     }
-    notes = [note.format(counted(n, "missing value")) for note, n in removed.items() if n]
-    return present, notes
+    notes = [n.format(counted(k, "missing value")) + series.doubt for n, k in removed.items() if k]
+    # Spacing is judged with the dropped rows in place: they have had their note.
+    with_dropped = series
+    if notes or reverse:
+        with_dropped, series = series.take(spanned[::order]), series.take(present[::order])
+    if series.times is not None:
+        notes += _order_notes(series, series.times, reverse) + _spacing_notes(with_dropped)
+        series = replace(series, frequency=spacing.frequency(series.times))
+    return series.noting(*notes)
 
 
 def cleaned(series: Series, drop_missing: bool = False, reverse: bool = False) -> Series:
     """The series without its missing values, oldest first, or an error that says why not."""
-    series = _without_averages(series)
-    present, notes = _present(series, drop_missing)
-    # Spacing is judged with the dropped rows in place: they have had their note.
-    with_dropped = series
-    if notes or reverse:
-        order = -1 if reverse else 1
-        with_dropped = series.take(np.arange(present[0], present[-1] + 1)[::order])
-        series = series.take(present[::order])
-    if series.times is not None:
-        _refuse_stacked(series.times)
-        _refuse_disorder(series, series.times, reverse)
-        notes += _label_notes(series, series.times) + _spacing_notes(with_dropped)
-        series = replace(series, frequency=spacing.frequency(series.times))
-    return series.noting(*notes, *_code_notes(series))
+    return with_code_notes(arranged(series, drop_missing, reverse))

@@ -4,12 +4,22 @@ from calib.reading.reader import Reader
 
 
 @pytest.fixture(scope="session")
-def read(tmp_path_factory):
-    """Reads text or bytes as a file."""
+def stored(tmp_path_factory):
+    """The name of a file that holds this text or these bytes."""
     path = tmp_path_factory.mktemp("reading") / "data"
 
-    def reading(content, **options):
+    def storing(content):
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return Reader(**options).read(str(path))
+        return str(path)
 
-    return reading
+    return storing
+
+
+@pytest.fixture(scope="session")
+def read(stored):
+    return lambda content, **options: Reader(**options).read(stored(content))
+
+
+@pytest.fixture(scope="session")
+def read_many(stored):
+    return lambda content, **options: Reader(**options).read_many(stored(content))

@@ -129,8 +129,7 @@ def test_a_packed_file(read, name):
 
 def test_the_size_limit_holds_once_unpacked(read, monkeypatch):
     table = saved(pd.DataFrame({"y": np.zeros(20_000)}).to_parquet)
-    for module in "archives", "datasets":
-        monkeypatch.setattr(f"calib.reading.formats.{module}.LARGEST", 50_000)
+    monkeypatch.setattr("calib.reading.formats.sheet.LARGEST", 50_000)
     for small in gzip.compress(b"1\n" * 30_000), archive({"y.csv": "1\n" * 30_000}), table:
         assert len(small) < 50_000
         with pytest.raises(CalibError, match="larger than"):
@@ -205,7 +204,7 @@ NAMED = {
     "binary file of an unknown format": np.array(VALUES).tobytes(),
     "binary file of an unknown": np.arange(200, dtype="<i4").tobytes(),
     r"several files: a\.csv, b\.csv": archive({"a.csv": CSV, "b.csv": CSV}),
-    "broken gzip": PACKED["gzip"][:-30],
+    "not a readable gzip": PACKED["gzip"][:-30],
     "not a readable Parquet": DATASETS["parquet"][:200],
     "not a readable Stata": DATASETS["stata 118"][:200],
     r"not a readable \.xls ": XLS[:600],
@@ -229,3 +228,68 @@ def test_a_plain_file_imports_no_large_library(tmp_path):
     count, *modules = subprocess.check_output(command, text=True).split()
     assert count == "40"
     assert not {"pandas", "scipy", "jax", "pyarrow", "openpyxl", "xlrd"} & set(modules)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [YEARS, [200001 + n // 12 * 100 + n % 12 for n in range(40)], FRAME.date.astype("int64")],
+    ids=["years", "compact months", "unix time"],
+)
+def test_an_unnamed_index_of_dates_must_run_forwards(read, index):
+    index = np.asarray(index) + (0 if index[0] < 10**6 else 10**9)
+    content = saved(pd.DataFrame({"y": VALUES}, index).iloc[::-1].to_parquet)
+    with pytest.raises(CalibError, match="--reverse"):
+        read(content)
+    assert read(content, reverse=True).values.tolist() == VALUES
+
+
+def stata(frame, **options):
+    return saved(lambda stream: frame.to_stata(stream, write_index=False, version=118, **options))
+
+
+@pytest.mark.parametrize(
+    ("code", "step", "frequency"),
+    [
+        ("tc", "h", "hourly"),
+        ("td", "D", "daily"),
+        ("tw", "7D", "weekly"),
+        ("tm", "MS", "monthly"),
+        ("tq", "QS", "quarterly"),
+        ("th", "6MS", "half-yearly"),
+        ("ty", "YS", "yearly"),
+    ],
+)
+@pytest.mark.parametrize("form", ["%-{}", "%{}CCYY", "%-{}Mon_CCYY"])
+def test_every_date_format_of_stata(read, code, step, frequency, form):
+    frame = pd.DataFrame({"when": pd.date_range("1990", periods=40, freq=step), "y": VALUES})
+    plain = stata(frame, convert_dates={"when": code})
+    usual, other = (text.format(code).encode().ljust(20, b"\0") for text in ("%{}", form))
+    assert usual in plain
+    found = read(plain.replace(usual, other))
+    assert (found.values.tolist(), found.frequency, found.notes) == (VALUES, frequency, ())
+
+
+@pytest.mark.parametrize(
+    "labels", [{1: "10", 2: "20", 3: "40"}, {1: "low", 2: "low", 3: "high"}, {3: "top"}], ids=str
+)
+def test_a_labelled_column_gives_its_numbers(read, labels):
+    scores = [n * n % 7 % 3 + 1 for n in range(40)]
+    content = stata(pd.DataFrame({"year": YEARS, "score": scores}), value_labels={"score": labels})
+    assert read(content).values.tolist() == scores
+
+
+def test_labels_still_name_series_and_times(read):
+    frame = pd.DataFrame(
+        {"k": [5] * 40 + [8] * 40, "wave": [*range(40)] * 2, "y": [0] * 40 + VALUES}
+    )
+    labels = {"k": {5: "AA", 8: "BB"}, "wave": {n: str(year) for n, year in enumerate(YEARS)}}
+    for where in "k=BB", "k=8":
+        found = read(stata(frame, value_labels=labels), where=(where,))
+        assert (found.values.tolist(), found.labels[0]) == (VALUES, "1980")
+
+
+def test_years_held_as_floats_are_labelled_as_years(read):
+    frame = pd.DataFrame({"year": np.array(YEARS, float), "y": VALUES})
+    across = frame.set_index("year").T.to_csv()
+    for content in frame.to_csv(index=False), across, saved(frame.to_parquet), stata(frame):
+        assert read(content).labels[0] == "1980"

@@ -132,3 +132,17 @@ def test_a_timeline_does_not_grow():
     days = [date(2001, 1, 1) + timedelta(n) for n in range(2000)]
     short, long = (len(pickle.dumps(Timeline().after(days[:count]))) for count in (300, 2000))
     assert short == long
+
+
+def test_years_held_as_floats_are_labelled_as_years():
+    years = np.array(YEARS, float)
+    for y in pd.Series(VALUES, years), xr.DataArray(VALUES, {"year": years}):
+        assert str(clean(y).labels[0]) == "1951"
+    assert str(clean(pd.Series(VALUES, 1951 + np.arange(48) / 4)).labels[1]) == "1951.25"
+
+
+def test_reversed_trimming_names_the_ends_in_time():
+    assert clean([np.nan, np.nan, *VALUES, np.nan], reverse=True).notes == (
+        "Trimmed 1 missing value before the first observation.",
+        "Trimmed 2 missing values after the last observation.",
+    )

@@ -255,3 +255,79 @@ def test_series_side_by_side_keep_their_own_dates(read):
     assert read(content, column="a").values.tolist() == VALUES
     with pytest.raises(CalibError, match="--reverse"):
         read(content, column="b")
+
+
+def once(label, is_first):
+    return label if is_first else ""
+
+
+WRITTEN_ONCE = {
+    "first": ("k,date,y", lambda n, v: f"{once('AB'[n // 24], n % 24 == 0)},{DATES[n % 24]},{v}"),
+    "after the date": (
+        "date,k,y",
+        lambda n, v: f"{DATES[n % 24]},{once('AB'[n // 24], n % 24 == 0)},{v}",
+    ),
+    "within another": (
+        "land,k,date,y",
+        lambda n, v: f"{once('X', n == 0)},{once('AB'[n // 24], n % 24 == 0)},{DATES[n % 24]},{v}",
+    ),
+    "on a row of its own": (
+        "k,date,y",
+        lambda n, v: once("AB"[n // 24] + ",,\n", n % 24 == 0) + f",{DATES[n % 24]},{v}",
+    ),
+    "the date": ("date,k,y", lambda n, v: f"{once(DATES[n // 2], n % 2 == 0)},{'AB'[n % 2]},{v}"),
+}
+
+
+@pytest.mark.parametrize("name", WRITTEN_ONCE)
+def test_a_label_that_is_written_once_holds_for_its_group(read, name):
+    content = table(*WRITTEN_ONCE[name])
+    with pytest.raises(CalibError, match=r"differ in k \(A, B\)"):
+        read(content)
+    found = read(content, where=("k=B",))
+    assert found.values.tolist() in (VALUES[24:], VALUES[1::2])
+    assert (found.labels, found.notes) == (DATES[:24], ())
+
+
+def test_a_label_written_once_in_a_table_across(read):
+    rows = (
+        ["land", "item", *DATES],
+        ["A", "x", *"1" * 48],
+        ["B", "x", *"2" * 48],
+        ["", "y", *VALUES],
+    )
+    content = "\n".join(",".join(map(str, row)) for row in rows)
+    assert read(content, where=("land=B", "item=y")).values.tolist() == VALUES
+
+
+def test_neither_a_value_nor_a_flag_is_filled_down(read):
+    with pytest.raises(CalibError, match="missing values inside"):
+        read(table("y,date", lambda n, v: f"{once(v, n % 3 == 0)},{DATES[n]}"))
+    content = table("date,flag,y", lambda n, v: f"{DATES[n]},{once('b', n == 0)},{v}")
+    assert read(content, where=("flag=",)).values.tolist() == VALUES[1:]
+
+
+FOOTNOTES = '1,"See <a href="a.htm">this</a> and "Weights", 2020, or not."\n2,"A 5" disk."\n3,"New"'
+
+
+@pytest.mark.parametrize("heading", ["", "\n", "\nFootnotes:\n"])
+def test_numbered_footnotes_may_have_any_quotation_marks(read, heading):
+    down = table("date,y", plain), table("year,y", lambda n, v: f"{1950 + n},{v}")
+    across = ",".join(["date", *DATES]) + "\n" + ",".join(map(str, ["y", *VALUES])) + "\n"
+    for content in *down, across:
+        assert read(content + heading + FOOTNOTES).values.tolist() == VALUES
+
+
+@pytest.mark.parametrize("start", ["# note\n" * 9, "A title\n" * 9, "\n" * 9])
+def test_a_slow_pipe_may_begin_with_anything_but_data(monkeypatch, start):
+    lines = (start + table("year,y", lambda n, v: f"{1950 + n},{v}")).encode().splitlines(True)
+    arrivals = [(b"".join(lines[:n]), n > len(lines)) for n in range(1, len(lines) + 2)]
+    monkeypatch.setattr("calib.reading.pipes.arrivals", lambda descriptor: iter(arrivals))
+    assert list(Reader().follow(0, 4))[-1].values.tolist() == VALUES
+
+
+def test_a_pipe_is_refused_as_soon_as_its_data_are_wrong(monkeypatch):
+    content = table("date,y", lambda n, v: plain(n, "oops" if n == 9 else v)).encode()
+    monkeypatch.setattr("calib.reading.pipes.arrivals", lambda descriptor: iter([(content, False)]))
+    with pytest.raises(CalibError, match="'oops'"):
+        list(Reader().follow(0, 4))

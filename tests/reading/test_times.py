@@ -3,6 +3,7 @@
 from datetime import date, datetime, timedelta
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -138,3 +139,33 @@ def test_the_shuffled_index_of_a_sorted_frame_is_neither_time_nor_series(read):
     rows = (f"{n * 7 % 48},{day}" for n, day in enumerate(days(48)))
     found = read(table(rows, ",date,y"))
     assert (found.values.tolist(), found.labels[0], found.notes) == (VALUES, "2021-01-04", ())
+
+
+def local_times(start, step, zone):
+    return pd.date_range(start, periods=48, freq=step, tz=zone).strftime("%d.%m.%Y %H:%M")
+
+
+@pytest.mark.parametrize("step", ["10min", "30min", "h"])
+@pytest.mark.parametrize(
+    ("start", "zone"),
+    [("2025-10-26", "CET"), ("2021-11-07", "America/New_York"), ("2019-04-07", "Australia/Sydney")],
+)
+def test_times_that_repeat_when_the_clock_goes_back_keep_their_order(read, start, step, zone):
+    labels = local_times(start, step, zone)
+    found = read(table(labels))
+    (note,) = found.notes
+    assert found.values.tolist() == VALUES and "clock goes back" in note
+    assert read(table(labels[::-1]), reverse=True).values.tolist() == VALUES[::-1]
+    with pytest.raises(CalibError, match="Give --reverse"):
+        read(table(labels[::-1]))
+
+
+def test_the_name_of_the_zone_does_not_make_two_series(read):
+    stamps = pd.date_range("2025-10-26", periods=48, freq="10min", tz="CET")
+    assert read(table(stamps.strftime("%Y-%m-%d %H:%M,%Z"), "t,zone,y")).values.tolist() == VALUES
+
+
+def test_an_hour_that_repeats_on_another_night_is_refused(read):
+    labels = local_times("2025-10-26", "10min", "CET").str.replace("26.10", "15.10")
+    with pytest.raises(CalibError, match="run backwards"):
+        read(table(labels))

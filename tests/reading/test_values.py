@@ -91,3 +91,25 @@ def test_codes_in_python_and_in_single_precision():
     for bad in "-99.99", np.nan, True:
         with pytest.raises(CalibError, match="missing = "):
             codes.declared(bad)
+
+
+@pytest.mark.parametrize("mark", ["-", "–", "nil"])
+def test_a_mark_for_zero_is_declared_and_the_refusal_says_so(read, mark):
+    with pytest.raises(CalibError, match="--zero"):
+        read(with_cell(mark))
+    found = read(with_cell(mark), zero=(mark,))
+    assert (found.values.tolist(), found.notes) == ([*VALUES[:7], 0, *VALUES[8:]], ())
+    with pytest.raises(CalibError, match="given to --missing"):
+        read(with_cell(mark), zero=(mark,), missing=(mark,))
+
+
+def test_a_series_may_be_mostly_its_mark_for_zero(read):
+    counts = [n % 3 + 1 if n % 5 == 2 else 0 for n in range(40)]
+    content = "year;y\n" + "".join(f"{1980 + n};{c or 'nil'}\n" for n, c in enumerate(counts))
+    assert read(content, zero=("nil",)).values.tolist() == counts
+
+
+def test_a_dash_that_is_left_out_is_noted_unless_it_is_declared_missing(read):
+    assert "--zero -" in read(with_cell("-"), drop_missing=True).notes[0]
+    assert "--zero -" in read(with_cell(5) + "\n2020;-").notes[0]
+    assert "--zero" not in read(with_cell("-"), drop_missing=True, missing=("-",)).notes[0]

@@ -1,68 +1,88 @@
 """The rows of a Stata or a Parquet file, through pandas."""
 
 import io
-import warnings
+from contextlib import nullcontext
 from typing import Any
 
-import numpy as np
-
-from calib.errors import CalibError
-from calib.reading import notation
-from calib.reading.formats.sheet import LARGEST, Sheet, needs_extra, too_large
-from calib.reading.times import dates
-
-_CELL_BYTES = 8
+from calib.reading import indexes, notation
+from calib.reading.formats.sheet import LARGEST, Sheet, Size, opening
+from calib.reading.times import spellings, words
 
 
-def _parquet(data: bytes) -> Any:
+def _measure(file: Any) -> None:
+    """Refuse a Parquet file that is too large once its dictionaries and runs are written out."""
+    groups = map(file.metadata.row_group, range(file.num_row_groups))
+    chunks = (group.column(n) for group in groups for n in range(group.num_columns))
+    stored, unpacked, longest = Size(), Size(), dict[str, int]()
+    for chunk in chunks:
+        stored.add(chunk.total_uncompressed_size)
+        unpacked.add(cells=chunk.num_values)
+        if "BYTE_ARRAY" in chunk.physical_type:
+            name = chunk.path_in_schema
+            longest[name] = max(longest.get(name, 1), chunk.total_uncompressed_size)
+    # No text is longer than the chunk that stores it, which says how many may be read at once.
+    for name, length in longest.items():
+        for batch in file.iter_batches(LARGEST // length, columns=[name], use_threads=False):
+            for texts in batch.columns:
+                unpacked.add(getattr(texts, "dictionary_decode", texts.slice)().nbytes)
+
+
+def _parquet(data: bytes) -> list[list[str]]:
     import pandas  # noqa: F401  (pyarrow would miss it only later, and less clearly)
     from pyarrow import parquet
 
     file = parquet.ParquetFile(io.BytesIO(data))
-    about = file.metadata
-    stored = sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups))
-    if max(stored, about.num_rows * about.num_columns * _CELL_BYTES) > LARGEST:
-        raise too_large()
+    _measure(file)
     table = file.read().to_pandas()
-    counts_rows = table.index.names == [None] and table.index.dtype.kind == "i"
-    if counts_rows and not dates.could_be_years(table.index.to_numpy()):
-        return table
-    return table.reset_index(allow_duplicates=True)
+    if not indexes.counts_rows(table.index):
+        table = table.reset_index(allow_duplicates=True)
+    return [[str(name), *_cells(column)] for name, column in table.items()]
 
 
-def _stata(data: bytes) -> Any:
+def _labelled(name: str, column: Any, labels: dict[int, str]) -> list[str]:
+    """Numbers stay numbers and answer to their labels too, unless the labels are their times."""
+    cells = _cells(column)
+    used = {cell: labels.get(value) for cell, value in zip(cells, column, strict=True)}
+    texts = {cell: label.strip() for cell, label in used.items() if label}
+    is_time = words.role(name) or all(map(spellings.is_time, texts.values()))
+    if not (is_time and len(texts) == column.nunique()):
+        for cell, label in texts.items():
+            texts[cell] = number = notation.Labelled(cell)
+            number.label = label
+    return [texts.get(cell, cell) for cell in cells]
+
+
+def _stata(data: bytes) -> list[list[str]]:
     import pandas
 
-    try:
-        return pandas.read_stata(io.BytesIO(data))
-    except ValueError:  # Stata lets two values share a label, and pandas does not
-        return pandas.read_stata(io.BytesIO(data), convert_categoricals=False)
+    # As Python's strings, the cells that share a long text do not each get a copy of it.
+    has_choice, size, columns = hasattr(pandas.options.future, "infer_string"), Size(), []
+    strings = pandas.option_context("future.infer_string", False) if has_choice else nullcontext()
+    with strings, pandas.read_stata(io.BytesIO(data), iterator=True) as file:
+        # pandas tells the rows, the formats and the sets of labels only in private. It knows no
+        # date that is aligned to the left, as in %-tq, or that counts leap seconds, as in %tC.
+        size.add(cells=len(file.variable_labels()) * file._nobs)
+        file._fmtlist = [form.replace("%-", "%").replace("%tC", "%tc") for form in file._fmtlist]
+        table, labels = file.read(convert_categoricals=False), file.value_labels()
+        for (name, column), own in zip(table.items(), file._lbllist, strict=True):
+            cells = _labelled(name, column, labels[own]) if own in labels else _cells(column)
+            size.add(sum(map(len, cells)) if column.dtype == object else 0)
+            columns.append([name, *cells])
+    return columns
 
 
 def _cells(column: Any) -> list[str]:
+    present = column.dropna()
     if column.dtype.kind in "iuf":
         # As text, a single-precision 4.9 stays 4.9.
-        numbers = column.dropna().to_numpy()
-        present = [notation.Exact(text) for text in numbers.astype(str).tolist()]
+        cells: Any = map(notation.Exact, present.to_numpy().astype(str).tolist())
     else:
-        texts = column.dropna().astype(str).tolist()
-        present = [text.strip().removesuffix(" 00:00:00") for text in texts]
-    cells = np.full(len(column), "NA", object)
-    cells[column.notna().to_numpy()] = np.array(present, object)
-    return cells.tolist()
+        cells = (text.strip().removesuffix(" 00:00:00") for text in present.astype(str).tolist())
+    return [next(cells) if is_present else "NA" for is_present in column.notna().tolist()]
 
 
 def from_dataset(data: bytes, name: str) -> Sheet:
     """The rows of a "Stata" or "Parquet" file, numbered as those programs number them."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            table = _parquet(data) if name == "Parquet" else _stata(data)
-    except ImportError:
-        raise needs_extra(f"a {name} file") from None
-    except CalibError:
-        raise
-    except Exception as error:  # neither library has one error class for a broken file
-        raise CalibError(f"It is not a readable {name} file ({error}). Save it again.") from None
-    columns = [_cells(column) for _, column in table.items()]
-    rows = [list(map(str, table.columns)), *map(list, zip(*columns, strict=True))]
-    return Sheet(list(enumerate(rows)), has_header=True)
+    with opening(f"{name} file"):
+        columns = _parquet(data) if name == "Parquet" else _stata(data)
+    return Sheet(list(enumerate(map(list, zip(*columns, strict=True)))), has_header=True)

@@ -13,6 +13,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_BINARY = "not a text file, but a binary file of an unknown format"
 
 
 def decode(data: bytes, encoding: str | None = None, final: bool = True) -> str:
@@ -28,13 +29,13 @@ def decode(data: bytes, encoding: str | None = None, final: bool = True) -> str:
     except (LookupError, TypeError, AssertionError):
         raise CalibError(f"encoding = {encoding!r} is not known; try cp1250 or utf-8.") from None
     except UnicodeError:
-        if signatures.is_binary(data) and not data.startswith(tuple(_MARKS)):
-            raise signatures.not_text() from None
+        if re.search(b"[\0-\x08]", data[:4096]) and not data.startswith(tuple(_MARKS)):
+            raise signatures.not_read(_BINARY) from None
         if encoding or guess:
             raise CalibError(f"It is not valid {encoding or guess}. Give its --encoding.") from None
         # Digits are the same in every code page; only names can come out wrong.
         text = data.decode("cp1252", "replace")
     if not isinstance(text, str) or re.search("[\0-\x08]", text[:4096]):
-        raise signatures.not_text()
+        raise signatures.not_read(_BINARY)
     signatures.refuse_markup(text)
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -39,50 +39,33 @@ _OTHER = {
     "a program": rb"\x7fELF|MZ\x90\x00",
 }
 _MARKUP = {
-    "an HTML page": r"(?i)<(!doctype html|html|table|head|meta)\b",
-    "an XML document": r"<\?xml\b",
-    "a JSON document": r'\{\s*"[^"\n]*"\s*:|\[\s*\{',
+    "an HTML page": rb"(?i)<(!doctype html|html|table|head|meta)\b",
+    "an XML document": rb"<\?xml\b",
+    "a JSON document": rb'\{\s*"[^"\n]*"\s*:|\[\s*\{',
 }
 
 
-def _first_match(signatures: dict[str, bytes], data: bytes) -> str | None:
+def format_of(data: bytes, signatures: dict[str, bytes] = _READ) -> str | None:
+    """The format that has this beginning; by default, among the binary ones that are read."""
     found = (name for name, start in signatures.items() if re.match(start, data[:512], re.DOTALL))
     return next(found, None)
-
-
-def format_of(data: bytes) -> str | None:
-    """The binary format, if it is one that is read."""
-    return _first_match(_READ, data)
 
 
 def not_read(name: str) -> CalibError:
     return CalibError(f"It is {name}, which is not read. Save the data as CSV or .xlsx.")
 
 
-def not_text() -> CalibError:
-    return CalibError(
-        "It is not a text file, but a binary file of an unknown format. Save the data as CSV or "
-        ".xlsx."
-    )
-
-
-def is_binary(data: bytes) -> bool:
-    return re.search(rb"[\x00-\x08]", data[:4096]) is not None
-
-
 def refuse_known(data: bytes) -> None:
     """Name a binary format that has come where text is needed."""
     if name := format_of(data):
         raise CalibError(f"It is in the {name} format, and a pipe must be text. Name the file.")
-    if name := _first_match(_PACKED, data):
+    if name := format_of(data, _PACKED):
         raise CalibError(f"It is a {name} archive; only .gz and .zip are opened. Unpack it.")
-    if name := _first_match(_OTHER, data):
+    if name := format_of(data, _OTHER):
         raise not_read(name)
 
 
 def refuse_markup(text: str) -> None:
     """Name text that is no table: a download is often a web page under another name."""
-    head = text[:512].lstrip("\ufeff \t\r\n")
-    for name, start in _MARKUP.items():
-        if re.match(start, head):
-            raise not_read(name)
+    if name := format_of(text[:512].lstrip("\ufeff \t\r\n").encode(errors="replace"), _MARKUP):
+        raise not_read(name)

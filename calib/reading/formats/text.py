@@ -9,7 +9,7 @@ from operator import itemgetter
 
 from calib.errors import CalibError
 from calib.reading import notation
-from calib.reading.formats.sheet import Row, Sheet, commonest_width, is_comment, kind
+from calib.reading.formats.sheet import Row, Sheet, Size, commonest_width, is_comment, kind
 from calib.reading.lists import sample
 from calib.reading.times import words as time_words
 
@@ -105,15 +105,14 @@ def _score(lines: list[tuple[int, str]], delimiter: str) -> float | None:
         rows = _split(lines, delimiter)
     except CalibError:  # such as a row of a wide table, taken for one huge cell
         return None
-    if not rows:
-        return None
     kinds = [(len(cells), [kind(cell) for cell in sample(cells)]) for _, cells in rows]
     numbers: Counter[int] = Counter()
     for length, row in kinds:
         numbers[length] += row.count("number")
     # Titles can outnumber the rows of a wide table, but they hold fewer numbers.
-    width = max(numbers, key=lambda length: numbers[length])
-    if delimiter and (width == 1 or not numbers[width]) and commonest_width(rows) == 1:
+    width = max(numbers, key=lambda length: numbers[length], default=0)
+    is_unsplit = delimiter and (width == 1 or not numbers[width])
+    if not rows or (is_unsplit and commonest_width(rows) == 1):
         return None
     whole = [row for length, row in kinds if length == width and "number" in row]
     score = sum(1 - row.count("text") / len(row) for row in whole)
@@ -162,32 +161,21 @@ def _without_rules(rows: list[Row], comments: dict[int, str]) -> list[Row]:
     return kept[::-1]
 
 
-def _commented_header(comments: dict[int, str], first_row: int, delimiter: str) -> list[str]:
-    """The cells of the comment just above the first row."""
-    line = comments.get(first_row - 1, "").lstrip("#%/ \t")
-    return [cell.strip() for cell in line.split(delimiter.strip(" ") or None)]
-
-
 def from_text(text: str, delimiter: str | None, decimal: str | None) -> Sheet:
     """The rows of delimited text."""
+    Size().add(cells=text.count("\n"))
     records = _records(text) if '"' in text else enumerate(text.split("\n"), 1)
     lines = [record for record in records if record[1].strip(" \t,;|\u00a0")]
     comments = {}
     if any(mark in text for mark in _COMMENT_MARKS):
         comments = {number: line for number, line in lines if is_comment(line)}
-    if comments:
         lines = [record for record in lines if record[0] not in comments]
-    rows: list[Row] = []
-    if lines:
-        delimiter = _find_delimiter(lines, decimal) if delimiter is None else delimiter
-        rows = _split(lines, delimiter)
+    delimiter = _find_delimiter(lines, decimal) if delimiter is None else delimiter
+    rows = _split(lines, delimiter)
     if rows and "###" in text:
         rows = _without_rules(rows, comments)
     if not rows:
         raise CalibError("It is empty, apart from any comments. Give a file with a series in it.")
-    return Sheet(
-        rows,
-        delimiter=delimiter,
-        points_likely=delimiter == ",",
-        comment=_commented_header(comments, rows[0][0], delimiter or ""),
-    )
+    above = comments.get(rows[0][0] - 1, "").lstrip("#%/ \t")
+    comment = [cell.strip() for cell in above.split(delimiter.strip(" ") or None)]
+    return Sheet(rows, delimiter, points_likely=delimiter == ",", comment=comment)

@@ -1,33 +1,27 @@
-"""The rows of one sheet of an Excel workbook."""
+"""The sheets of an Excel workbook."""
 
 import io
 import re
-import warnings
-import zipfile
-from collections.abc import Callable, Iterator
-from functools import partial
-from itertools import islice
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+from zipfile import ZipFile
 
 from calib.errors import CalibError
 from calib.reading import notation
-from calib.reading.formats.sheet import Row, Sheet, is_comment, needs_extra
+from calib.reading.formats import archives
+from calib.reading.formats.sheet import Sheet, Size, is_comment, opening
 from calib.reading.lists import listed
 
-_FEWEST_NUMBERS = 4
-"""A sheet with fewer is taken for a cover, if another has more."""
+_STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
+_ROW_STYLE = re.compile(rb'(<row r="\d+") [^>/]*')
 _FORMULA_END = rb"(?:</f>|<f [^>]*/>)\s*"
 _NO_RESULT = re.compile(_FORMULA_END + rb"(?:<v\s*/>|<v></v>|</c>)")
 _ZERO_RESULT = re.compile(_FORMULA_END + rb"<v>0</v>")
 _OTHER_RESULT = re.compile(_FORMULA_END + rb"<v>(?!0<)")
 
-
-class Page(NamedTuple):
-    """A sheet that has not been read yet."""
-
-    title: str
-    hidden: bool
-    values: Callable[[], list[list[Any]]]
+Page = tuple[str, bool, Iterable[Iterable[Any]]]
+"""A sheet's title, whether it is hidden, and its values, which have not been read yet."""
 
 
 def _cell_text(value: Any) -> str:
@@ -36,72 +30,37 @@ def _cell_text(value: Any) -> str:
     return "" if value is None else str(value).strip().removesuffix(" 00:00:00")
 
 
-def _rows(page: Page) -> list[Row]:
-    rows = [(n, [_cell_text(value) for value in row]) for n, row in enumerate(page.values(), 1)]
-    rows = [row for row in rows if any(row[1]) and not is_comment(row[1][0])]
+def _sheet(title: str, values: Iterable[Iterable[Any]], size: Size) -> Sheet:
+    rows = []
+    for number, row in enumerate(values, 1):
+        cells = list(map(_cell_text, row))
+        size.add(sum(map(len, cells)), max(len(cells), 1))
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells and not is_comment(cells[0]):
+            rows.append((number, cells))
     width = max((len(cells) for _, cells in rows), default=0)
-    return [(number, cells + [""] * (width - len(cells))) for number, cells in rows]
-
-
-def _numbers(rows: list[Row]) -> int:
-    """How many cells hold numbers, counted up to the fewest that matter."""
-    cells = (cell for _, row in rows for cell in row if cell)
-    numbers = (cell for cell in cells if cell == notation.UNSAVED or notation.is_number(cell))
-    return len(list(islice(numbers, _FEWEST_NUMBERS)))
-
-
-def _chosen(pages: list[Page], wanted: str | None) -> Sheet:
-    """The named sheet, or the first visible one that has numbers."""
-    if wanted is None:
-        eligible = [page for page in pages if not page.hidden]
-    else:
-        eligible = [page for page in pages if page.title.casefold() == wanted.casefold()]
-    most, title, rows = 0, "", list[Row]()
-    for page in eligible:
-        found = _rows(page)
-        if _numbers(found) > most:
-            most, title, rows = _numbers(found), page.title, found
-        if most == _FEWEST_NUMBERS:
-            break
-    if not rows:
-        titles = [f"{page.title} (hidden)" if page.hidden else page.title for page in pages]
-        which = "no visible sheet" if wanted is None else f"no sheet {wanted!r}"
-        raise CalibError(
-            f"It has {which} with numbers. Its sheets, for --sheet, are: {listed(titles)}."
-        )
-    notes = []
-    if wanted is None and len(pages) > 1:
-        notes.append(f"Read the sheet {title!r}; --sheet chooses another.")
-    if unsaved := next((number for number, cells in rows if notation.UNSAVED in cells), None):
-        notes.append(f"Passed over formulas without saved results, first in row {unsaved}.")
+    for _, cells in rows:
+        size.add(cells=width - len(cells))
+        cells += [""] * (width - len(cells))
+    unsaved = [number for number, cells in rows if notation.UNSAVED in cells]
+    notes = [f"Passed over formulas without saved results, first in row {n}." for n in unsaved[:1]]
     typed = any(isinstance(cell, notation.Exact) for _, cells in rows for cell in cells)
-    return Sheet(rows, points_likely=typed, notes=tuple(notes))
+    return Sheet(rows, points_likely=typed, notes=tuple(notes), title=title)
 
 
-def _unsaved_results(data: bytes) -> tuple[Any, ...]:
+def _unsaved_results(parts: dict[str, bytes]) -> tuple[Any, ...]:
     """What the formulas that were never calculated show: nothing, or from some programs all 0."""
-    archive = zipfile.ZipFile(io.BytesIO(data))
-    parts = [archive.read(name) for name in archive.namelist() if "worksheets/" in name]
-    parts = [part for part in parts if b"</f>" in part]
+    pages = [part for name, part in parts.items() if "worksheets/" in name and b"</f>" in part]
     # Excel gives every workbook that it has calculated a chain of its formulas.
-    calculated = "xl/calcChain.xml" in archive.namelist() or any(map(_OTHER_RESULT.search, parts))
-    if not calculated and any(map(_ZERO_RESULT.search, parts)):
+    calculated = "xl/calcChain.xml" in parts or any(map(_OTHER_RESULT.search, pages))
+    if not calculated and any(map(_ZERO_RESULT.search, pages)):
         return None, 0
-    return (None,) if any(map(_NO_RESULT.search, parts)) else ()
+    return (None,) if any(map(_NO_RESULT.search, pages)) else ()
 
 
-def _formulas(data: bytes, title: str) -> Any:
-    import openpyxl
-
-    page = openpyxl.load_workbook(io.BytesIO(data), read_only=True)[title]
-    page.reset_dimensions()
-    return page
-
-
-def _xlsx_values(data: bytes, page: Any, unsaved: tuple[Any, ...]) -> list[list[Any]]:
-    page.reset_dimensions()
-    if not unsaved:
-        return list(page.iter_rows(values_only=True))
+def _xlsx_pages(data: bytes) -> Iterator[Page]:
+    from openpyxl import load_workbook
 
     def value(result: Any, source: Any) -> Any:
         is_empty_text = result.data_type == "str"
@@ -109,26 +68,33 @@ def _xlsx_values(data: bytes, page: Any, unsaved: tuple[Any, ...]) -> list[list[
             return notation.UNSAVED
         return result.value
 
-    # openpyxl gives either the results or the formulas, so that the sheet must be read twice.
-    rows = zip(page.iter_rows(), _formulas(data, page.title).iter_rows(), strict=True)
-    return [list(map(value, results, sources)) for results, sources in rows]
+    archive, plain = ZipFile(io.BytesIO(data)), io.BytesIO()
+    parts = archives.members(archive, archive.namelist())
+    unsaved = _unsaved_results(parts)
+    # openpyxl knows Strict Open XML only by its other names, and would hoard the rows' styles.
+    with ZipFile(plain, "w") as copy:
+        for name in list(parts):
+            part = _STRICT.sub(rb"http://schemas.openxmlformats.org/\1/2006/", parts.pop(name))
+            copy.writestr(name, _ROW_STYLE.sub(rb"\1", part))
+    # It gives either the results or the formulas, so that a sheet may have to be read twice.
+    formulas: Any = unsaved and load_workbook(plain, read_only=True)
+    for page in load_workbook(plain, read_only=True, data_only=True).worksheets:
+        page.reset_dimensions()
+        values = page.values
+        if unsaved:
+            formulas[page.title].reset_dimensions()
+            values = (map(value, *row) for row in zip(page, formulas[page.title], strict=True))
+        yield page.title, page.sheet_state != "visible", values
 
 
-def _xlsx_pages(data: bytes) -> Iterator[Page]:
-    import openpyxl
-
-    unsaved = _unsaved_results(data)
-    for page in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
-        values = partial(_xlsx_values, data, page, unsaved)
-        yield Page(page.title, page.sheet_state != "visible", values)
-
-
-def _xls_values(page: Any) -> list[list[Any]]:
+def _xls_pages(data: bytes) -> Iterator[Page]:
+    if "EncryptedPackage".encode("utf-16-le") in data:
+        raise CalibError("It is a workbook with a password. Save it without one.")
     import xlrd
 
     def value(cell: Any) -> Any:
         if cell.ctype == xlrd.XL_CELL_DATE:
-            stamp = xlrd.xldate_as_datetime(cell.value, page.book.datemode)
+            stamp = xlrd.xldate_as_datetime(cell.value, book.datemode)
             return stamp.time() if cell.value < 1 else stamp
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return xlrd.error_text_from_code[cell.value]
@@ -138,29 +104,23 @@ def _xls_values(page: Any) -> list[list[Any]]:
             return int(cell.value)
         return cell.value
 
-    return [list(map(value, row)) for row in page.get_rows()]
+    book = xlrd.open_workbook(None, io.StringIO(), file_contents=data, on_demand=True)
+    for page in book:
+        yield page.name, page.visibility != 0, (map(value, row) for row in page)
+        book.unload_sheet(page.name)
 
 
-def _xls_pages(data: bytes) -> Iterator[Page]:
-    if "EncryptedPackage".encode("utf-16-le") in data:
-        raise CalibError("It is a workbook with a password. Save it without one.")
-    try:
-        import xlrd
-    except ImportError:
-        raise needs_extra("an Excel 97-2003 workbook (.xls)") from None
-    for page in xlrd.open_workbook(file_contents=data, logfile=io.StringIO()).sheets():
-        yield Page(page.name, page.visibility != 0, partial(_xls_values, page))
-
-
-def from_workbook(data: bytes, suffix: str, wanted: str | None) -> Sheet:
-    """The rows of an "xlsx" or "xls" workbook."""
-    pages = _xlsx_pages(data) if suffix == "xlsx" else _xls_pages(data)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return _chosen(list(pages), wanted)
-    except CalibError:
-        raise
-    except Exception as error:  # neither library has one error class for a broken file
+def from_workbook(data: bytes, suffix: str, wanted: str | None) -> list[Sheet]:
+    """Of an "xlsx" or "xls" workbook, the named sheet or the visible ones, if they have numbers."""
+    sheets, titles, size = [], [], Size()
+    with opening(f".{suffix} workbook"):
+        for title, hidden, values in _xlsx_pages(data) if suffix == "xlsx" else _xls_pages(data):
+            titles.append(f"{title} (hidden)" if hidden else title)
+            if not hidden if wanted is None else title.casefold() == wanted.casefold():
+                sheets.append(_sheet(title if wanted is None else "", values, size))
+    if not any(sheet.has_numbers(1) for sheet in sheets):
+        which = "no visible sheet" if wanted is None else f"no sheet {wanted!r}"
         raise CalibError(
-            f"It is not a readable .{suffix} workbook ({error}). Save it again."
-        ) from None
+            f"It has {which} with numbers. Its sheets, for --sheet, are: {listed(titles)}."
+        )
+    return sheets if len(titles) > 1 else [replace(sheets[0], title="")]

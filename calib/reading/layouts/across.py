@@ -91,10 +91,6 @@ def _time_columns(cells: list[str], below: list[Row]) -> list[int]:
     return []
 
 
-def _has_numbers(row: Row, columns: list[int]) -> bool:
-    return any(notation.is_number(cell_at(row, column)) for column in columns)
-
-
 def _time_header(rows: list[Row]) -> TimeHeader | None:
     numeric_rows = 0
     for index in range(min(len(rows) - 1, _DEEPEST_HEADER)):
@@ -116,6 +112,8 @@ def _is_series(row: Row, header: TimeHeader) -> bool:
     cells = [cell for column in header.columns if (cell := cell_at(row, column))]
     if not cells:
         return sum(map(bool, row[1])) > 2 and len(row[1]) >= header.columns[-1]
+    if kind(cells[0]) == "text" and 2 * len(cells) < len(header.columns):
+        return False  # a footnote, which its own quotation marks may have cut into cells
     return any(map(notation.is_number, cells)) or all(map(notation.is_missing, cells))
 
 
@@ -163,18 +161,14 @@ def _key_frame(sheet: Sheet, header: TimeHeader, rows: list[Row]) -> Frame:
 def _has_time_down(keys: Frame) -> bool:
     """Whether the rows are times too; the columns are then vintages or maturities."""
     columns = [c for c in range(len(keys.kinds)) if not axis.is_about_the_data(keys, c)]
-    if len(keys.rows) < 3:
-        return False
-    found = axis.find_axis(keys, columns, axis.numeric_times(keys, columns))
-    if found is None or found.times.span == Span.ROW:
+    found = axis.parted(keys, columns)[0] if len(keys.rows) > 2 else None
+    if found is None:
         return False
     column = found.columns[0]
     name = keys.names[column] if keys.names else ""
-    if keys.kinds[column] == "number" and not keys.role(column) and name not in ("", "t"):
-        return False  # codes of places or industries can look like years
-    if found.times.is_calendar and spacing.calendar_frequency(found.times):
-        return found.times.one_way() > 0.8
-    return found.times.one_way() == 1 and found.times.distinct() > len(keys.rows) / 2
+    # Codes of places or industries can look like years.
+    is_code = keys.kinds[column] == "number" and not keys.role(column) and name not in ("", "t")
+    return not is_code and axis.is_orderly(found.times)
 
 
 def _period_column(keys: Frame, labels: list[str]) -> list[str] | None:
@@ -189,70 +183,53 @@ def _period_column(keys: Frame, labels: list[str]) -> list[str] | None:
     return None
 
 
-def _one_row(keys: Frame) -> None:
-    if len(keys.rows) == 1:
-        return
-    telling = panels.telling_rows(keys, list(range(len(keys.kinds))))
-    start = f"Its time runs across the columns, and each of {len(keys.rows)} rows is a series"
-    if not telling:
-        raise CalibError(f"{start}. No column names them for --where; keep only one of them.")
-    raise CalibError(
-        f"{start}; they differ in {panels.described(keys, telling)}. Choose one with --where, "
-        f"as in {panels.example(keys, telling)}."
-    )
+def _names(keys: Frame, wanted: Selection, many: bool) -> list[str]:
+    """The name of each row's series."""
+    telling = [keys.find(wanted.by)] if wanted.by else panels.telling_rows(keys)
+    if len(keys.rows) > 1 and not many:
+        start = f"Its time runs across the columns, and each of {len(keys.rows)} rows is a series"
+        raise CalibError(start + panels.advice(keys, telling))
+    names = [" ".join(cells[c] for c in telling or range(len(cells))) for _, cells in keys.rows]
+    return lists.distinct_names([name.strip() or "values" for name in names])
 
 
-def _aligned(header: TimeHeader, rows: list[Row]) -> TimeHeader:
-    """The header over the rows' own cells: R leaves out the name of its row labels."""
-    longer = all(len(cells) == len(header.cells) + 1 and cells[-1] for _, cells in rows)
-    if header.columns[0] == 0 and longer:
-        return TimeHeader(header.position, ["", *header.cells], [c + 1 for c in header.columns])
-    return header
-
-
-def _turned(rows: list[Row], periods: list[str] | None, header: TimeHeader) -> list[Row]:
-    """One row for each time, with its label and its value."""
-    if periods is None:
-        (row,) = rows
-        return [(row[0], [header.cells[c], cell_at(row, c)]) for c in header.columns]
-    pairs = [pair for pair in zip(periods, rows, strict=True) if spellings.period(pair[0])]
-    if np.diff([int(header.cells[column]) for column in header.columns]).max() < 0:
-        pairs.reverse()
-    return [
-        (row[0], [f"{header.cells[column]} {period}", cell_at(row, column)])
-        for column in header.columns
-        for period, row in pairs
-    ]
-
-
-def find_across(sheet: Sheet, wanted: Selection) -> Frame | None:
-    """The selected row as a table of times and values, if time runs across the columns."""
+def find_across(sheet: Sheet, wanted: Selection, many: bool) -> Frame | None:
+    """The selected rows as a table of names, times and values, if time runs across the columns."""
     header = _time_header(sheet.rows)
     if header is None:
         return None
     rows, notes = _series_rows(sheet.rows, header)
-    if not any(_has_numbers(row, header.columns) for row in rows):
+    if not any(notation.is_number(cell_at(row, c)) for row in rows for c in header.columns):
         refuse_unsaved(rows)
         return None
-    header = _aligned(header, rows)
+    # R leaves out the name of its row labels.
+    if header.columns[0] == 0 and all(len(r) == len(header.cells) + 1 and r[-1] for _, r in rows):
+        header = TimeHeader(header.position, ["", *header.cells], [c + 1 for c in header.columns])
     keys = _key_frame(sheet, header, rows)
-    labels = [header.cells[column] for column in header.columns]
+    times = {column: header.cells[column] for column in header.columns}
+    labels = list(times.values())
     if _period_column(keys, labels) is None and _has_time_down(keys):
         return None
-    keys = selection.rows_where(keys, wanted.where)
-    if wanted.column is not None:
-        telling = panels.telling_rows(keys, list(range(len(keys.kinds))))
-        example = f", as in {panels.example(keys, telling)}" if telling else ""
+    keys = selection.rows_where(blocks.with_group_labels(keys, wanted), wanted)
+    if wanted.column is not None or wanted.regressors:
+        rest = ". Leave --column and --regressors out"
+        rest += panels.advice(keys, panels.telling_rows(keys)) if len(keys.rows) > 1 else "."
         raise CalibError(
-            f"Its time runs across the columns, from {labels[0]} to {labels[-1]}, so a column is "
-            f"no series. Leave --column out; --where chooses a row{example}."
+            f"Its time runs across the columns, from {labels[0]} to {labels[-1]}, so that its "
+            f"series are rows{rest}"
         )
-    periods = _period_column(keys, labels)
-    if periods is None:
-        _one_row(keys)
-    selected = {number for number, _ in keys.rows}
+    selected = set(keys.row_numbers.tolist())
     rows = [row for row in rows if row[0] in selected]
+    name = " ".join(filter(None, (value for _, value in wanted.conditions)))
+    if periods := _period_column(keys, labels):
+        pairs = [pair for pair in zip(periods, rows, strict=True) if spellings.period(pair[0])]
+        pairs = pairs[::-1] if np.diff(list(map(int, labels))).max() < 0 else pairs
+        name = name or "values"
+        cells = [(name, f"{times[c]} {period}", row, c) for c in times for period, row in pairs]
+    else:
+        named = list(zip(_names(keys, wanted, many), rows, strict=True))
+        name = name or named[0][0]
+        cells = [(series, times[c], row, c) for series, row in named for c in times]
     blocks.check_widths(rows, len(header.cells), sheet.delimiter)
-    named_by = [value for _, value in wanted.where] or ([] if periods else keys.rows[0][1])
-    name = lists.clipped(" ".join(filter(None, named_by))) or "values"
-    return Frame(["time", name], ["date", "number"], _turned(rows, periods, header), notes=notes)
+    turned = [(row[0], [series, time, cell_at(row, c)]) for series, time, row, c in cells]
+    return Frame(["", "time", lists.clipped(name)], ["text", "date", "number"], turned, notes=notes)

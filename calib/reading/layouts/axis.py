@@ -1,22 +1,23 @@
 """Which columns of a table carry its time."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from calib.reading import notation
 from calib.reading.formats.sheet import cell_at
-from calib.reading.lists import sample
 from calib.reading.layouts import parts
 from calib.reading.layouts.frame import Frame
 from calib.reading.layouts.parts import TimeAxis
+from calib.reading.lists import sample
 from calib.reading.times import dates, spacing, spellings
 from calib.reading.times.dates import Times
 from calib.reading.times.spellings import Span
 
 _COUNTER = re.compile(r"t|n|i|id|obs|observation|index|unnamed: 0|")
 _UNIX = re.compile(r"\d{9,10}(\d{3})?")
+_WHOLE = re.compile(r"\d+[.,]0+")
 _INDEX = re.compile(r"index|unnamed: 0|")
 _ABOUT_THE_DATA = re.compile(
     r"update|release|vintage|real.?time|publi|revis|extract|download", re.I
@@ -82,7 +83,7 @@ def _unnamed_time(frame: Frame, column: int, is_first: bool) -> Times | None:
     labels = frame.cells(column)
     times = dates.from_numbers(notation.loose_numbers(labels), labels, "time" if is_unix else None)
     filled = np.array([bool(label) for label in labels])
-    return times if _looks_dated(times.take(filled), some, is_first) else None
+    return times if _looks_dated(times[filled], some, is_first) else None
 
 
 def _numeric_time(frame: Frame, column: int, is_first: bool) -> Times | None:
@@ -95,7 +96,7 @@ def _numeric_time(frame: Frame, column: int, is_first: bool) -> Times | None:
 def numeric_times(frame: Frame, columns: list[int]) -> dict[int, Times]:
     """The times of those numeric columns that hold times or count the rows."""
     numeric = frame.holding("number")
-    found = {c: _numeric_time(frame, c, c == numeric[0]) for c in numeric if c in columns}
+    found = {c: _numeric_time(frame, c, c == numeric[0]) for c in sorted({*numeric} & {*columns})}
     return {column: times for column, times in found.items() if times is not None}
 
 
@@ -104,14 +105,23 @@ def is_about_the_data(frame: Frame, column: int) -> bool:
     return _ABOUT_THE_DATA.search(frame.name(column)) is not None
 
 
-def without_other_dates(frame: Frame, free: list[int], chosen: int) -> list[int]:
+def is_orderly(times: Times | None) -> bool:
+    """Whether times run as those of a series do, and not as the dates in a list of things."""
+    if times is None or times.span == Span.ROW or not times.known.any():
+        return False
+    if spacing.calendar_frequency(times):
+        return times.one_way() > 0.8
+    return times.one_way() == 1 and times.distinct() > len(times.moments) / 2
+
+
+def without_other_dates(frame: Frame, free: list[int], chosen: int | None) -> list[int]:
     """Series that stand side by side each have their own dates: "Date", "a", "Date.1", "b"."""
     dated = frame.holding("date")
-    own = max((column for column in dated if column < chosen), default=None)
-    if own is None or not frame.names or not any(c < own for c in frame.holding("number")):
+    own = max((column for column in dated if column < (chosen or 0)), default=None)
+    if own is None or not frame.names or "number" not in frame.kinds[dated[0] : dated[-1]]:
         return free
-    stems = [name.rstrip("0123456789._ ") for name in frame.names]
-    return [c for c in free if c == own or c not in dated or stems[c] != stems[own]]
+    stems = {column: frame.names[column].rstrip("0123456789._ ") for column in dated}
+    return [column for column in free if column == own or stems.get(column) != stems[own]]
 
 
 def _read(frame: Frame, column: int) -> Iterator[TimeAxis]:
@@ -156,16 +166,22 @@ def _finest(frame: Frame, free: list[int], numeric: dict[int, Times]) -> TimeAxi
     return best if most > 1 or len(frame.rows) == 1 else None
 
 
-def find_axis(frame: Frame, free: list[int], numeric: dict[int, Times]) -> TimeAxis | None:
-    """The time axis among the `free` columns, given the numeric times among them."""
-    if axis := _finest(frame, free, numeric):
-        return axis
+def _last_resorts(frame: Frame, free: list[int], numeric: dict[int, Times]) -> Iterator[TimeAxis]:
+    """Dates of any kind, and then the numbers of the rows."""
     for column in free:
         if frame.kinds[column] == "date":
-            for axis in _read(frame, column):
-                if axis.times.distinct() > 1:
-                    return axis
+            yield from (axis for axis in _read(frame, column) if axis.times.distinct() > 1)
     for column, times in numeric.items():
         if times.known.any() and times.span == Span.ROW:
-            return TimeAxis(frame.cells(column), times, [column])
-    return None
+            yield TimeAxis(frame.cells(column), times, [column])
+
+
+def parted(frame: Frame, columns: Iterable[int]) -> tuple[TimeAxis | None, list[int]]:
+    """The time axis among these columns, and those of them that neither are it nor count."""
+    free = list(columns)
+    numeric = numeric_times(frame, free)
+    axis = _finest(frame, free, numeric) or next(_last_resorts(frame, free, numeric), None)
+    if axis and axis.times.is_calendar and all(map(_WHOLE.fullmatch, filter(None, axis.labels))):
+        axis = axis._replace(labels=[re.sub(r"[.,]0+$", "", label) for label in axis.labels])
+    timed = {*numeric, *(axis.columns if axis else [])}
+    return axis, [column for column in free if column not in timed]

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -10,15 +10,19 @@ import numpy as np
 from calib.errors import CalibError
 from calib.reading import notation
 from calib.reading.formats.sheet import Row, Sheet, cell_at, commonest_width, kind
-from calib.reading.lists import counted, sample
 from calib.reading.layouts.frame import Frame, framed, mostly, refuse_unsaved
 from calib.reading.layouts.headers import find_headers
+from calib.reading.layouts.parts import filled_down
+from calib.reading.layouts.selection import Selection
+from calib.reading.lists import counted, sample
 from calib.reading.times import dates, spellings
 
 _SURELY_DATA = re.compile(r"-?\d[-\d.,]*")
 _NUMBER_STARTS = frozenset("-0123456789")
-_FULL_TABLE = 14
+FULL_TABLE = 14
 """A table with fewer rows, above a longer one, is taken for a summary."""
+_MOST_TABLES = 12
+"""How many tables of a sheet are searched for a selection."""
 
 
 @dataclass(frozen=True)
@@ -26,11 +30,10 @@ class Pattern:
     """What the rows of a table look like."""
 
     kinds: list[str]
-
-    @property
-    def lead(self) -> int:
-        """The first column of dates or numbers."""
-        return next(c for c, held in enumerate(self.kinds) if held in ("number", "date"))
+    lead: int
+    """The first column of dates or numbers."""
+    is_dated: bool
+    """Whether the lead's cells could be times."""
 
     @property
     def is_labelled(self) -> bool:
@@ -45,6 +48,8 @@ class Pattern:
             return found == "date" and self.kinds[self.lead] == "date"
         if found == "date" and self.kinds[self.lead] == "number":
             return self.is_labelled
+        if self.is_dated and self.is_labelled and len(cell) < 3 and cell.isdecimal():
+            return kind(cell_at(row, self.lead + 1)) != "text"  # or else it numbers a footnote
         if found == "missing":
             rest = [kind(other) for other in row[1][self.lead + 1 :]]
             if "number" in rest:
@@ -62,7 +67,8 @@ def _pattern(rows: list[Row]) -> Pattern:
         if 2 * sum(map(notation.is_missing, cells)) > len(cells):  # too sparse for a sample
             cells = [cells[column] for _, cells in rows if len(cells) == width]
         kinds.append(mostly(cells, headed=True))
-    return Pattern(kinds)
+    lead = next((c for c, held in enumerate(kinds) if held in ("number", "date")), 0)
+    return Pattern(kinds, lead, 2 * sum(spellings.is_time(row[lead]) for row in some) > len(some))
 
 
 def _is_wordy(cells: list[str]) -> bool:
@@ -82,7 +88,7 @@ def _wordy_rows(rows: list[Row]) -> list[int]:
 
 def _first_pattern(rows: list[Row], wordy: list[int]) -> Pattern:
     """The pattern of the first long run of data, which a longer table below must not outvote."""
-    runs = [(a + 1, b) for a, b in pairwise([-1, *wordy, len(rows)]) if b - a > _FULL_TABLE]
+    runs = [(a + 1, b) for a, b in pairwise([-1, *wordy, len(rows)]) if b - a > FULL_TABLE]
     if runs:
         start, stop = runs[0]
         if len(rows) - stop > (stop - start) / 4:
@@ -177,12 +183,27 @@ def _no_numbers(rows: list[Row]) -> CalibError:
     )
 
 
+def _with_lowered_labels(rows: list[Row], wordy: list[int], pattern: Pattern) -> list[Row] | None:
+    """A group's label on a row of its own moves into the blank cell below; None if none does."""
+    moved: dict[int, Row | None] = {}
+    for index in wordy:
+        column, *more = (column for column, cell in enumerate(rows[index][1]) if cell)
+        number, below = rows[min(index + 1, len(rows) - 1)]
+        is_label = not more and column < pattern.lead and pattern.fits((number, below))
+        if is_label and below[column : column + 1] == [""]:
+            moved[index] = None
+            moved[index + 1] = number, [*rows[index][1][: column + 1], *below[column + 1 :]]
+    return [kept for i, row in enumerate(rows) if (kept := moved.get(i, row))] if moved else None
+
+
 def _table(sheet: Sheet, rows: list[Row]) -> tuple[Frame, list[Row]]:
     """The first table in these rows, and the rows from the next one on."""
     wordy = _wordy_rows(rows)
     pattern = _first_pattern(rows, wordy)
     if "number" not in pattern.kinds:
         raise _no_numbers(rows)
+    if lowered := _with_lowered_labels(rows, wordy, pattern):
+        return _table(sheet, lowered)
     first = _first_row(rows, pattern)
     stop, repeats = _extent(rows, first, wordy, pattern)
     last = stop
@@ -203,10 +224,12 @@ def _table(sheet: Sheet, rows: list[Row]) -> tuple[Frame, list[Row]]:
     elif last < len(rows):
         notes.append(f"Ignored the text from row {rows[last][0]} on, below the data.")
     names, headers = find_headers(sheet, rows[:first], len(pattern.kinds))
+    if any(cells[0].lower().rstrip(":") == "transform" for cells in headers[1:]):  # as in FRED-MD
+        notes.append("The transform codes under the header are not applied to the values.")
     return Frame(names, pattern.kinds, data, headers, tuple(notes)), rows[stop:]
 
 
-def tables(sheet: Sheet, most: int) -> Iterator[Frame]:
+def tables(sheet: Sheet) -> Iterator[Frame]:
     """The first tables of a sheet, from the top."""
     if sheet.has_header:
         names = sheet.rows[0][1]
@@ -216,9 +239,9 @@ def tables(sheet: Sheet, most: int) -> Iterator[Frame]:
         yield frame
         return
     frame, rest = _table(sheet, sheet.rows)
-    for number in range(1, most + 1):
-        is_summary = len(frame.rows) < _FULL_TABLE < len(rest) - len(frame.rows)
-        if number == most or not is_summary:
+    for number in range(1, _MOST_TABLES + 1):
+        is_summary = len(frame.rows) < FULL_TABLE < len(rest) - len(frame.rows)
+        if number == _MOST_TABLES or not is_summary:
             yield frame
         if not rest:
             return
@@ -230,6 +253,27 @@ def tables(sheet: Sheet, most: int) -> Iterator[Frame]:
             return
         above = counted(number, "table")
         frame = below.noting(f"Read the table from row {below.rows[0][0]} on, below {above}.")
+
+
+def with_group_labels(frame: Frame, wanted: Selection) -> Frame:
+    """Before the values, a label that is written once holds for the blank cells below it."""
+    named = {alias.casefold() for alias in wanted.keys}
+    for column, held in enumerate(frame.kinds):
+        is_time = held == "date" or frame.role(column) is not None
+        is_key = named & {str(column + 1), frame.name(column).casefold()}
+        if held == "number" and not (is_time or is_key):
+            break
+        cells = frame.cells(column)
+        if is_time and len(set(cells)) == len(cells):
+            break  # there are no groups
+        is_once = cells[0] and "" in cells and not any(a == b != "" for a, b in pairwise(cells))
+        if is_once and not (is_time and frame.kinds[column + 1 : column + 2] != ["text"]):
+            rows = [
+                (number, [*row[:column], cell, *row[column + 1 :]] if any(row[column:]) else row)
+                for (number, row), cell in zip(frame.rows, filled_down(cells), strict=True)
+            ]
+            frame = replace(frame, rows=rows)
+    return frame
 
 
 def check_widths(rows: list[Row], width: int, delimiter: str | None) -> None:

@@ -8,15 +8,10 @@ from operator import itemgetter
 import numpy as np
 
 from calib.errors import CalibError
-from calib.reading import lists, notation
+from calib.reading import RowInts, lists, notation
 from calib.reading.formats.sheet import Row, cell_at, kind
 from calib.reading.times import words
 from calib.spec import checks
-from calib.spec.arrays import Bool, Int
-
-
-class AbsentRows(CalibError):
-    """No row has what was asked for. Another table may, or the rest of a pipe."""
 
 
 @dataclass(frozen=True)
@@ -29,11 +24,8 @@ class Frame:
     headers: list[list[str]] = field(default_factory=list)
     """Every row that may name the columns."""
     notes: tuple[str, ...] = ()
-
-    @cached_property
-    def _columns(self) -> dict[int, list[str]]:
-        """The columns that have been asked for so far."""
-        return {}
+    _columns: dict[int, list[str]] = field(default_factory=dict, init=False)
+    """The columns that have been asked for so far."""
 
     def cells(self, column: int) -> list[str]:
         if column not in self._columns:
@@ -43,20 +35,34 @@ class Frame:
                 self._columns[column] = [cell_at(row, column) for row in self.rows]
         return self._columns[column]
 
+    def labels(self, column: int) -> list[str]:
+        """The cells, with the names of those numbers that have names."""
+        return [getattr(cell, "label", cell) for cell in self.cells(column)]
+
     @cached_property
-    def row_numbers(self) -> Int[np.ndarray, " row"]:
+    def row_numbers(self) -> RowInts:
         return np.fromiter(map(itemgetter(0), self.rows), int, len(self.rows))
 
     def holding(self, held: str) -> list[int]:
         return [column for column, found in enumerate(self.kinds) if found == held]
 
-    def take(self, kept: Bool[np.ndarray, " row"]) -> "Frame":
-        return replace(self, rows=[self.rows[row] for row in np.flatnonzero(kept).tolist()])
+    def may_be_spoilt(self, column: int) -> bool:
+        """Whether a column is named but empty, or has numbers among its text."""
+        if self.kinds[column] == "missing":
+            return bool(self.aliases(column))
+        return any(map(notation.is_number, self.cells(column)))
+
+    def take(self, kept: RowInts | list[int]) -> "Frame":
+        return replace(self, rows=[self.rows[row] for row in kept])
 
     def noting(self, *notes: str) -> "Frame":
         return replace(self, notes=self.notes + notes)
 
-    def name(self, column: int) -> str:
+    def name(self, column: int, asked: str | None = None) -> str:
+        """A column's name; of several, the one by which it was `asked` for."""
+        for alias in self.aliases(column) if asked and not asked.isdecimal() else []:
+            if asked and alias.casefold() == asked.strip().casefold():
+                return alias
         return self.names[column] if self.names and self.names[column] else f"column {column + 1}"
 
     def aliases(self, column: int) -> list[str]:
@@ -72,15 +78,13 @@ class Frame:
 
     def listed(self, columns: list[int]) -> str:
         """Columns by name and number, for a message."""
-        if not self.names:
-            return lists.listed([self.name(column) for column in columns])
-        uses = Counter(self.names)
+        uses = Counter(self.names or [])
         shown = []
         for column in columns:
             name = self.name(column)
             if uses[name] > 1:
                 name = " ".join(self.aliases(column)[:2])
-            shown.append(f"{name} ({column + 1})")
+            shown.append(f"{name} ({column + 1})" if self.names else name)
         return lists.listed(shown)
 
     def _matches(self, name: str) -> list[int]:
@@ -142,6 +146,12 @@ def framed(names: list[str] | None, width: int, rows: list[Row]) -> Frame:
     """The frame of rows that are all data."""
     frame = Frame(names, [], rows)
     return replace(frame, kinds=[mostly(frame.cells(column)) for column in range(width)])
+
+
+def of_columns(columns: list[tuple[str, list[str]]]) -> Frame:
+    """The frame of named columns."""
+    names, rows = [name for name, _ in columns], zip(*(cells for _, cells in columns), strict=True)
+    return framed(names if any(names) else None, len(names), list(enumerate(map(list, rows), 1)))
 
 
 def refuse_unsaved(rows: list[Row]) -> None:

@@ -42,11 +42,8 @@ def _headed(frame: Frame) -> dict[Span, list[int]]:
             if span not in found and (columns := _named_periods(header, span)):
                 found[span] = columns
     # Two columns named S1 and S2 are more likely to be two series.
-    if list(found) == [Span.HALF] and not frame.name(found[Span.HALF][0]).lower().startswith(
-        "half"
-    ):
-        return {}
-    return found
+    are_halves = list(found) == [Span.HALF]
+    return {} if are_halves and frame.name(found[Span.HALF][0])[:4].lower() != "half" else found
 
 
 def _is_bare_grid(frame: Frame) -> bool:
@@ -65,7 +62,7 @@ def _is_bare_grid(frame: Frame) -> bool:
 def _year_column(frame: Frame, periods: list[int]) -> int | None:
     """The column of years, if they are the table's finest time."""
     others = [column for column in range(len(frame.kinds)) if column not in periods]
-    found = axis.find_axis(frame, others, axis.numeric_times(frame, others))
+    found = axis.parted(frame, others)[0]
     if found is None and frame.name(periods[0]).lower() in words.MONTHS:
         raise CalibError(
             "Its columns are months, so that none of them is a series, and no column gives the "

@@ -9,7 +9,7 @@ _METADATA = re.compile(
     r"((pre)?units?|einheit|multiplier|dimension|scale|currency|decimals|dezimalstellen|ticker"
     r"|sources?|quelle|frequency|time format|category|kategorie|(important )?notes?|comments?"
     r"|last.?update[d]?|stand vom|(next )?release|publication|base|(data |series )?type"
-    r"|series (start|end)|collection|no\. obs)(\b|_).*",
+    r"|series (start|end)|collection|no\. obs|transform|factors)(\b|_).*",
     re.IGNORECASE,
 )
 

@@ -5,12 +5,11 @@ import shlex
 
 import numpy as np
 
-from calib.reading import lists
-from calib.reading.formats.sheet import cell_at
-from calib.reading.layouts.frame import Frame, code_of
+from calib.reading import RowInts, lists
+from calib.reading.layouts.frame import Frame, code_of, mostly
+from calib.reading.times import clocks
 from calib.reading.times.dates import Times
 from calib.reading.times.spellings import Span
-from calib.spec.arrays import Int
 
 _IDENTIFIER = re.compile(
     r"(geo|country|location|ref.?area|series|ticker|symbol|indicator|variable|entity|station"
@@ -23,20 +22,18 @@ _FEWEST_REPEATS = 3
 """Fewer repeated times are taken for slips, which any column might separate by chance."""
 
 
-def _coded(cells: list[str]) -> Int[np.ndarray, " row"]:
+def _coded(cells: list[str]) -> RowInts:
     """Equal cells get equal numbers, from 0."""
     codes = {cell: code for code, cell in enumerate(dict.fromkeys(cells))}
     return np.array([codes[cell] for cell in cells])
 
 
-def _crossed(
-    first: Int[np.ndarray, " row"], second: Int[np.ndarray, " row"]
-) -> Int[np.ndarray, " row"]:
+def _crossed(first: RowInts, second: RowInts) -> RowInts:
     """Equal pairs get equal numbers, from 0."""
     return np.unique(first * (second.max() + 1) + second, return_inverse=True)[1]
 
 
-def _repeats(codes: Int[np.ndarray, " row"]) -> int:
+def _repeats(codes: RowInts) -> int:
     return len(codes) - int(codes.max()) - 1
 
 
@@ -44,15 +41,13 @@ def _is_identifier(frame: Frame, column: int) -> bool:
     return _IDENTIFIER.fullmatch(code_of(frame.name(column))) is not None
 
 
-def _possible_keys(frame: Frame, columns: list[int]) -> dict[int, Int[np.ndarray, " row"]]:
+def _possible_keys(frame: Frame, columns: list[int]) -> dict[int, RowInts]:
     """The coded cells of the columns that have few enough values to name series."""
     coded = {column: _coded(frame.cells(column)) for column in columns}
     return {c: codes for c, codes in coded.items() if 2 <= codes.max() + 1 <= len(codes) / 2}
 
 
-def _separating(
-    frame: Frame, keys: dict[int, Int[np.ndarray, " row"]], codes: Int[np.ndarray, " row"]
-) -> tuple[list[int], int]:
+def _separating(frame: Frame, keys: dict[int, RowInts], codes: RowInts) -> tuple[list[int], int]:
     """Few keys that separate the rows with equal codes, and how many repeats they leave."""
     chosen: list[int] = []
     # In a tie, a name beats a number, and a column further left beats one to its right.
@@ -67,7 +62,7 @@ def _separating(
     return sorted(chosen), _repeats(codes)
 
 
-def _overlapping(frame: Frame, keys: dict[int, Int[np.ndarray, " row"]], times: Times) -> list[int]:
+def _overlapping(frame: Frame, keys: dict[int, RowInts], times: Times) -> list[int]:
     """The keys that separate rows of the same time."""
     known = times.known
     moments = np.unique(times.moments[known], return_inverse=True)[1]
@@ -86,7 +81,7 @@ def _overlapping(frame: Frame, keys: dict[int, Int[np.ndarray, " row"]], times: 
     return chosen if left <= repeats / 10 else []
 
 
-def _restarting(keys: dict[int, Int[np.ndarray, " row"]], times: Times) -> list[int]:
+def _restarting(keys: dict[int, RowInts], times: Times) -> list[int]:
     """A key whose rows stand together, and which changes wherever time starts afresh."""
     steps = np.diff(times.moments)
     turns = min(steps < 0, steps > 0, key=np.count_nonzero)
@@ -102,7 +97,7 @@ def _restarting(keys: dict[int, Int[np.ndarray, " row"]], times: Times) -> list[
 def _by_times(frame: Frame, times: Times, columns: list[int]) -> list[int]:
     if times.distinct() == times.known.sum() and times.one_way() == 1:
         return []
-    keys = _possible_keys(frame, columns)
+    keys, times = _possible_keys(frame, columns), clocks.unfolded(times)[0]
     one_span = len(np.unique(times.spans[times.known])) == 1
     return _overlapping(frame, keys, times) or (_restarting(keys, times) if one_span else [])
 
@@ -129,28 +124,49 @@ def telling_columns(frame: Frame, times: Times | None, columns: list[int]) -> li
     if found:
         return found
     # Series that follow one another in time, or have no times, show only by a column's name.
-    named = [c for c in untimed if _is_identifier(frame, c) and frame.kinds[c] != "number"]
+    named = [c for c in untimed if _is_identifier(frame, c) and mostly(frame.labels(c)) != "number"]
     return [c for c in _possible_keys(frame, named) if len(set(frame.cells(c)) - {""}) > 1][:1]
 
 
-def telling_rows(frame: Frame, columns: list[int]) -> list[int]:
+def naming_columns(frame: Frame, times: Times | None, columns: list[int], values: int) -> list[int]:
+    """Where many series are asked for, a lone column of names beside one of values will do too."""
+    texts = _possible_keys(frame, [c for c in columns if frame.kinds[c] == "text"])
+    full = [c for c in texts if values == 1 and all(frame.cells(c)) and not frame.role(c)]
+    return telling_columns(frame, times, columns) or (full if len(full) == 1 else [])
+
+
+def telling_rows(frame: Frame) -> list[int]:
     """Few columns that tell the rows apart, where each row is a series."""
-    keys = {column: _coded(frame.cells(column)) for column in columns}
+    keys = {column: _coded(frame.cells(column)) for column in range(len(frame.kinds))}
     return _separating(frame, keys, np.zeros(len(frame.rows), int))[0]
+
+
+def groups(frame: Frame, keys: list[int]) -> list[tuple[str, RowInts]]:
+    """The name and the rows of each series, in the order of their first rows."""
+    found: dict[tuple[str, ...], list[int]] = {}
+    for row, cells in enumerate(zip(*map(frame.cells, keys), strict=True)):
+        found.setdefault(cells, []).append(row)
+    names = (" ".join(getattr(cell, "label", cell) for cell in cells) for cells in found)
+    return list(zip(names, map(np.array, found.values()), strict=True))
 
 
 def described(frame: Frame, keys: list[int]) -> str:
     """Columns with some of their values."""
-    values = {key: list(dict.fromkeys(frame.cells(key))) for key in keys}
+    values = {key: list(dict.fromkeys(frame.labels(key))) for key in keys}
     return " and ".join(f"{frame.name(key)} ({lists.listed(values[key])})" for key in keys)
 
 
-def example(frame: Frame, keys: list[int]) -> str:
-    """The options that select the first series."""
+def advice(frame: Frame, keys: list[int]) -> str:
+    """How a refusal of several series goes on: what tells them apart, and how to choose one."""
+    if not keys:
+        return ". No column names them for --where; keep one, or give them to `calib screen`."
     options = []
     for key in keys:
         name = frame.names[key] if frame.names else ""
         if not name or "=" in name or (frame.names or []).count(name) > 1:
             name = str(key + 1)
-        options.append("--where " + shlex.quote(f"{name}={cell_at(frame.rows[0], key)}"))
-    return " ".join(options)
+        options.append("--where " + shlex.quote(f"{name}={frame.labels(key)[0]}"))
+    return (
+        f"; they differ in {described(frame, keys)}, and `calib screen` judges them all. Choose "
+        f"one with --where, as in {' '.join(options)}."
+    )

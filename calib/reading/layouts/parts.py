@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calib.reading import notation
-from calib.reading.lists import sample
+from calib.reading import RowFloats, notation
 from calib.reading.layouts.frame import Frame
+from calib.reading.lists import sample
 from calib.reading.times import dates, spellings
 from calib.reading.times.dates import Times
 from calib.reading.times.spellings import DAY, MONTHS_IN, Span
-from calib.spec.arrays import Float
 
 _LARGEST = {"half": 3, "quarter": 5, "month": 13, "week": 53, "day": 366, "hour": 24, "minute": 59}
 _SPANS = {"half": Span.HALF, "quarter": Span.QUARTER, "month": Span.MONTH}
@@ -29,11 +28,11 @@ class TimeAxis(NamedTuple):
 
 class TimePart(NamedTuple):
     column: int
-    numbers: Float[np.ndarray, " row"]
+    numbers: RowFloats
 
 
 def filled_down(cells: list[str]) -> list[str]:
-    """A year that is written once holds until the next."""
+    """A label that is written once holds until the next."""
     last = ""
     return [last := cell or last for cell in cells]
 
@@ -55,7 +54,7 @@ def names_periods(frame: Frame, column: int) -> bool:
     return 2 * len(within) > len(some) and (not is_coded or frame.role(column) is not None)
 
 
-def _cycle(numbers: Float[np.ndarray, " row"]) -> str | None:
+def _cycle(numbers: RowFloats) -> str | None:
     """What numbers count, if they are all those from 1 to a year's last period."""
     found = np.unique(numbers)
     if not np.array_equal(found, np.arange(1, len(found) + 1)):
@@ -83,9 +82,7 @@ def _numbered(frame: Frame, year: int, free: list[int]) -> dict[str, TimePart]:
     return {role: parts[role] for role in _LARGEST if role in parts}
 
 
-def _periods(
-    years: Float[np.ndarray, " row"], spans: np.ndarray, numbers: Float[np.ndarray, " row"]
-) -> Times:
+def _periods(years: RowFloats, spans: np.ndarray, numbers: RowFloats) -> Times:
     """Numbered parts of years. One past the last, as in month 13, is the year's average."""
     months = np.array([MONTHS_IN[Span(span)] for span in range(Span.MONTH + 1)])[spans]
     first_month = months * (numbers - 1) + 1
@@ -94,16 +91,14 @@ def _periods(
     return Times(moments, np.where(whole_year, Span.YEAR, spans).astype(np.int8))
 
 
-def _named_periods(years: Float[np.ndarray, " row"], cells: list[str]) -> Times:
+def _named_periods(years: RowFloats, cells: list[str]) -> Times:
     # A year with nothing beside it is the whole year.
     found = {cell: _period(cell or "annual") or (Span.MONTH, np.nan) for cell in set(cells)}
     spans, numbers = zip(*map(found.__getitem__, cells), strict=True)
     return _periods(years, np.array(spans), np.array(numbers, float))
 
 
-def _within_periods(
-    times: Times, years: Float[np.ndarray, " row"], parts: dict[str, TimePart]
-) -> Times:
+def _within_periods(times: Times, years: RowFloats, parts: dict[str, TimePart]) -> Times:
     """The times of years or months, moved on by any weeks, days and hours."""
     moments, span = times.moments, None
     if "week" in parts and not (times.span == Span.MONTH and "day" in parts):

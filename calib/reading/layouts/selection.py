@@ -1,16 +1,17 @@
-"""The rows that --where and --frequency select."""
+"""What the user has said about the series, and the rows that this selects."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from calib.errors import CalibError
-from calib.reading import lists, notation
-from calib.reading.layouts.frame import AbsentRows, Frame, code_of
-from calib.reading.times import stacks
+from calib.reading import RowInts, lists, notation
+from calib.reading.layouts.frame import Frame, code_of
+from calib.reading.series import AbsentRows
+from calib.reading.times import spacing, stacks
 from calib.reading.times.dates import Times
 from calib.spec import checks
-from calib.spec.arrays import Bool
 
 _FREQUENCY_CODES = {
     "yearly": ("a", "y", "annual"),
@@ -22,25 +23,52 @@ _FREQUENCY_CODES = {
     "hourly": ("h",),
 }
 """The codes of SDMX, and other words for the frequencies."""
+_SYNONYMS = {"annual": "yearly", "semiannual": "half-yearly", ".": "point", ",": "comma"}
 
 
 @dataclass(frozen=True)
 class Selection:
     """What the user has said about which series is meant, and how its values are written."""
 
-    column: str | None
-    where: list[tuple[str, str]]
-    frequency: str | None
-    decimal: str | None
-    missing: tuple[str, ...]
+    column: str | None = None
+    where: tuple[str, ...] = ()
+    """Conditions on the rows, each as NAME=VALUE."""
+    by: str | None = None
+    """The column that names the series of a long table."""
+    regressors: tuple[str, ...] = ()
+    frequency: str | None = None
+    decimal: str | None = None
+    missing: tuple[str, ...] = ()
+    """The marks, numbers or text, that stand for a missing value."""
+    zero: tuple[str, ...] = ()
+    """The marks that stand for 0."""
 
+    @property
+    def conditions(self) -> list[tuple[str, str]]:
+        """The name and the value of each --where."""
+        parts = [text.partition("=") for text in self.where]
+        return [(name.strip(), value.strip()) for name, _, value in parts]
 
-def condition(text: str) -> tuple[str, str]:
-    """The name and the value of one --where."""
-    name, equals, value = text.partition("=")
-    if not equals or not name.strip():
-        raise CalibError(f"where = {text!r} is not NAME=VALUE; write it as --where geo=DE.")
-    return name.strip(), value.strip()
+    @property
+    def keys(self) -> list[str]:
+        """The columns that are said to tell series apart."""
+        return [name for name, _ in self.conditions] + ([self.by] if self.by else [])
+
+    def checked(self) -> Self:
+        """The same choices, each in its one spelling."""
+        for text in self.where:
+            if "=" not in text or text.lstrip().startswith("="):
+                raise CalibError(f"where = {text!r} is not NAME=VALUE; write it as --where geo=DE.")
+        frequency, decimal = self.frequency, self.decimal
+        if frequency is not None:
+            frequency = _SYNONYMS.get(frequency.lower(), frequency)
+            frequency = checks.choice("frequency", frequency, spacing.STEPS)
+        if decimal is not None:
+            decimal = checks.choice("decimal", _SYNONYMS.get(decimal, decimal), ("point", "comma"))
+        missing, zero = (tuple(map(str.strip, marks)) for marks in (self.missing, self.zero))
+        if set(zero) & {"", *missing}:
+            raise CalibError("--zero needs a mark that is neither empty nor given to --missing.")
+        return replace(self, frequency=frequency, decimal=decimal, missing=missing, zero=zero)
 
 
 def _equal(values: list[str], wanted: str) -> set[str]:
@@ -54,49 +82,46 @@ def _equal(values: list[str], wanted: str) -> set[str]:
     return {values[index] for index in np.flatnonzero(same)}
 
 
-def rows_where(frame: Frame, where: list[tuple[str, str]]) -> Frame:
+def rows_where(frame: Frame, wanted: Selection) -> Frame:
     """The rows that meet every condition."""
-    for number, (name, wanted) in enumerate(where):
+    for number, (name, value) in enumerate(wanted.conditions):
         column = frame.find(name)
-        cells = frame.cells(column)
-        values = list(dict.fromkeys(cells))
-        equal = _equal(values, wanted)
-        if not equal:
+        labels = list(dict.fromkeys(frame.labels(column)))
+        for cells in frame.labels(column), frame.cells(column):
+            if equal := _equal(list(dict.fromkeys(cells)), value):
+                break
+        else:
             rows = "Of the rows that the earlier --where selects, none" if number else "No row"
             raise AbsentRows(
-                f"{rows} has {frame.name(column)} = {wanted!r}. Give --where one of: "
-                f"{lists.listed(values)}." + checks.nearest(wanted, values[:5000])
+                f"{rows} has {frame.name(column)} = {value!r}. Give --where one of: "
+                f"{lists.listed(labels)}." + checks.nearest(value, labels[:5000])
             )
-        frame = frame.take(np.array([cell in equal for cell in cells]))
+        frame = frame.take([row for row, cell in enumerate(cells) if cell in equal])
     return frame
 
 
-def rows_coded_as(frame: Frame, frequency: str) -> Frame:
+def rows_coded_as(frame: Frame, frequency: str | None) -> Frame:
     """The rows of one frequency, if a column tells several apart, and otherwise all of them."""
-    marks = (frequency, *_FREQUENCY_CODES[frequency])
     for column in frame.holding("text"):
-        if code_of(frame.name(column)).lower() in ("freq", "frequency"):
-            kept = np.array([code_of(cell).lower() in marks for cell in frame.cells(column)])
-            if kept.any():
+        if frequency and code_of(frame.name(column)).lower() in ("freq", "frequency"):
+            marks, cells = (frequency, *_FREQUENCY_CODES[frequency]), frame.cells(column)
+            if kept := [row for row, cell in enumerate(cells) if code_of(cell).lower() in marks]:
                 return frame.take(kept)
     return frame
 
 
-def rows_of_frequency(times: Times | None, wanted: str) -> Bool[np.ndarray, " row"] | None:
-    """The rows of one frequency among several; None if it is the only one."""
+def rows_of_frequency(times: Times | None, wanted: str) -> RowInts:
+    """The rows of one frequency, which may be all of them."""
     stack = stacks.find(times)
-    if wanted in stack:
-        assert times is not None
-        return stack[wanted] | ~times.known
+    found = stacks.name_of(times) if times and times.is_calendar else None
+    if times and wanted in (stack or [found]):
+        return np.flatnonzero(stack.get(wanted, True) | ~times.known)
     if stack:
         raise AbsentRows(
             f"It has no {wanted} observations. Give --frequency one of: {stacks.described(stack)}."
         )
-    found = stacks.name_of(times) if times and times.is_calendar else None
-    if found != wanted:
-        has = f"its times are {found}" if found else "it has no times of a known frequency"
-        raise AbsentRows(
-            f"It has no {wanted} observations: {has}. Leave --frequency out; it selects rows, "
-            "and does not convert them."
-        )
-    return None
+    has = f"its times are {found}" if found else "it has no times of a known frequency"
+    raise AbsentRows(
+        f"It has no {wanted} observations: {has}. Leave --frequency out; it selects rows, and does "
+        "not convert them."
+    )

@@ -8,10 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
+from calib.reading import RowFloats, RowInts, RowMask
 from calib.reading.lists import sample
 from calib.reading.times import spellings
 from calib.reading.times.spellings import CENTURY, DAY, YEAR, Span
-from calib.spec.arrays import Bool, Float, Int
+from calib.spec.arrays import Float
 
 ERA = (1500, 2200)
 """A bare number between these may be a year."""
@@ -27,16 +28,16 @@ _EPOCH = datetime(1970, 1, 1)
 class Times:
     """When each row is."""
 
-    moments: Float[np.ndarray, " row"]
+    moments: RowFloats
     """Seconds from 1970, or plain numbers if there is no calendar; NaN where a label is no time."""
-    spans: Int[np.ndarray, " row"]
+    spans: RowInts
 
     @classmethod
-    def of(cls, moments: Float[np.ndarray, " row"], span: Span) -> "Times":
+    def of(cls, moments: RowFloats, span: Span) -> "Times":
         return cls(moments, np.full(len(moments), span, np.int8))
 
     @cached_property
-    def known(self) -> Bool[np.ndarray, " row"]:
+    def known(self) -> RowMask:
         return ~np.isnan(self.moments)
 
     @cached_property
@@ -48,18 +49,22 @@ class Times:
     def is_calendar(self) -> bool:
         return bool(self.known.any()) and self.span < Span.NUMBER
 
-    def take(self, kept: np.ndarray) -> "Times":
+    def __getitem__(self, kept: np.ndarray) -> "Times":
         return Times(self.moments[kept], self.spans[kept])
 
     def steps(self) -> Float[np.ndarray, " step"]:
         """From each time of the commonest span to the next."""
         return np.diff(self.moments[self.known & (self.spans == self.span)])
 
+    @property
+    def direction(self) -> int:
+        """1 if the times mostly run forwards, and else -1."""
+        return 1 if np.sign(self.steps()).sum() >= 0 else -1
+
     def one_way(self) -> float:
         """The share of the moves that go in the commoner direction."""
-        steps = self.steps()
-        forwards, backwards = int((steps > 0).sum()), int((steps < 0).sum())
-        return max(forwards, backwards) / max(forwards + backwards, 1)
+        steps = self.direction * self.steps()
+        return int((steps > 0).sum()) / max(int((steps != 0).sum()), 1)
 
     def is_of_our_era(self) -> bool:
         """Whether numbers that were read as dates reach into the centuries that have data."""
@@ -74,25 +79,19 @@ class Times:
         return sum(len(np.unique(self.moments[self.known & (self.spans == s)])) for s in spans)
 
 
-def seconds(stamps: np.ndarray) -> Float[np.ndarray, " row"]:
+def seconds(stamps: np.ndarray) -> RowFloats:
     """NumPy's dates as moments."""
     if np.datetime_data(stamps.dtype)[0] in ("Y", "M"):
         stamps = stamps.astype("datetime64[D]")
     return (stamps - np.datetime64(0, "s")) / np.timedelta64(1, "s")
 
 
-def month_starts(
-    years: Float[np.ndarray, " row"], months: Float[np.ndarray, " row"] | int
-) -> Float[np.ndarray, " row"]:
+def month_starts(years: RowFloats, months: RowFloats | int) -> RowFloats:
     """The moments at which months, counted from 1, begin."""
     count = 12 * (years - 1970) + months - 1
     known = np.abs(count) < 1e7
     stamps = np.where(known, count, 0).astype(np.int64).astype("datetime64[M]")
     return np.where(known, seconds(stamps), np.nan)
-
-
-def could_be_years(numbers: Float[np.ndarray, " row"]) -> bool:
-    return bool(((ERA[0] < numbers) & (numbers < ERA[1])).all())
 
 
 def _confusion(times: Times) -> tuple[int, int, int, int]:
@@ -124,15 +123,13 @@ def _iso(labels: list[str]) -> Times | None:
         stamps = list(map(datetime.fromisoformat, labels))
     except ValueError:
         return None
-    if not any(stamp.tzinfo for stamp in stamps):
-        return Times.of(np.array([(s - _EPOCH).total_seconds() for s in stamps]), Span.DAY)
     # Days are evenly spaced by the local clock, and hours by the universal one.
     local = np.array([(datetime.combine(s, s.time()) - _EPOCH).total_seconds() for s in stamps])
     offsets = np.array([(s.utcoffset() or timedelta()).total_seconds() for s in stamps])
     return likeliest(Times.of(moments, Span.DAY) for moments in (local, local - offsets))
 
 
-def _in_their_centuries(moments: Float[np.ndarray, " row"]) -> Float[np.ndarray, " row"]:
+def _in_their_centuries(moments: RowFloats) -> RowFloats:
     """Two-digit years lie on a circle, which is cut where it has its longest gap."""
     ordered = np.unique(moments)
     gaps = np.diff(ordered, append=ordered[0] + CENTURY)
@@ -143,9 +140,9 @@ def _in_their_centuries(moments: Float[np.ndarray, " row"]) -> Float[np.ndarray,
     return np.where(moments > ordered[gaps.argmax()], moments - CENTURY, moments)
 
 
-def _spelt(labels: list[spellings.Label], spelling: str) -> Times:
-    found = [spellings.moment(label, spelling) or (np.nan, Span.DAY) for label in labels]
-    moments, spans = zip(*found, strict=True)
+def _spelt(labels: list[str], apart: dict[str, spellings.Label], spelling: str) -> Times:
+    found = {text: spellings.moment(apart[text], spelling) for text in dict.fromkeys(labels)}
+    moments, spans = zip(*(found[text] or (np.nan, Span.DAY) for text in labels), strict=True)
     starts = np.array(moments)
     if "y" in spelling:
         known = ~np.isnan(starts)
@@ -186,32 +183,27 @@ def read(labels: list[str]) -> Times | None:
     moments, spans = np.full(len(labels), np.nan), np.full(len(labels), Span.DAY, np.int8)
     for _ in range(_MOST_SPELLINGS):
         unread = np.flatnonzero(np.isnan(moments))
-        rest = [apart[labels[row]] for row in unread.tolist()]
-        fitting = _fitting(rest)
+        rest = [labels[row] for row in unread.tolist()]
+        fitting = _fitting([apart[label] for label in rest])
         if not fitting:
             break
-        best = likeliest(_spelt(rest, spelling) for spelling in fitting)
+        best = likeliest(_spelt(rest, apart, spelling) for spelling in fitting)
         moments[unread], spans[unread] = best.moments, best.spans
     return Times(moments, spans)
 
 
-def _mostly_times(numbers: Float[np.ndarray, " row"], labels: list[str]) -> Times | None:
-    some = sample([label for label in labels if label])
-    counts_from_below = ((numbers < 1000) & (numbers % 1 == 0)).any()
-    if counts_from_below or sum(map(spellings.is_time, some)) < 0.8 * len(some):
-        return None
-    times = read(labels)
-    return times if times and times.is_of_our_era() else None
-
-
-def from_numbers(numbers: Float[np.ndarray, " row"], labels: list[str], role: str | None) -> Times:
+def from_numbers(numbers: RowFloats, labels: list[str], role: str | None) -> Times:
     """The times of numbers such as 2001, 200101 or 2001.042, in a column that has this role."""
     if np.isnan(numbers).all():
         return Times.of(numbers, Span.NUMBER)
     if role == "year" and np.nanmax(numbers) < 10_000 and not (numbers % 1 > 0).any():
         return Times.of(month_starts(numbers, 1), Span.YEAR)
-    if times := _mostly_times(numbers, labels):
-        return times
+    some = sample([label for label in labels if label])
+    counts_from_below = ((numbers < 1000) & (numbers % 1 == 0)).any()
+    if not counts_from_below and sum(map(spellings.is_time, some)) >= 0.8 * len(some):
+        times = read(labels)
+        if times and times.is_of_our_era():
+            return times
     low, high = np.nanmin(numbers), np.nanmax(numbers)
     if role == "date" and low > 10_000 and high < 80_000:
         return Times.of(np.round((numbers - 25_569) * DAY), Span.DAY)  # Excel's serial days

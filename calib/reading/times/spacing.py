@@ -1,12 +1,11 @@
 """The frequency of times, and where they depart from it."""
 
-from typing import NamedTuple
-
 import numpy as np
 
+from calib.reading import RowFloats
 from calib.reading.times.dates import Times
 from calib.reading.times.spellings import DAY, YEAR, Span
-from calib.spec.arrays import Bool, Float, Int
+from calib.spec.arrays import Bool, Float
 
 STEPS = {
     "yearly": (358 * DAY, 372 * DAY),
@@ -25,16 +24,6 @@ _NIGHT = 3 * 3600
 """The shortest closure that is taken for a night."""
 _HOLIDAY, _NEW_YEAR_HOLIDAY = 4, 7
 """The most working days in a row that are taken for a holiday."""
-
-
-class Gaps(NamedTuple):
-    """The steps that are out of line."""
-
-    places: int
-    first: int
-    """The row before the first of them."""
-    absent: str | None
-    """The first absent period, if the step passes over whole periods."""
 
 
 def frequency_of(steps: Float[np.ndarray, " step"]) -> str | None:
@@ -58,7 +47,7 @@ def calendar_frequency(times: Times) -> str | None:
     return frequency_of(np.diff(np.unique(moments)))
 
 
-def _days(moments: Float[np.ndarray, " row"]) -> np.ndarray:
+def _days(moments: RowFloats) -> np.ndarray:
     return (moments // DAY).astype(np.int64).astype("datetime64[D]")
 
 
@@ -83,7 +72,7 @@ def _days_absent(days: np.ndarray) -> Bool[np.ndarray, " step"]:
 
 
 def _within_days(
-    moments: Float[np.ndarray, " row"], usual: float, uneven: Bool[np.ndarray, " step"]
+    moments: RowFloats, usual: float, uneven: Bool[np.ndarray, " step"]
 ) -> Bool[np.ndarray, " step"]:
     """Markets close overnight or at weekends; such steps are judged as those of daily data."""
     days = _days(moments)
@@ -111,27 +100,27 @@ def _next_period(times: Times, row: int, name: str) -> str:
     return year if name == "yearly" else str(month)
 
 
-def gaps(times: Times) -> Gaps | None:
-    """Where rising times are not evenly spaced. A label that is no time excuses its steps."""
-    rows: Int[np.ndarray, " row"] = np.flatnonzero(times.known)
+def gaps(times: Times) -> tuple[list[int], str | None]:
+    """The rows after which rising times are unevenly spaced, and the first absent period, if any.
+
+    A label that is no time excuses its steps.
+    """
+    rows = np.flatnonzero(times.known)
     moments = times.moments[rows]
     steps = np.diff(moments)
     judged = (steps > 0) & (np.diff(rows) == 1)
     if times.span == Span.ROW or not judged.any():
-        return None
+        return [], None
     name = frequency(times)
     usual = np.quantile(steps[judged], 0.5, method="lower")
     uneven = np.abs(steps / usual - 1) > _SLACK
     if not uneven.any():
-        return None
+        return [], None
     if times.span == Span.DAY and abs(usual / DAY - 1) < _SLACK:
         uneven = _days_absent(_days(moments)) | (steps < usual / 2)
     elif times.span == Span.DAY and usual < DAY:
         uneven = _within_days(moments, usual, uneven)
     found = np.flatnonzero(uneven & judged)
-    if not len(found):
-        return None
-    first = int(rows[found[0]])
-    if name and steps[found[0]] > 1.5 * usual:
-        return Gaps(len(found), first, _next_period(times, first, name))
-    return Gaps(len(found), first, None)
+    if name and len(found) and steps[found[0]] > 1.5 * usual:
+        return rows[found].tolist(), _next_period(times, rows[found[0]], name)
+    return rows[found].tolist(), None

@@ -39,46 +39,20 @@ class Span(IntEnum):
 
 MONTHS_IN = {Span.YEAR: 12, Span.HALF: 6, Span.QUARTER: 3, Span.MONTH: 1}
 
-# Shapes: Y four digits, n one or two, b a month's name, r a Roman numeral, and `words.MARKERS`.
-# Roles: Y year, y two-digit year, h half, q quarter, m and b month, w week, d day, j day of the
-# year, f the end of a fiscal year, c a month in hundredths, x a fraction of a year, - none.
+# Roles: Y year, y two-digit year, h half, q and r quarter, m and b month, w week, d day, j day of
+# the year, f and F the end of a fiscal year, c a month in hundredths, x a fraction of a year. N and
+# B are a number and a month's name that add nothing; the other capitals are `words.MARKERS`.
+_FORMS = [
+    "Ymd dmY mdY dmy mdy ymd dbY bdY Ybd dby ybd bdy YMmDd",  # days
+    "Yf YF YA YAN AY AYf",  # years
+    "Ym mY bY Yb by yb BbY YMm MmY",  # months
+    "Yq YQq QqY qQY YqQ qQy yQq Qqy Yr rY",  # quarters
+    "YHh HhY YWw WwY YWwd",  # halves and weeks
+]
+# Shapes: Y four digits, n one or two, b a month's name, r a Roman numeral, and the markers.
+_TO_SHAPE = str.maketrans("yhqmwdfNFB", "nnnnnnnnYb")
+_TO_SPELLING = str.maketrans("FNBQMWHDA", "f--------")
 _SPELLINGS = {
-    "Ynn": ["Ymd"],
-    "nnY": ["dmY", "mdY"],
-    "nnn": ["dmy", "mdy", "ymd"],
-    "nbY": ["dbY"],
-    "bnY": ["bdY"],
-    "Ybn": ["Ybd"],
-    "nbn": ["dby", "ybd"],
-    "bnn": ["bdy"],
-    "YMnDn": ["Y-m-d"],
-    "Yn": ["Yf", "Ym", "Yq"],
-    "nY": ["mY"],
-    "bY": ["bY"],
-    "Yb": ["Yb"],
-    "bn": ["by"],
-    "nb": ["yb"],
-    "bbY": ["-bY"],
-    "YMn": ["Y-m"],
-    "MnY": ["-mY"],
-    "YQn": ["Y-q"],
-    "QnY": ["-qY"],
-    "nQY": ["q-Y"],
-    "YnQ": ["Yq-"],
-    "nQn": ["q-y", "y-q"],
-    "Qnn": ["-qy"],
-    "Yr": ["Yr"],
-    "rY": ["rY"],
-    "YHn": ["Y-h"],
-    "HnY": ["-hY"],
-    "YWn": ["Y-w"],
-    "WnY": ["-wY"],
-    "YWnn": ["Y-wd"],
-    "YY": ["Yf"],
-    "YA": ["Y-"],
-    "YAn": ["Y--"],
-    "AY": ["-Y"],
-    "AYn": ["-Yf"],
     # Labels that are also numbers.
     "2001": ["Y", "Yx"],
     "20011": ["Yq"],
@@ -87,14 +61,9 @@ _SPELLINGS = {
     "20010101": ["Ymd"],
     "2001.1": ["Yc", "Ym", "Yq", "Yx"],
 }
-_PERIODS = {
-    "h": Span.HALF,
-    "q": Span.QUARTER,
-    "r": Span.QUARTER,
-    "m": Span.MONTH,
-    "b": Span.MONTH,
-    "c": Span.MONTH,
-}
+for _form in " ".join(_FORMS).split():
+    _SPELLINGS.setdefault(_form.translate(_TO_SHAPE), []).append(_form.translate(_TO_SPELLING))
+_PERIODS = {"h": Span.HALF} | dict.fromkeys("qr", Span.QUARTER) | dict.fromkeys("mbc", Span.MONTH)
 _DIGITS = {4: "2001", 5: "20011", 6: "200101", 7: "2001001"}
 
 _FOOTNOTE = re.compile(r"\s*(\[[^\]]*\]|\([a-z.]+\)|\(\d\)|[*†]+|(?<=\d) ?[pre])$")

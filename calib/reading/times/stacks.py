@@ -5,13 +5,12 @@ from typing import TypeAlias
 
 import numpy as np
 
-from calib.reading.lists import counted
+from calib.reading import RowMask
 from calib.reading.times import spacing
 from calib.reading.times.dates import Times
 from calib.reading.times.spellings import Span
-from calib.spec.arrays import Bool
 
-Stack: TypeAlias = dict[str, Bool[np.ndarray, " row"]]
+Stack: TypeAlias = dict[str, RowMask]
 """The rows of each frequency."""
 
 NAMES = {
@@ -32,7 +31,7 @@ def _by_span(times: Times, spans: list[int]) -> Stack:
     stack: Stack = {}
     for span in spans:
         rows = times.known & (times.spans == span)
-        if name := name_of(times.take(rows)):
+        if name := name_of(times[rows]):
             stack[name] = rows | stack.get(name, False)
     return stack
 
@@ -40,8 +39,7 @@ def _by_span(times: Times, spans: list[int]) -> Stack:
 def _by_run(times: Times) -> Stack:
     """Where all are spelt alike, a new frequency shows as a fresh start with another step."""
     steps = np.diff(times.moments)
-    direction = 1 if (steps > 0).sum() >= (steps < 0).sum() else -1
-    starts = np.flatnonzero(direction * steps < 0) + 1
+    starts = np.flatnonzero(times.direction * steps < 0) + 1
     edges = [0, *starts.tolist(), len(times.moments)]
     if not len(starts) or np.diff(edges).min() < 3:
         return {}
@@ -50,9 +48,7 @@ def _by_run(times: Times) -> Stack:
         name = spacing.frequency_of(np.abs(steps[start : stop - 1]))
         if name is None:
             return {}
-        if name not in stack:
-            stack[name] = np.zeros(len(times.moments), bool)
-        stack[name][start:stop] = True
+        stack.setdefault(name, np.zeros(len(times.moments), bool))[start:stop] = True
     return stack
 
 
@@ -65,18 +61,13 @@ def find(times: Times | None) -> Stack:
     return stack if len(stack) > 1 else {}
 
 
-def averages(stack: Stack) -> Bool[np.ndarray, " row"] | None:
+def averages(times: Times | None) -> RowMask | None:
     """The yearly rows, if they stand one by one among the rows of one other frequency."""
+    stack = find(times)
     if len(stack) != 2 or "yearly" not in stack:
         return None
     yearly = stack["yearly"]
     return None if (yearly[1:] & yearly[:-1]).any() else yearly
-
-
-def averages_note(count: int, first: str) -> str:
-    return (
-        f"Left out {counted(count, 'annual figure')} among the shorter periods, first at {first}."
-    )
 
 
 def described(stack: Stack) -> str:
