@@ -6,11 +6,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from calib.engine.context import cast
-from calib.engine.processes import cells
-from calib.engine.processes.matrices import limit_process
-from calib.engine.processes.pathmaps import PathMaps
-from calib.engine.reducers import Extremes
+from calib.engine.limits import cells
+from calib.engine.limits.matrices import limit_process
+from calib.engine.limits.pathmaps import PathMaps
+from calib.engine.limits.reducers import Extremes
+from calib.engine.program import cast
 from calib.engine.sampling import variates
 from calib.planning.grid import TimeGrid
 

@@ -16,8 +16,8 @@ import programs
 from timing import heading, row
 
 from calib.engine import compiling, devices
-from calib.engine.context import own_settings
 from calib.planning.plan import make_plan
+from calib.spec.jax_settings import own_settings
 from calib.spec.settings import Settings
 
 # 11 ζ × 130 κ, the largest unit of the tables that release 7d64c09 shipped.

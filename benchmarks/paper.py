@@ -18,7 +18,7 @@ import calib
 from calib.engine.estimates import runlengths
 from calib.engine.simulation import Simulation
 from calib.planning import jobs
-from calib.planning.models import SeriesModel, switching
+from calib.processes.series import SeriesModel, switching
 from calib.spec.settings import Settings
 
 HORIZON, START, SERIES = 250, 75, 50_000

@@ -4,13 +4,12 @@ import numpy as np
 
 from calib.design import broadcast_shape, element, make_design
 from calib.engine import runner
-from calib.engine.context import cast
 from calib.engine.estimates import distribution, importance
 from calib.engine.estimates.histogram import Histograms
 from calib.engine.estimates.runlengths import Passages
-from calib.engine.program import Program
-from calib.engine.reducers import Trajectories
-from calib.engine.samples import supplied
+from calib.engine.finite import supplied
+from calib.engine.limits.reducers import Trajectories
+from calib.engine.program import Program, cast
 from calib.engine.sampling.net import make_net
 from calib.engine.simulation import Simulation
 from calib.planning import jobs

@@ -16,12 +16,14 @@ if TYPE_CHECKING:
     from calib.api import limit, pvalue, run_length, sample_paths
     from calib.building.build import build_table
     from calib.monitors import Monitor, monitor
+    from calib.processes.statistic import Statistic
     from calib.store.table import open_table
     from calib.studies import study
 
 __all__ = [
     "CalibError",
     "Monitor",
+    "Statistic",
     "__version__",
     "build_table",
     "limit",
@@ -47,6 +49,7 @@ _HOMES = {
     "build_table": "building.build",
     "open_table": "store.table",
     "study": "studies",
+    "Statistic": "processes.statistic",
 }
 
 if not TYPE_CHECKING:

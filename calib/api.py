@@ -5,16 +5,12 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from calib.design import (
-    Design,
-    DesignOptions,
-    broadcast_shape,
-    check_not_degenerate,
-    element,
-    make_design,
-)
+from calib.design import DesignOptions
 from calib.errors import CalibError
+from calib.laws.law import Law
+from calib.laws.requests import make_law
 from calib.planning import jobs
+from calib.processes.statistic import Statistic
 from calib.results import Limit, Paths, PValue, RunLength
 from calib.routing import answers, simulations
 from calib.spec import checks
@@ -37,19 +33,19 @@ class _Sourced(_Simulated, SourceOptions, total=False):
 
 
 def _request(
-    where: str, process: str, options: Mapping[str, Any], known: frozenset[str]
-) -> tuple[Design, Settings]:
+    where: str, process: str | Statistic, options: Mapping[str, Any], known: frozenset[str]
+) -> tuple[Law, Settings]:
     checks.keywords(options, known, where)
-    return make_design(process, options), make_settings(options)
+    return make_law(process, options), make_settings(options)
 
 
-def _one_design(design: Design, what: str) -> None:
-    if broadcast_shape(design):
+def _one_design(law: Law, what: str) -> None:
+    if law.shape():
         raise CalibError(f"{what} takes one design, not arrays; ask for each in turn.")
 
 
 def limit(
-    process: str,
+    process: str | Statistic,
     *,
     alpha: Numbers = None,
     arl: float | None = None,
@@ -66,23 +62,23 @@ def limit(
     >>> limit("u2", zeta=5, kappa=0.3, alpha=[0.05, 0.1]).value.round(1)
     array([2.4, 1.8])
     """
-    design, settings = _request("limit", process, options, _Sourced.__optional_keys__)
-    check_not_degenerate(design)
+    law, settings = _request("limit", process, options, _Sourced.__optional_keys__)
+    law.check_not_degenerate()
     if arl is not None or median is not None:
         if alpha is not None or None not in (arl, median):
             raise CalibError("alpha, arl and median each set the limit; give only one of them.")
         name, target = ("median", median) if arl is None else ("arl", arl)
-        return _limit_by_run_length(design, name, checks.number(name, target), settings)
+        return _limit_by_run_length(law, name, checks.number(name, target), settings)
     alpha = checks.numbers(
         "alpha", checks.DEFAULT_ALPHA if alpha is None else alpha, *checks.ALPHA_RANGE
     )
     if settings.paths and settings.source != "exact":
         check_enough_paths(settings, jobs.rarest(alpha))
-    return Limit(design=design, **answers.answer(design, "alpha", alpha, settings))
+    return Limit(**answers.answer(law, "alpha", alpha, settings))
 
 
-def _limit_by_run_length(design: Design, name: str, target: float, settings: Settings) -> Limit:
-    _one_design(design, name)
+def _limit_by_run_length(law: Law, name: str, target: float, settings: Settings) -> Limit:
+    _one_design(law, name)
     if settings.source == "table":
         raise CalibError(f"Tables hold limits by alpha, not by {name}. Leave source out.")
     if settings.source == "exact":
@@ -90,9 +86,9 @@ def _limit_by_run_length(design: Design, name: str, target: float, settings: Set
             f"source = 'exact' gives limits by alpha, not by {name}: at kappa = 1 the run length "
             "is always the horizon. Give alpha, or leave source out."
         )
-    found, alpha = simulations.limit_by_run_length(design, name, target, settings)
+    found, alpha = simulations.limit_by_run_length(law, name, target, settings)
     return Limit(
-        design=design,
+        design=law.design(),
         value=found.value,
         stderr=found.stderr,
         source="simulate",
@@ -105,7 +101,7 @@ def _limit_by_run_length(design: Design, name: str, target: float, settings: Set
     )
 
 
-def pvalue(process: str, statistic: Numbers, **options: Unpack[_Sourced]) -> PValue:
+def pvalue(process: str | Statistic, statistic: Numbers, **options: Unpack[_Sourced]) -> PValue:
     """The probability that the process goes past `statistic` while it is monitored.
 
     `statistic` is the observed extreme: the least value for a lower tail, the greatest for an
@@ -115,18 +111,19 @@ def pvalue(process: str, statistic: Numbers, **options: Unpack[_Sourced]) -> PVa
     >>> round(pvalue("u2", 2.4, zeta=5, kappa=0.3).value, 2)
     0.05
     """
-    design, settings = _request("pvalue", process, options, _Sourced.__optional_keys__)
-    check_not_degenerate(design)
+    law, settings = _request("pvalue", process, options, _Sourced.__optional_keys__)
+    law.check_not_degenerate()
     if settings.source != "exact":
         check_enough_paths(settings)
+    least = 0 if law.is_positive else -np.inf
     statistic = checks.numbers(
-        "statistic", statistic, 0, remedy="The statistics are never negative."
+        "statistic", statistic, least, remedy="The statistics are never negative."
     )
-    return PValue(design=design, **answers.answer(design, "statistic", statistic, settings))
+    return PValue(**answers.answer(law, "statistic", statistic, settings))
 
 
 def run_length(
-    process: str,
+    process: str | Statistic,
     *,
     limit: float,
     quantiles: Sequence[float] | None = None,
@@ -140,27 +137,27 @@ def run_length(
     >>> round(run_length("uz", a=-12.5, limit=0.002, zeta=5, kappa=0.3).signal_probability, 2)
     0.26
     """
-    design, settings = _request("run_length", process, options, _Simulated.__optional_keys__)
-    limit, levels = checks.limit(limit), simulations.quantile_levels(quantiles)
+    law, settings = _request("run_length", process, options, _Simulated.__optional_keys__)
+    limit = checks.limit(limit) if law.is_positive else checks.number("limit", limit)
+    levels = simulations.quantile_levels(quantiles)
     check_enough_paths(settings)
-    if np.ndim(design.zeta) or np.ndim(design.kappa):
+    if any(np.ndim(law.coordinates().get(name, 0)) for name in ("zeta", "kappa")):
         raise CalibError(
             "run_length takes lists for a and theta only; give one zeta and one kappa."
         )
-    shape = broadcast_shape(design)
+    shape = law.shape()
     simulations.check_count(int(np.prod(shape)))
-    designs = [element(design, shape, index) for index in np.ndindex(shape)]
-    laws = simulations.run_lengths(designs, limit, levels, settings)
-    return RunLength(design=design, limit=limit, **simulations.figures(laws, shape))
+    each = simulations.run_lengths(law.elements(shape), limit, levels, settings)
+    return RunLength(design=law.design(), limit=limit, **simulations.figures(each, shape))
 
 
-def sample_paths(process: str, **options: Unpack[_Simulated]) -> Paths:
+def sample_paths(process: str | Statistic, **options: Unpack[_Simulated]) -> Paths:
     """Trajectories of the process from κ to 1; `paths` says how many (default 10).
 
     >>> sample_paths("u1", zeta=5, kappa=0.3, paths=3).values.shape[0]
     3
     """
     known = _Simulated.__optional_keys__ - {"rtol"}
-    design, settings = _request("sample_paths", process, options, known)
-    _one_design(design, "sample_paths")
-    return Paths(design=design, **simulations.trajectories(design, settings))
+    law, settings = _request("sample_paths", process, options, known)
+    _one_design(law, "sample_paths")
+    return Paths(design=law.design(), **simulations.trajectories(law, settings))

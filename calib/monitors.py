@@ -8,8 +8,10 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from calib.design import DETECTS, FIRST_START, Design, whole_part
 from calib.errors import CalibError
+from calib.laws.law import Law
+from calib.processes import DETECTS
+from calib.processes.series import whole_part
 from calib.reading import codes
 from calib.reading.live import Timeline
 from calib.reading.reader import Reader
@@ -23,6 +25,7 @@ from calib.routing.growing import Growing, Labels
 from calib.routing.track import Track
 from calib.rules.spending import Record
 from calib.spec import checks, fits, lags
+from calib.spec.ranges import FIRST_START
 from calib.spec.settings import Settings, make_settings
 
 _DEFAULT_ZETA, _DEFAULT_KAPPA = 5, 0.3
@@ -47,8 +50,8 @@ def _with_defaults(options: Mapping[str, Any]) -> dict[str, Any]:
     return given
 
 
-def _pvalue(law: Design, extreme: float, settings: Settings) -> PValue:
-    return PValue(design=law, **answers.answer(law, "statistic", extreme, settings))
+def _pvalue(law: Law, extreme: float, settings: Settings) -> PValue:
+    return PValue(**answers.answer(law, "statistic", extreme, settings))
 
 
 def _calibrated_pvalue(plan: CalibrationPlan, record: Record, signal: bool) -> PValue:
@@ -80,7 +83,7 @@ class Rule:
             )
         self._settings = make_settings(options)
         self.control: Control | CalibrationPlan
-        self._law: Design | None = None
+        self._law: Law | None = None
         self._notes: tuple[str, ...] = ()
         if calibration.is_asked(options):
             self.control = calibration.plan_calibration(design, options, self._settings)

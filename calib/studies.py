@@ -6,15 +6,18 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from calib.design import RANGES, Design, check_simulable
+from calib.design import Design
 from calib.errors import CalibError
+from calib.laws.finite import RuleLaw
+from calib.laws.requests import rule_of
 from calib.planning import jobs
-from calib.planning.models import SeriesModel, switching
+from calib.processes.series import SeriesModel, switching
 from calib.results import Study
 from calib.routing import calibrated_study, calibration, simulations
 from calib.routing.control import RuleOptions, control_limit, rule_design
 from calib.rules import evaluate
 from calib.spec import checks, fits
+from calib.spec.ranges import RANGES
 from calib.spec.settings import Settings, check_enough_paths, make_settings
 
 Generate = Callable[[np.random.Generator, int], Any]
@@ -141,7 +144,7 @@ def study(
     """
     checks.keywords(options, RuleOptions.__optional_keys__, "study")
     rule, settings = rule_design(detect, options), make_settings(options)
-    check_simulable(rule)
+    law = RuleLaw(rule_of(rule))
     if rule.finite and options.get("limit") is not None:
         raise CalibError("finite and limit each say which limit to use; give only one of them.")
     levels = simulations.quantile_levels(quantiles)
@@ -163,14 +166,21 @@ def study(
     check_enough_paths(settings)
     if calibrated:
         return calibrated_study.run(calibrated, model or fetch, used, levels, settings)
-    (plan,) = simulations.afford([(jobs.single(replace(rule, finite=True)), 0.05)], settings)
+    (plan,) = simulations.afford([(jobs.single(law), 0.05)], settings)
     control = control_limit(rule, options, _limit_settings(rule, settings))
 
     from calib.engine.estimates import runlengths
-    from calib.engine.simulation import Simulation
+    from calib.engine.finite.simulation import RuleSimulation
+    from calib.engine.finite.supplied import Supplied
 
-    law = runlengths.law(Simulation(plan, model), control.value, used.get("theta"), levels, fetch)
-    figures = simulations.figures([law])
+    simulation, theta = RuleSimulation(plan, law, model), used.get("theta")
+    if fetch is None:
+        found = runlengths.simulated(simulation, control.value, theta, levels)
+    else:
+        timeline = simulation.timeline(theta)
+        supplied = Supplied(simulation, control.value, timeline.counter(), fetch)
+        found = runlengths.sampled(simulation, timeline, supplied, levels)
+    figures = simulations.figures([found])
     figures["notes"] += control.notes
     return Study(
         design=rule,

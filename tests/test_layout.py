@@ -19,7 +19,8 @@ LAYERS = [
     {"planning"},
     {"rules", "diagnosis"},
     {"results"},
-    {"design"},
+    {"laws"},
+    {"design", "processes"},
     {"spec"},
     {"errors", "version"},
 ]

@@ -18,6 +18,7 @@ from calib.building.workspace import Workspace
 from calib.errors import CalibError
 from calib.spec import checks
 from calib.spec.settings import Progress, make_settings
+from calib.spec.tails import Tail
 from calib.store import packing
 from calib.store.files import check_target, write_whole
 from calib.store.format import SCALED_ARRAYS, Layout, encode
@@ -78,14 +79,14 @@ def _assemble(
         for note in found["notes"]:
             warnings.warn(f"{grid.layout.process}: {note}", stacklevel=2)
     # Each path's extreme is monotone in κ; reading quantiles off bins can blur a tie.
-    extreme = np.maximum if grid.layout.tail == "lower" else np.minimum
-    arrays["value"] = extreme.accumulate(arrays["value"], axis=-2)
+    sign = Tail(grid.layout.tail).sign
+    arrays["value"] = sign * np.minimum.accumulate(sign * arrays["value"], axis=-2)
     return _with_plain_nodes(grid.layout, arrays) if grid.layout.scaled else arrays
 
 
 def _with_plain_nodes(layout: Layout, simulated: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """A scaled group's arrays: what was simulated, and what lookups give at the plain nodes."""
-    differences, errors = packing.packed(simulated["value"], simulated["stderr"], layout.tail)
+    differences, errors = packing.packed(simulated["value"], simulated["stderr"], Tail(layout.tail))
     stored = differences, errors, simulated["paths"].astype("<i8")
     numeric = layout.numeric_axes
     mesh = np.meshgrid(*numeric.values(), indexing="ij")

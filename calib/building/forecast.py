@@ -53,8 +53,7 @@ def _run(unit: Unit, paths: int) -> _Trial:
     found = quantiles.limits(plan, unit.alpha[levels], unit.judged[:, levels])
     compile_seconds = compiling.seconds_spent - compiled_before
     preparing = time.perf_counter() - start - compile_seconds - found.device_seconds
-    worst = (found.stderr / found.value)[unit.judged[:, levels]].max()
-    wanted = budget.MARGIN * budget.paths_for(unit.settings.tolerance, paths, worst)
+    wanted = budget.MARGIN * budget.paths_for(unit.settings.tolerance, paths, found.worst)
     needed = unit.settings.paths or max(wanted, paths, budget.least_paths(unit.job, unit.alpha))
     return _Trial(needed, compile_seconds, preparing, found.device_seconds * needed / paths)
 
@@ -87,7 +86,7 @@ def forecast(recipe: str | os.PathLike[str], device: str | None = None) -> Forec
     checked, settings = read_recipe(recipe), make_settings({"device": device})
     work = {p.unit.name: p.unit for p in units.plan(checked, settings.device)}
     # A build has to import JAX too, which is much of a small one's time.
-    importlib.import_module("calib.engine.simulation")
+    importlib.import_module("calib.engine.kinds")
     starting = time.perf_counter() - start
     layouts = [grid.layout for grid in checked.grids]
     values = sum(math.prod(layout.shape) for layout in layouts)

@@ -5,34 +5,29 @@ import itertools
 import math
 import os
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from calib.design import (
-    DEFAULT_TAILS,
-    LABELS,
-    RANGES,
-    Design,
-    check_not_degenerate,
-    coordinates,
-    make_design,
-)
 from calib.errors import CalibError, concerning
+from calib.laws.law import Law
+from calib.laws.requests import DEFAULT_DETREND, DEFAULT_KERNEL, make_law
 from calib.planning import jobs
+from calib.processes import MONITORED
 from calib.spec import checks, fits
+from calib.spec.ranges import RANGES
 from calib.spec.settings import Settings, check_enough_paths, make_settings
-from calib.store import scaling
-from calib.store.format import MOST_VALUES, NUMBER_AXES, Layout
+from calib.store.format import LABELS, MOST_VALUES, NUMBER_AXES, Layout
 
+Ranges = Mapping[str, tuple[float, float]]
 _LARGEST_FILE = 2**20
 _MOST_DESIGNS = 200_000
 _ACCURACY = {"paths", "rtol", "rtol_alpha", "rtol_kappa"}
 _SHARED_KEYS = _ACCURACY | {"dtype", "steps"}
 _FIXED = ("tail", "variance_ratio", "drift_slope")
-_DEFAULTS = {"kernel": Design.kernel, "detrend": Design.detrend, "alpha": checks.DEFAULT_ALPHA}
+_DEFAULTS = {"kernel": DEFAULT_KERNEL, "detrend": DEFAULT_DETREND, "alpha": checks.DEFAULT_ALPHA}
 
 
 @dataclass(frozen=True)
@@ -40,8 +35,8 @@ class RecipeGrid:
     """One process of one [[grid]], and how accurately to compute it."""
 
     layout: Layout
-    design: Design
-    """Its ζ, κ, a and θ are arrays that broadcast to the axes that are simulated."""
+    laws: dict[tuple[int, ...], Law]
+    """For each place on the label axes, with coordinates that broadcast to the simulated axes."""
     settings: Settings
     rtol_alpha: float | None
     rtol_kappa: float
@@ -54,12 +49,12 @@ class Recipe:
     grids: list[RecipeGrid]
 
 
-def _axis(name: str, value: Any) -> list[Any]:
+def _axis(name: str, value: object, ranges: Ranges = RANGES) -> list[Any]:
     listed = value if isinstance(value, list) else [value]
     if name in LABELS:
         nodes: list[Any] = [checks.choice(name, item, LABELS[name]) for item in listed]
     else:
-        bounds = checks.ALPHA_RANGE if name == "alpha" else (RANGES | scaling.BOUNDS)[name]
+        bounds = checks.ALPHA_RANGE if name == "alpha" else ranges[name]
         nodes = sorted(checks.number(name, item, *bounds) for item in listed)
     if not nodes:
         raise CalibError(f"{name} is an empty list; give at least one value.")
@@ -71,16 +66,15 @@ def _axis(name: str, value: Any) -> list[Any]:
 
 def _scaled(grid: RecipeGrid, entry: object) -> RecipeGrid:
     """The grid, to be simulated on the scaled axes that its [grid.scaled] lists."""
-    layout, design = grid.layout, grid.design
-    if layout.process not in scaling.AXES or any(map(fits.is_full_sample, layout.axes["detrend"])):
-        raise CalibError(
-            f"scaled is for {', '.join(scaling.AXES)}, with no fit or a running one. Leave it out."
-        )
-    names = *scaling.AXES[layout.process], "alpha"
+    layout, kind = grid.layout, MONITORED[grid.layout.process]
+    if not kind.scaled_axes or any(map(fits.is_full_sample, layout.axes["detrend"])):
+        able = ", ".join(name for name, other in MONITORED.items() if other.scaled_axes)
+        raise CalibError(f"scaled is for {able}, with no fit or a running one. Leave it out.")
+    names = *kind.scaled_axes, "alpha"
     if not isinstance(entry, dict) or entry.keys() != set(names):
         raise CalibError(f"[grid.scaled] of {layout.process} must list {', '.join(names)}.")
-    axes = {name: _axis(name, entry[name]) for name in names}
-    needed = scaling.scaled(layout.process, {**coordinates(design), "alpha": layout.axes["alpha"]})
+    axes = {name: _axis(name, entry[name], kind.scaled_axes) for name in names}
+    needed = kind.scaled({**grid.laws[0, 0].coordinates(), "alpha": layout.axes["alpha"]})
     for name, nodes in axes.items():
         low, high = np.min(needed[name]), np.max(needed[name])
         if low < nodes[0] - 1e-9 or high > nodes[-1] + 1e-9:
@@ -92,10 +86,9 @@ def _scaled(grid: RecipeGrid, entry: object) -> RecipeGrid:
             f"rtol_alpha = {grid.rtol_alpha:g} is not on the scaled alpha axis; add it."
         )
     mesh = dict(zip(names[:-1], np.ix_(*(axes[name] for name in names[:-1])), strict=True))
-    simulated: dict[str, Any] = scaling.unscaled(layout.process, mesh)
-    design = replace(design, **simulated)
-    check_not_degenerate(replace(design, detrend=layout.axes["detrend"][0]))
-    return replace(grid, layout=replace(layout, scaled=axes), design=design)
+    laws = {place: law.at(kind.unscaled(mesh)) for place, law in grid.laws.items()}
+    laws[0, 0].check_not_degenerate()
+    return replace(grid, layout=replace(layout, scaled=axes), laws=laws)
 
 
 def _grids(entry: dict[str, Any], shared: dict[str, Any]) -> Iterator[RecipeGrid]:
@@ -104,7 +97,7 @@ def _grids(entry: dict[str, Any], shared: dict[str, Any]) -> Iterator[RecipeGrid
         shared = {key: value for key, value in shared.items() if key not in _ACCURACY}
     entry = {**_DEFAULTS, **shared, **entry}
     if "process" not in entry:
-        raise CalibError(f"process is missing; give one or more of {', '.join(DEFAULT_TAILS)}.")
+        raise CalibError(f"process is missing; give one or more of {', '.join(MONITORED)}.")
     axes = {name: _axis(name, entry[name]) for name in (*LABELS, *NUMBER_AXES) if name in entry}
     settings = make_settings(entry)
     check_enough_paths(settings, jobs.rarest(np.array(axes["alpha"])))
@@ -115,14 +108,17 @@ def _grids(entry: dict[str, Any], shared: dict[str, Any]) -> Iterator[RecipeGrid
     mesh = dict(zip(numeric, np.ix_(*(axes[name] for name in numeric)), strict=True))
     for process in axes.pop("process"):
         options = {**{name: entry.get(name) for name in _FIXED}, **mesh}
-        for detrend in axes["detrend"]:
-            design = make_design(process, {**options, "detrend": detrend})
-            check_not_degenerate(design)
-        latest = checks.number("rtol_kappa", latest, axes["kappa"][0], 1)
-        fixed = design.variance_ratio or 1.0, design.drift_slope or 0.0
-        grid = RecipeGrid(
-            Layout(process, design.tail, axes, *fixed), design, settings, level, latest
+        laws: dict[tuple[int, ...], Law] = {}
+        for k, d in np.ndindex(len(axes["kernel"]), len(axes["detrend"])):
+            labels = {"kernel": axes["kernel"][k], "detrend": axes["detrend"][d]}
+            laws[k, d] = make_law(process, options | labels)
+            laws[k, d].check_not_degenerate()
+        latest, design = (
+            checks.number("rtol_kappa", latest, axes["kappa"][0], 1),
+            laws[0, 0].design(),
         )
+        fixed = design.variance_ratio or 1.0, design.drift_slope or 0.0
+        grid = RecipeGrid(Layout(process, design.tail, axes, *fixed), laws, settings, level, latest)
         yield _scaled(grid, entry["scaled"]) if "scaled" in entry else grid
 
 

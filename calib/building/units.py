@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calib.building.recipe import Recipe, RecipeGrid
-from calib.design import Design, element
+from calib.laws.law import Law
 from calib.planning import budget, jobs
 from calib.planning.jobs import Job
 from calib.planning.plan import make_plan
@@ -24,7 +24,7 @@ _GRID_BIAS = 0.0003
 """The root mean square of the biases that benchmarks/bias.py measures at the usual levels."""
 _BIAS_PER_DEPTH = 0.005
 """What stderr allows for the bias at a level one depth beyond what its grid was made for."""
-_ENGINE = __version__, 3
+_ENGINE = __version__, 4
 """Raise the number when the engine draws other paths, so that no build resumes from old ones."""
 
 
@@ -58,15 +58,15 @@ def _digest(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
-def _is_wanted(design: Design, grid: RecipeGrid) -> bool:
+def _is_wanted(law: Law, grid: RecipeGrid) -> bool:
     """Whether a design starts by `rtol_kappa`, and is among or next to those that a grid covers."""
-    axes = grid.layout.axes
+    axes, point = grid.layout.axes, law.coordinates()
     if "theta" in axes:
-        low, theta, high = log_odds(np.array([axes["theta"][0], design.theta, axes["theta"][-1]]))
+        low, theta, high = log_odds(np.array([axes["theta"][0], point["theta"], axes["theta"][-1]]))
         if not low - math.log(_NEXT_TO) <= theta <= high + math.log(_NEXT_TO):
             return False
-    inside = axes["zeta"][0] / _NEXT_TO <= design.zeta <= axes["zeta"][-1] * _NEXT_TO
-    return inside and design.kappa <= grid.rtol_kappa
+    inside = axes["zeta"][0] / _NEXT_TO <= point["zeta"] <= axes["zeta"][-1] * _NEXT_TO
+    return inside and law.kappa <= grid.rtol_kappa
 
 
 def _unit(job: Job, wanted: np.ndarray, grid: RecipeGrid, seed: int, device: str) -> Unit:
@@ -76,17 +76,13 @@ def _unit(job: Job, wanted: np.ndarray, grid: RecipeGrid, seed: int, device: str
     wanted[0] |= not wanted.any()
     judged = wanted[:, None] & levels
     job = jobs.aimed(job, alpha[levels])
-    identity = _digest(seed, job.design.to_dict(), job.windows)
+    identity = _digest(seed, job.law.design().to_dict(), job.windows)
     settings = replace(grid.settings, seed=int(identity[:16], 16), device=device)
     accuracy = settings.rtol, settings.paths, settings.dtype, settings.steps
     name = _digest(identity, alpha.tolist(), grid.rtol_alpha, grid.rtol_kappa, accuracy, _ENGINE)
-    paths = budget.expected_paths(job, alpha[levels], settings)
     plan = make_plan(job, settings)
-    seconds = budget.COMPILE_SECONDS + paths * plan.seconds_per_path
-    assert plan.grid is not None
-    sizes = plan.grid.cells, plan.grid.memory(job.design), jobs.summaries_of(job)
-    shape = job.design.process, job.design.detrend, bool(job.aims), *sizes
-    return Unit(job, alpha, judged, settings, name[:32], seconds, shape)
+    seconds = budget.COMPILE_SECONDS + plan.expected_paths(alpha[levels]) * plan.seconds_per_path
+    return Unit(job, alpha, judged, settings, name[:32], seconds, plan.shape)
 
 
 def plan(recipe: Recipe, device: str) -> Iterator[Placement]:
@@ -98,15 +94,13 @@ def plan(recipe: Recipe, device: str) -> Iterator[Placement]:
             # Levels far from the one that sets the accuracy are too noisy for a finer grid.
             judged = jobs.depths_of(grid.rtol_alpha)
             depths = jobs.Depths(judged.rare, min(depths.common, judged.common + 1))
-        for d, detrend in enumerate(axes["detrend"]):
-            mesh = replace(grid.design, detrend=detrend)
-            designs = [element(mesh, shape, index) for index in np.ndindex(shape)]
-            for job, members in jobs.share(designs, depths):
-                wanted = np.array([_is_wanted(designs[m], grid) for m in members])
-                for k, kernel in enumerate(axes["kernel"]):
-                    own = replace(job, design=replace(job.design, kernel=kernel))
-                    unit = _unit(own, wanted, grid, recipe.seed, device)
-                    yield Placement(unit, number, (k, d, *np.unravel_index(members, shape)))
+        # Kernels that share a fit follow one another, since they may share a program.
+        for place in sorted(grid.laws, key=lambda place: place[::-1]):
+            laws = grid.laws[place].elements(shape)
+            for job, members in jobs.share(laws, depths):
+                wanted = np.array([_is_wanted(laws[m], grid) for m in members])
+                unit = _unit(job, wanted, grid, recipe.seed, device)
+                yield Placement(unit, number, (*place, *np.unravel_index(members, shape)))
 
 
 def compile_ahead(unit: Unit, thread: Executor) -> None:
@@ -114,11 +108,11 @@ def compile_ahead(unit: Unit, thread: Executor) -> None:
 
     Whatever goes wrong there is raised later, when the unit itself runs.
     """
-    from calib.engine.estimates.importance import aimed_source
-    from calib.engine.simulation import Simulation
+    from calib.engine.estimates.quantiles import piloted
+    from calib.engine.kinds import simulation_of
 
     plan, judged = make_plan(unit.job, unit.settings), np.asarray(unit.judged.any(axis=1))
-    thread.submit(lambda: aimed_source(Simulation(plan), judged))
+    thread.submit(lambda: piloted(simulation_of(plan), judged))
 
 
 def run(unit: Unit) -> dict[str, np.ndarray]:
@@ -126,10 +120,9 @@ def run(unit: Unit) -> dict[str, np.ndarray]:
     from calib.engine.estimates import quantiles
 
     found = quantiles.limits(make_plan(unit.job, unit.settings), unit.alpha, unit.judged)
-    # Small paths need the finer grid: those of rare infima, and of common suprema.
-    side = "rare" if unit.job.design.tail == "lower" else "common"
-    depths = np.array([getattr(jobs.depths_of(level), side) for level in unit.alpha])
-    allowance = _BIAS_PER_DEPTH * (depths - getattr(unit.job.depths, side)).clip(0) ** 2
+    tail = unit.job.law.tail
+    depths = np.array([jobs.depths_of(level).small(tail) for level in unit.alpha])
+    allowance = _BIAS_PER_DEPTH * (depths - unit.job.depths.small(tail)).clip(0) ** 2
     return {
         "value": found.value,
         "stderr": np.hypot(found.stderr, np.hypot(_GRID_BIAS, allowance) * found.value),

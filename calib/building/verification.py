@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from calib.design import Design, coordinates, make_design
+from calib.laws.law import Law
+from calib.laws.requests import make_law
 from calib.planning import budget, jobs
 from calib.planning.plan import make_plan
 from calib.routing import simulations
@@ -50,9 +51,9 @@ def _between(layout: Layout, generator: np.random.Generator) -> dict[str, Any]:
     return point
 
 
-def _tolerance(design: Design, alpha: float, reported: float) -> float:
+def _tolerance(law: Law, alpha: float, reported: float) -> float:
     """The accuracy that the lookup reports, or what a second or so of simulation can reach."""
-    job, wanted = jobs.aimed(jobs.single(design, alpha), alpha), Settings(rtol=max(reported, 0.001))
+    job, wanted = jobs.aimed(jobs.single(law, alpha), alpha), Settings(rtol=max(reported, 0.001))
     seconds = budget.expected_paths(job, alpha, wanted) * make_plan(job, wanted).seconds_per_path
     return float(min(wanted.tolerance * max(seconds, 1) ** 0.5, 0.03))
 
@@ -64,17 +65,17 @@ def compare(tables: Sequence[Table], count: int, settings: Settings) -> Iterator
     for index in range(count):
         table, group, layout = groups[index % len(groups)]
         point = _between(layout, generator)
-        design = make_design(layout.process, {**point, **layout.extras(), "tail": layout.tail})
+        law = make_law(layout.process, {**point, **layout.extras(), "tail": layout.tail})
         found = surface(table, group, point["kernel"], point["detrend"]).limit(
-            {**coordinates(design), "alpha": point["alpha"]}
+            {**law.coordinates(), "alpha": point["alpha"]}
         )
-        rtol = _tolerance(design, point["alpha"], found.stderr / found.value)
+        rtol = _tolerance(law, point["alpha"], found.stderr / found.value)
         own = replace(
             simulations.part_of(settings, index, count),
             rtol=rtol,
             seed=int(generator.integers(2**63)),
         )
-        (fresh,) = simulations.limits([design], np.array([point["alpha"]]), own)
+        (fresh,) = simulations.limits([law], np.array([point["alpha"]]), own)
         yield Comparison(
             {"process": layout.process, **point},
             value=float(found.value),

@@ -5,19 +5,19 @@ import os
 import platform
 import time
 from importlib import metadata
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from calib.design import broadcast_shape, element, make_design
 from calib.errors import CalibError
+from calib.laws.requests import make_law
 from calib.routing import simulations
 from calib.spec import checks, machine
 from calib.spec.settings import Progress, make_settings
 from calib.version import __version__
 
 if TYPE_CHECKING:
-    from calib.engine.estimates.estimate import Estimate
+    from calib.engine.estimates.estimate import Run
 
 FORMAT = "calib-bench-1"
 WORKLOADS: dict[str, dict[str, Any]] = {
@@ -38,15 +38,14 @@ _TEXTS = ("workload", "device", "dtype")
 _NUMBERS = ("rtol", "paths_per_second", "compile_seconds", "seconds", "speedup")
 
 
-def _timed(workload: dict[str, Any]) -> tuple["Estimate", float]:
+def _timed(workload: dict[str, Any]) -> tuple["Run", float]:
     """The first limit of a workload, and the time that all of them took."""
     options = {"zeta": 5, "kappa": 0.3, **workload}
-    design, settings = make_design(workload["process"], options), make_settings(options)
-    shape = broadcast_shape(design)
-    designs = [element(design, shape, index) for index in np.ndindex(shape)]
+    law, settings = make_law(workload["process"], options), make_settings(options)
+    laws = law.elements(law.shape())
     start = time.perf_counter()
-    found = simulations.limits(designs, np.full(len(designs), checks.DEFAULT_ALPHA), settings)
-    return found[0], time.perf_counter() - start
+    found = simulations.limits(laws, np.full(len(laws), checks.DEFAULT_ALPHA), settings)
+    return cast("Run", found[0]), time.perf_counter() - start
 
 
 def _measure(workload: dict[str, Any], device: str, dtype: str) -> dict[str, Any]:

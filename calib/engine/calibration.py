@@ -10,8 +10,8 @@ import jax.numpy as jnp
 
 from calib.engine import devices
 from calib.engine.compiling import compiled
-from calib.engine.context import own_settings
 from calib.rules import bootstrap
+from calib.spec.jax_settings import own_settings
 
 
 # Everything that is fitted is an argument, so all series of one design share these programs.

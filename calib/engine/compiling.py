@@ -20,8 +20,8 @@ from jax.experimental import serialize_executable
 from jax.stages import Compiled, Wrapped
 
 from calib.engine import program_cache
-from calib.engine.context import own_settings
 from calib.spec import machine
+from calib.spec.jax_settings import own_settings
 
 Options = dict[str, Any]
 """XLA takes whole numbers too, which JAX's own annotation leaves out."""

@@ -13,7 +13,7 @@ import jax
 from jax import Device
 
 from calib.errors import CalibError
-from calib.planning.sizes import power_of_two
+from calib.spec.sizes import power_of_two
 
 _CPU_CACHE_BYTES, _CPU_MOST_BYTES = 2**23, 2**26
 _CPU_BATCH = 256
@@ -147,3 +147,8 @@ def watching_memory() -> Iterator[None]:
             "The device has no room for the program and even its smallest batch. Free its memory, "
             "or choose device 'cpu'."
         ) from error
+
+
+def is_cpu(device: str) -> bool:
+    """Whether a request for this kind of device gets the CPU."""
+    return select(device)[0].platform == "cpu"

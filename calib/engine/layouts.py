@@ -12,11 +12,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from calib.engine.program import State
 from calib.spec.arrays import Int, Tensor
 
 Parts = TypeVar("Parts")
 Mapped = TypeVar("Mapped")
-State = TypeVar("State")
 _ROWS_AT_ONCE = 32
 
 
@@ -57,8 +57,21 @@ def iterated(step: Callable[[Array, Array], Array], first: Array, inputs: Tensor
     return jax.lax.platform_dependent(first, inputs, cpu=in_turn, default=at_once)
 
 
-def by_rows(update: Callable[[State, Parts], State], state: State, parts: Parts) -> State:
-    """`update(state, parts)`, for arrays whose rows do not depend on one another."""
+def by_rows(function: Callable[[Parts], Mapped], parts: Parts) -> Mapped:
+    """`function(parts)`, for arrays whose rows do not depend on one another."""
+    rows = len(jax.tree.leaves(parts)[0])
+
+    def in_turn(parts: Parts) -> Mapped:
+        groups = jax.tree.map(lambda x: x.reshape(-1, _ROWS_AT_ONCE, *x.shape[1:]), parts)
+        return jax.tree.map(lambda x: x.reshape(rows, *x.shape[2:]), jax.lax.map(function, groups))
+
+    if rows % _ROWS_AT_ONCE:
+        return function(parts)
+    return jax.lax.platform_dependent(parts, cpu=in_turn, default=function)
+
+
+def updated_by_rows(update: Callable[[State, Parts], State], state: State, parts: Parts) -> State:
+    """The same for `update(state, parts)`, which a CPU then does in place."""
     rows = len(jax.tree.leaves(state)[0])
 
     def update_some(group: Array, state: State, parts: Parts) -> State:

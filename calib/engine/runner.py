@@ -1,8 +1,10 @@
 """Runs a program over ranges of paths, in batches, on all the devices."""
 
 import math
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from functools import partial
 from typing import Generic, NamedTuple, TypeVar
 
@@ -11,20 +13,25 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, Device
 from jax.stages import Compiled
+from jax.tree_util import register_dataclass
 
 from calib.engine import devices
 from calib.engine.clock import DeviceClock
 from calib.engine.compiling import compiled
-from calib.engine.context import cast, own_settings
-from calib.engine.program import Counter, Program, State, Summaries, Weights
+from calib.engine.marks import has_nan
+from calib.engine.program import Counter, Program, State, Summaries, Weights, cast
 from calib.engine.sampling.net import Net, batches, make_net
-from calib.planning.sizes import power_of_two
-from calib.spec.arrays import Float, Int, UInt
-from calib.spec.settings import REPLICATES, Settings
+from calib.laws.law import Law
+from calib.planning.plan import Plan
+from calib.spec.arrays import Bool, Float, Int, UInt
+from calib.spec.jax_settings import own_settings
+from calib.spec.settings import REPLICATES
+from calib.spec.sizes import power_of_two
 
 Found = TypeVar("Found")
 _CALL_SECONDS = 0.2
 """About how long a CPU works on one call, and so how long Ctrl-C may have to wait."""
+_SLOWEST_CALL_SECONDS = 1
 _GPU_CALL_PATHS = 2**22
 
 
@@ -40,46 +47,54 @@ def replicate_sizes(paths: int) -> Int[np.ndarray, " replicate"]:
     return paths // REPLICATES + (np.arange(REPLICATES) < paths % REPLICATES)
 
 
-def not_a_number() -> FloatingPointError:
-    return FloatingPointError(
-        "The simulation left the range of its number type. Try dtype 'float64'."
-    )
+class Drawn(NamedTuple, Generic[State]):
+    """A tally, whether any path so far was NaN, and the last batch, which a pilot asks for."""
+
+    tally: State
+    is_broken: Bool[Array, ""]
+    summaries: Summaries
+    weights: Weights
 
 
 @partial(jax.jit, static_argnames=("count", "dtype"))
 def draw(
     program: Program,
-    counter: Counter[State] | None,
+    counter: Counter[State],
     net: Net,
     tally: State,
     task: UInt[Array, " 3"],
     *,
     count: int,
     dtype: str,
-) -> tuple[State, Summaries, Weights]:
-    """Add the points of a `task` (replicate, start, stop) to its tally, `count` at a time.
-
-    The last batch comes with it, and stays on the device unless a pilot asks for it.
-    """
+) -> Drawn[State]:
+    """Add the points of a `task` (replicate, start, stop) to its tally, `count` at a time."""
     replicate, start, stop = task
-    words_from = batches(net, replicate, count)
+    points_from = batches(net, replicate, count)
 
-    def summarised(first: Array) -> tuple[Summaries, Weights]:
-        inputs, weights = program.source(words_from(first), np.dtype(dtype))
-        summaries = program.reducer(program.model(inputs))
-        return summaries, jnp.ones_like(summaries[:1]) if weights is None else weights
-
-    if counter is None:
-        return tally, *summarised(start)
-
-    def add(batch: Array, before: tuple[State, Summaries, Weights]) -> tuple[State, Array, Array]:
-        summaries, weights = summarised(batch * count)
+    def add(batch: Array, before: Drawn[State]) -> Drawn[State]:
+        summaries, weights = program(points_from(batch * count), np.dtype(dtype))
+        weights = jnp.ones_like(summaries[:1]) if weights is None else weights
         index = batch * count + jnp.arange(count, dtype=jnp.uint32)
         wanted = (index >= start) & (index < stop)
-        return counter(before[0], summaries, weights * wanted), summaries, weights
+        tally = counter(before.tally, summaries, weights * wanted)
+        is_broken = before.is_broken | has_nan(summaries) | has_nan(weights)
+        return Drawn(tally, is_broken, summaries, weights)
 
-    blank = tally, jnp.zeros((counter.summaries, count), dtype), jnp.zeros((1, count), dtype)
-    return jax.lax.fori_loop(start // count, (stop - 1) // count + 1, add, blank)
+    blanks = (jnp.zeros((rows, count), dtype) for rows in (program.summaries, 1))
+    first = Drawn(tally, jnp.zeros((), bool), *blanks)
+    return jax.lax.fori_loop(start // count, (stop - 1) // count + 1, add, first)
+
+
+@register_dataclass
+@dataclass(frozen=True)
+class NoCounter:
+    """For paths that are only looked at."""
+
+    def empty(self) -> None:
+        return None
+
+    def __call__(self, tally: None, summaries: Summaries, weights: Weights) -> None:
+        return None
 
 
 def place(tree: Found, device: Device) -> Found:
@@ -88,60 +103,57 @@ def place(tree: Found, device: Device) -> Found:
         return jax.block_until_ready(jax.device_put(tree, device))
 
 
-def bytes_per_path(program: Program, summaries: int, dtype: str) -> int:
+def bytes_per_path(program: Program, dtype: str) -> int:
     """The memory that a batch is sized for. `make gpu-compile` checks that it is enough."""
-    numbers = program.source.footprint + program.model.footprint
-    if summaries > 1:
-        numbers += 8 * summaries
+    numbers = program.footprint + 8 * program.summaries * (program.summaries > 1)
     return numbers * np.dtype(dtype).itemsize
 
 
 class Runner(Generic[State]):
     """A program placed on the devices. Path i is point i // 32 of replicate i % 32.
 
-    Each replicate has a tally of its own, which stays on one of the devices.
+    Each replicate has a tally of its own, which stays on one of the devices. `seed` is added to the
+    user's, for independent paths.
     """
 
     def __init__(
-        self,
-        program: Program,
-        settings: Settings,
-        summaries: int,
-        counter: Counter[State] | None,
-        seconds_per_path: float,
+        self, plan: Plan[Law], program: Program, counter: Counter[State], seed: int = 0
     ) -> None:
-        self.dtype = settings.dtype or "float32"
+        settings, self._plan = plan.settings, plan
         self.devices = devices.select(settings.device)
-        data = (
-            *cast((program, counter), self.dtype),
-            make_net(settings.seed, program.source.dimension),
-        )
+        net = make_net(settings.seed + seed, program.dimension)
+        data = *cast((program, counter), plan.dtype), net
         self._placed = [place(data, device) for device in self.devices]
-        empty = [place(counter.empty() if counter else None, device) for device in self.devices]
-        self.tallies: list[State] = [empty[r % len(empty)] for r in range(REPLICATES)]  # type: ignore[misc]
-        size = bytes_per_path(program, summaries, self.dtype)
-        self.largest = settings.batch or min(
-            devices.largest_batch(d, size, counter.summaries if counter else 1)
-            for d in self.devices
-        )
+        empty = [place(counter.empty(), device) for device in self.devices]
+        self.tallies: list[State] = [empty[r % len(empty)] for r in range(REPLICATES)]
         is_cpu = self.devices[0].platform == "cpu"
-        self._call_paths = _CALL_SECONDS / seconds_per_path if is_cpu else _GPU_CALL_PATHS
+        self._call_paths = _CALL_SECONDS / plan.seconds_per_path if is_cpu else _GPU_CALL_PATHS
+        size = bytes_per_path(program, plan.dtype)
+        self.largest = settings.batch or min(
+            power_of_two(int(self._call_paths)),
+            *(devices.largest_batch(d, size, program.summaries) for d in self.devices),
+        )
         self._compiled: dict[tuple[int, int], Compiled] = {}
         self.clock = DeviceClock()
 
-    def _draw(
-        self, replicate: int, start: int, stop: int, count: int
-    ) -> tuple[State, Array, Array]:
+    def _draw(self, replicate: int, start: int, stop: int, count: int) -> Drawn[State]:
         number = replicate % len(self.devices)
         task = np.array([replicate, start, stop], np.uint32)
         arguments = *self._placed[number], self.tallies[replicate], task
         with own_settings(), devices.watching_memory():
             if (key := (number, count)) not in self._compiled:
                 self._compiled[key] = compiled(
-                    draw, self.devices[number], *arguments, count=count, dtype=self.dtype
+                    draw, self.devices[number], *arguments, count=count, dtype=self._plan.dtype
                 )
+            began = time.perf_counter()
             with self.clock.busy():
-                return jax.block_until_ready(self._compiled[key](*arguments))
+                drawn: Drawn[State] = jax.block_until_ready(self._compiled[key](*arguments))
+            if np.asarray(drawn.is_broken):
+                raise self._plan.law.not_a_number()
+        # The plan's cost is a guess, above all for a user's function.
+        pace = (stop - start) / (time.perf_counter() - began)
+        self._call_paths = min(self._call_paths, pace * _SLOWEST_CALL_SECONDS)
+        return drawn
 
     def _shrinking(self, work: Callable[[int], Found], wanted: int) -> Found:
         """`work(batch)`, with half the batch for as long as the device runs out of memory."""
@@ -167,15 +179,16 @@ class Runner(Generic[State]):
         """Add the paths from `done` to `total` to the tallies, yielding how many at each step."""
         starts, stops = replicate_sizes(done), replicate_sizes(total)
         batch = devices.batch_for(int((stops - starts).max()), self.largest)
-        stride = batch * math.ceil(self._call_paths / batch)
 
         def add(replicate: int, start: int, stop: int) -> int:
             work = partial(self._draw, replicate, start, stop)
-            self.tallies[replicate] = self._shrinking(work, batch)[0]
+            self.tallies[replicate] = self._shrinking(work, batch).tally
             return stop - start
 
-        for first in range(starts.min() // batch * batch, stops.max(), stride):
-            ranges = zip(starts.clip(first), stops.clip(max=first + stride), strict=True)
+        end = starts.min() // batch * batch
+        while end < stops.max():
+            first, end = end, end + batch * math.ceil(self._call_paths / batch)
+            ranges = zip(starts.clip(first), stops.clip(max=end), strict=True)
             tasks = [(r, int(a), int(b)) for r, (a, b) in enumerate(ranges) if a < b]
             yield from self._in_parallel(add, tasks)
 
@@ -184,14 +197,16 @@ class Runner(Generic[State]):
         with own_settings():
             return jax.tree.map(lambda *arrays: np.stack(arrays), *self.tallies)
 
-    def _points(self, replicates: int, points: int, batch: int) -> tuple[np.ndarray, np.ndarray]:
+    def _points(
+        self, replicates: int, points: int, batch: int, kept: slice = slice(None)
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Summaries and weights of the first points of the first replicates, which go last."""
 
         def fetch(count: int) -> tuple[np.ndarray, np.ndarray]:
             def one(replicate: int, first: int) -> np.ndarray:
-                _, values, weights = self._draw(replicate, first, first + count, count)
+                drawn = self._draw(replicate, first, first + count, count)
                 with own_settings():
-                    return np.vstack([values, weights])
+                    return np.vstack([np.asarray(drawn.summaries)[kept], drawn.weights])
 
             tasks = [(r, first) for r in range(replicates) for first in range(0, points, count)]
             rows = np.hstack(list(self._in_parallel(one, tasks)))
@@ -203,15 +218,11 @@ class Runner(Generic[State]):
     def pilot(self, paths: int) -> Sample:
         """The first paths of one replicate, by the compiled program that counts."""
         values, weights = self._points(1, paths, devices.batch_for(0, self.largest))
-        if np.isnan(values).any():
-            raise not_a_number()
         return Sample(values[..., 0], weights[..., 0])
 
-    def sample(self, paths: int) -> Sample:
-        """The first paths all at once. For small numbers only."""
+    def sample(self, paths: int, kept: slice) -> Sample:
+        """The `kept` summaries of the first paths, all at once. For small numbers only."""
         points = math.ceil(paths / REPLICATES)
-        found = self._points(min(paths, REPLICATES), points, power_of_two(2 * points - 1))
+        found = self._points(min(paths, REPLICATES), points, power_of_two(2 * points - 1), kept)
         values, weights = (part.reshape(len(part), -1)[:, :paths] for part in found)
-        if np.isnan(values).any():
-            raise not_a_number()
         return Sample(values, weights)

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import special
 
-from calib.design import Design, drift_at
 from calib.exact.mesh import is_noisy
 from calib.exact.quadrature import NODES_PER_PANEL, Panels, gauss_rule, running_integral, weight_at
+from calib.laws.limit import LimitLaw
 from calib.spec import fits
 from calib.spec.arrays import Float
 
@@ -95,19 +95,19 @@ def _residual(x: Path, edges: np.ndarray, detrend: str) -> Path:
     return x - trends @ coefficients
 
 
-def _drift(design: Design, nodes: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+def _drift(law: LimitLaw, nodes: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     """μ at the nodes, less the integral of the trend that is fitted to dμ."""
-    mu, end = drift_at(design, nodes), drift_at(design, np.ones(1))[0]
+    mu, end = law.process.drift_at(nodes), law.process.drift_at(np.ones(1))[0]
     slope = 12 * (end / 2 - mu @ lengths)
     fitted = [end * nodes, slope * nodes * (nodes - 1) / 2]
-    return mu - sum(fitted[: fits.TERMS[design.detrend]])
+    return mu - sum(fitted[: fits.TERMS[law.detrend]])
 
 
-def _numerator(design: Design, p: Path, edges: np.ndarray, panels: Panels) -> Squares:
+def _numerator(law: LimitLaw, p: Path, edges: np.ndarray, panels: Panels) -> Squares:
     """Q(1), for the partial sums p and the design's drift."""
     cuts = np.union1d(panels.edges, edges)
     nodes, lengths = gauss_rule(cuts)
-    mass, mu = weight_at(design, nodes) * lengths, _drift(design, nodes, lengths)
+    mass, mu = weight_at(law, nodes) * lengths, _drift(law, nodes, lengths)
     firsts = NODES_PER_PANEL * np.searchsorted(cuts, edges)
     rows, offsets, rest, cross = [], [], 0.0, 0.0
     for cell, h in enumerate(np.diff(edges)):
@@ -120,11 +120,11 @@ def _numerator(design: Design, p: Path, edges: np.ndarray, panels: Panels) -> Sq
         factor = np.asarray(np.linalg.qr(np.sqrt(mass[own, None]) * values, mode="r"))
         rows.append(factor[:, :-1] @ p[cell])
         offsets.append(factor[:, -1])
-        if design.process == "u2":
+        if not law.process.is_integrated:
             rest += h * mass[own] @ _omitted_variance(fractions)
             # By parts, ∫ w μ R is the integral of ∫ w μ against −dR.
             cross += _omitted_square(running_integral(mass[own] * mu[own]), fractions, lengths[own])
-    variance = design.variance_ratio or 1
+    variance = law.process.variance
     return Squares(np.concatenate(rows), np.concatenate(offsets), variance * rest, variance * cross)
 
 
@@ -152,18 +152,18 @@ def _grade(forms: list[Squares], leaders: list[Squares]) -> None:
                 form.rows[:, first:] -= np.outer(form.rows[:, first:] @ mirror, 2 * mirror)
 
 
-def quadratic_forms(design: Design, edges: np.ndarray, panels: Panels) -> list[Squares]:
+def quadratic_forms(law: LimitLaw, edges: np.ndarray, panels: Panels) -> list[Squares]:
     """Q(1) on a mesh, and then ∫X² unless the process is u2."""
-    widths, noisy, a = np.diff(edges), is_noisy(design, edges), design.a or 0.0
+    widths, noisy, a = np.diff(edges), is_noisy(law, edges), law.process.growth
     noise = _noise(widths, noisy)
-    if design.process == "u2":
-        x = np.sqrt(design.variance_ratio or 1) * noise
+    if not law.process.is_integrated:
+        x = np.sqrt(law.process.variance) * noise
     else:
         x = _solved(noise, widths, a) * noisy[:, None, None]
-    x = _residual(x, edges, design.detrend)
-    forms = [_numerator(design, _solved(x, widths), edges, panels)]
+    x = _residual(x, edges, law.detrend)
+    forms = [_numerator(law, _solved(x, widths), edges, panels)]
     leaders = forms * _GRADED
-    if design.process != "u2":
+    if law.process.is_integrated:
         forms.append(_denominator(x, widths, noisy, a))
     if a > 0:
         leaders.insert(0, forms[1])

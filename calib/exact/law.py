@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from calib.design import Design
 from calib.exact import forms, mesh
 from calib.exact.inversion import FARTHEST
 from calib.exact.level import FormLaw, Level, RatioLaw, log_odds_below, log_quantile
 from calib.exact.quadrature import make_panels
+from calib.laws.limit import LimitLaw
+from calib.spec.estimate import Estimate
 from calib.spec.odds import log_odds
 
 _PARTS = (1, 2, 3, 4, 6, 8, 12, 16)
@@ -30,15 +30,7 @@ _GROWN_ROUNDING = 2e-15
 """An explosive path grows by exp(a), and so does the rounding beside its smaller components."""
 
 
-class ExactNumber(NamedTuple):
-    """A number and a bound on its numerical error. `bound` is as in `PValue`."""
-
-    value: float
-    stderr: float
-    bound: str | None = None
-
-
-_BELOW, _ABOVE = ExactNumber(1e-10, 1e-10, "<"), ExactNumber(1 - 1e-8, 1e-8, ">")
+_BELOW, _ABOVE = Estimate(1e-10, 1e-10, bound="<"), Estimate(1 - 1e-8, 1e-8, bound=">")
 """Beyond these a p-value is given as a bound."""
 
 
@@ -61,30 +53,30 @@ def _extrapolated(answers: list[float]) -> tuple[float, float]:
 
 
 class ExactLaw:
-    """The law of one design at κ = 1. Its levels are made on first use, and kept."""
+    """A law at κ = 1, with bounds on the numerical error. Its levels are made on first use."""
 
-    def __init__(self, design: Design) -> None:
-        self._design = design
-        self._sign = 1 if design.tail == "lower" else -1
-        self._panels = make_panels(design)
-        self._edges = mesh.coarsest(design, self._panels)
+    def __init__(self, law: LimitLaw) -> None:
+        self._law = law
+        self._sign = -law.tail.sign
+        self._panels = make_panels(law)
+        self._edges = mesh.coarsest(law, self._panels)
         self._blur = _ROUNDING + self._panels.unresolved
         self._made: dict[int, Level] = {}
 
     def _level(self, parts: int) -> Level:
         if parts not in self._made:
-            edges = mesh.refined(self._design, self._edges, parts)
-            made = forms.quadratic_forms(self._design, edges, self._panels)
+            edges = mesh.refined(self._law, self._edges, parts)
+            made = forms.quadratic_forms(self._law, edges, self._panels)
             self._made[parts] = FormLaw(*made) if len(made) == 1 else RatioLaw(*made)
         return self._made[parts]
 
     def _levels(self) -> Iterator[Level]:
-        normals = mesh.is_noisy(self._design, self._edges).sum() * forms.NORMALS_PER_CELL
+        normals = mesh.is_noisy(self._law, self._edges).sum() * forms.NORMALS_PER_CELL
         for count, parts in enumerate(_PARTS):
             if count < _FEWEST_LEVELS or parts * normals <= _MOST_NORMALS:
                 yield self._level(parts)
 
-    def limit(self, alpha: float) -> ExactNumber:
+    def limit(self, alpha: float) -> Estimate:
         """The value that the statistic passes with probability `alpha`."""
         wanted = self._sign * log_odds(alpha)
         guess, step = math.log(self._level(1).typical), 0.5
@@ -97,9 +89,9 @@ class ExactLaw:
             moved = abs(answers[-1] - guess) if len(answers) > 1 else 1e-3
             guess, step = answers[-1], max(moved / 2, _ROUNDING)
         value = math.exp(best)
-        return ExactNumber(value, value * math.expm1(error + _FLOOR + self._blur))
+        return Estimate(value, value * math.expm1(error + _FLOOR + self._blur))
 
-    def pvalue(self, statistic: float) -> ExactNumber:
+    def pvalue(self, statistic: float) -> Estimate:
         """The probability that the statistic passes this value."""
         low, high = log_odds(_BELOW.value), log_odds(_ABOVE.value)
         answers: list[float] = []
@@ -121,6 +113,6 @@ class ExactLaw:
         # Where the law is very narrow, even the last digits of the statistic matter.
         blurred = log_odds_below(self._level(2), statistic * (1 + self._blur))
         error += _FLOOR + abs(self._sign * blurred - answers[1])
-        error += _GROWN_ROUNDING * math.exp(self._design.a or 0)
+        error += _GROWN_ROUNDING * math.exp(self._law.process.growth)
         lowest, value, highest = special.expit(best + np.array([-error, 0, error])).tolist()
-        return ExactNumber(value, max(highest - value, value - lowest, value * _FLOOR))
+        return Estimate(value, max(highest - value, value - lowest, value * _FLOOR))

@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from calib.design import Design
 from calib.errors import CalibError
 from calib.exact.quadrature import Panels, gauss_rule, weight_at
+from calib.laws.limit import LimitLaw
 from calib.spec import kernels
 from calib.spec.arrays import Bool, Float
 
@@ -18,23 +18,16 @@ _MOST_JUMPS = 8
 _NARROWEST = 1e-9
 
 
-def _noisy_span(design: Design) -> tuple[float, float]:
-    """The times at which dB moves the path."""
-    start = design.theta if design.process == "u01" else 0.0
-    end = design.theta if design.process == "u10" else 1.0
-    return start, end
-
-
-def is_noisy(design: Design, edges: np.ndarray) -> Bool[np.ndarray, " cell"]:
+def is_noisy(law: LimitLaw, edges: np.ndarray) -> Bool[np.ndarray, " cell"]:
     """Which cells have noise. In the others X is 0 before detrending."""
-    start, end = _noisy_span(design)
+    start, end = law.process.noisy_span
     return (edges[:-1] >= start) & (edges[1:] <= end)
 
 
-def _corners(design: Design, panels: Panels) -> list[float]:
+def _corners(law: LimitLaw, panels: Panels) -> list[float]:
     """The times at which the path, the kernel or the drift is known to be uneven."""
-    corners = [0.0, 1.0] if design.theta is None else [0.0, design.theta, 1.0]
-    kernel_end = 1 - kernels.resolve(design.kernel).reach / design.zeta
+    corners = [0.0, 1.0] if law.change is None else [0.0, law.change, 1.0]
+    kernel_end = 1 - kernels.resolve(law.kernel).reach / law.zeta
     jumps = panels.jumps.tolist() if len(panels.jumps) <= _MOST_JUMPS else []
     for time in (*jumps, kernel_end):
         if time > 0 and min(abs(time - corner) for corner in corners) > _NARROWEST:
@@ -49,23 +42,23 @@ def _cut(edges: np.ndarray, parts: np.ndarray) -> np.ndarray:
     return np.concatenate([*pieces, edges[-1:]])
 
 
-def refined(design: Design, edges: np.ndarray, parts: int) -> Float[np.ndarray, " edge"]:
+def refined(law: LimitLaw, edges: np.ndarray, parts: int) -> Float[np.ndarray, " edge"]:
     """The mesh with each noisy cell cut into equal parts."""
-    return _cut(edges, np.where(is_noisy(design, edges), parts, 1))
+    return _cut(edges, np.where(is_noisy(law, edges), parts, 1))
 
 
-def coarsest(design: Design, panels: Panels) -> Float[np.ndarray, " edge"]:
+def coarsest(law: LimitLaw, panels: Panels) -> Float[np.ndarray, " edge"]:
     """Even cells for ∫X², and then more where the kernel has its weight."""
-    start, end = _noisy_span(design)
-    edges = np.array(_corners(design, panels))
-    if design.process != "u2":
-        density = (_EVEN_CELLS + abs(design.a or 0) / _A_PER_CELL) / (end - start)
+    start, end = law.process.noisy_span
+    edges = np.array(_corners(law, panels))
+    if law.process.is_integrated:
+        density = (_EVEN_CELLS + abs(law.process.growth) / _A_PER_CELL) / (end - start)
         parts = np.ceil(np.diff(edges) * density - 1e-9).clip(1).astype(int)
-        edges = _cut(edges, np.where(is_noisy(design, edges), parts, 1))
+        edges = _cut(edges, np.where(is_noisy(law, edges), parts, 1))
     nodes, lengths = gauss_rule(np.union1d(panels.edges, edges))
-    weight = weight_at(design, nodes)
+    weight = weight_at(law, nodes)
     mass = weight * lengths
-    if not mass[nodes > (start if design.detrend == "none" else 0)].any():
+    if not mass[nodes > (start if law.detrend == "none" else 0)].any():
         raise CalibError(
             "This law is degenerate: the kernel has no weight where the path moves, so that the "
             "statistic is 0 on every path. Change the kernel, or zeta."
@@ -74,7 +67,7 @@ def coarsest(design: Design, panels: Panels) -> Float[np.ndarray, " edge"]:
     for _ in range(_KERNEL_CELLS + halvings_to_reach_it):
         # What a cell leaves out of Q grows with its weight and with the cube of its width.
         left_out = np.histogram(nodes, edges, weights=mass)[0] * np.diff(edges) ** 3
-        left_out *= is_noisy(design, edges)
+        left_out *= is_noisy(law, edges)
         if not left_out.any():
             break
         worst = left_out.argmax()

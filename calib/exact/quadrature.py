@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from calib.design import Design, drift_at, has_drift
 from calib.errors import CalibError
+from calib.laws.limit import LimitLaw
 from calib.spec import checks, kernels
 from calib.spec.arrays import Float
 
@@ -42,16 +42,16 @@ class Panels(NamedTuple):
     """The share of the functions that the panels still miss."""
 
 
-def weight_at(design: Design, r: np.ndarray) -> np.ndarray:
+def weight_at(law: LimitLaw, r: np.ndarray) -> np.ndarray:
     """ζ K(ζ(1 − r)), the weight of P(r)² in Q(1)."""
-    function = kernels.FORMULAS[design.kernel] if isinstance(design.kernel, str) else design.kernel
-    values = checks.function_values("kernel", function, design.zeta * (1 - r))
+    function = kernels.FORMULAS[law.kernel] if isinstance(law.kernel, str) else law.kernel
+    values = checks.function_values("kernel", function, law.zeta * (1 - r))
     if values.min() < 0:
         raise CalibError(
             f"The kernel function must be non-negative, and reaches {values.min():g}. "
             "Change the function."
         )
-    return design.zeta * values
+    return law.zeta * values
 
 
 def _spread(edges: np.ndarray, points: np.ndarray) -> Float[np.ndarray, "panel point"]:
@@ -85,14 +85,14 @@ def _bisected(
         edges = np.union1d(edges, (edges[:-1] + widths / 2)[rough])
 
 
-def make_panels(design: Design) -> Panels:
+def make_panels(law: LimitLaw) -> Panels:
     """The panels of a design."""
-    ages = np.linspace(0, min(design.zeta, 2), 129)
+    ages = np.linspace(0, min(law.zeta, 2), 129)
     # Rounding keeps the two sets from leaving slivers, which would pass for jumps.
-    edges = np.unique(np.round([*np.linspace(0, 1, 129), *(1 - ages / design.zeta)], 9))
-    edges, unresolved = _bisected(lambda r: weight_at(design, r), edges)
-    if has_drift(design):
-        edges, missed = _bisected(lambda r: drift_at(design, r), edges)
+    edges = np.unique(np.round([*np.linspace(0, 1, 129), *(1 - ages / law.zeta)], 9))
+    edges, unresolved = _bisected(lambda r: weight_at(law, r), edges)
+    if law.process.has_drift:
+        edges, missed = _bisected(lambda r: law.process.drift_at(r), edges)
         unresolved += 2 * missed
     slivers = edges[1:][np.diff(edges) < _JUMP_WIDTH]
     jumps = slivers[np.diff(slivers, prepend=-1) > 1e-6]

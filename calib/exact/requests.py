@@ -1,14 +1,12 @@
 """Answers a request with source "exact", or refuses it before SciPy is imported."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
-from calib.design import Design, coordinates, element
 from calib.errors import CalibError
+from calib.laws.law import Law
+from calib.laws.limit import LimitLaw
 from calib.spec import checks
-from calib.spec.arrays import Numbers
+from calib.spec.arrays import Fields, Numbers
 from calib.spec.settings import Settings
 
 _MOST_ELEMENTS = 20_000
@@ -18,18 +16,19 @@ _FEWER_DIGITS_NOTE = (
 )
 
 
-def check_has_exact_law(design: Design) -> None:
-    """Refuse a design whose law is not that of a quadratic form, or of a ratio of two."""
-    if design.finite:
+def _with_exact_law(law: Law) -> LimitLaw:
+    """Refuse a law that is not that of a quadratic form, or of a ratio of two."""
+    if not isinstance(law, LimitLaw):
         raise CalibError(
-            "source = 'exact' gives the limit law, so finite cannot apply. Leave finite out, or "
-            "leave source out to simulate the finite sample."
+            "source = 'exact' gives a limit law, so finite cannot apply, nor a statistic that has "
+            "only a finite law. Leave finite out, or leave source out to simulate the sample."
         )
-    if (earliest := np.min(design.kappa)) < 1:
+    if (earliest := np.min(law.kappa)) < 1:
         raise CalibError(
             f"source = 'exact' needs kappa = 1, that is, a start at the horizon; with kappa = "
             f"{checks.shown(earliest)} no exact law is known. Leave source out, or give kappa = 1."
         )
+    return law
 
 
 def _check_accuracy(error: float, settings: Settings) -> None:
@@ -41,9 +40,10 @@ def _check_accuracy(error: float, settings: Settings) -> None:
 
 
 def exact_fields(
-    design: Design, name: str, values: Numbers, shape: tuple[int, ...], settings: Settings
-) -> Mapping[str, Any]:
+    requested: Law, name: str, values: Numbers, shape: tuple[int, ...], settings: Settings
+) -> Fields:
     """The fields of the result: limits if `name` is "alpha", p-values if it is "statistic"."""
+    law = _with_exact_law(requested)
     if (size := int(np.prod(shape))) > _MOST_ELEMENTS:
         raise CalibError(
             f"The arrays broadcast to {size:,} elements; with source = 'exact' the most is "
@@ -53,18 +53,18 @@ def exact_fields(
     from calib.exact.law import ExactLaw
 
     asked = np.broadcast_to(values, shape).copy()
-    axes = [np.broadcast_to(axis, shape) for axis in coordinates(design).values()]
+    axes = [np.broadcast_to(axis, shape) for axis in law.coordinates().values()]
     sharing: dict[tuple[float, ...], list[tuple[int, ...]]] = {}
     for index in np.ndindex(shape):
         sharing.setdefault(tuple(float(axis[index]) for axis in axes), []).append(index)
     value, stderr, bound = np.zeros(shape), np.zeros(shape), np.full(shape, None)
     done, worst = 0, 0.0
     for indices in sharing.values():
-        law = ExactLaw(element(design, shape, indices[0]))
-        compute = law.limit if name == "alpha" else law.pvalue
+        exact = ExactLaw(law.element(shape, indices[0]))
+        compute = exact.limit if name == "alpha" else exact.pvalue
         for index in indices:
             found = compute(float(asked[index]))
-            value[index], stderr[index], bound[index] = found
+            value[index], stderr[index], bound[index] = found.value, found.stderr, found.bound
             if not found.bound:
                 worst = max(worst, found.stderr / found.value)
                 _check_accuracy(worst, settings)

@@ -1,1 +1,1 @@
-"""Everything that is decided before JAX is imported: jobs, time grids, series models, budgets."""
+"""Everything that is decided before JAX is imported: jobs, time grids and budgets."""

@@ -5,14 +5,18 @@ The constants were measured on two x86 cores, and are good to a factor of about 
 
 import numpy as np
 
-from calib.design import is_rough
 from calib.errors import CalibError
+from calib.laws.finite import StatisticLaw
+from calib.laws.limit import LimitLaw
+from calib.laws.rule import Rule
 from calib.planning.grid import TimeGrid
 from calib.planning.jobs import Job
 from calib.spec import fits, kernels
-from calib.spec.arrays import Float, Numbers
+from calib.spec.arrays import Float
 from calib.spec.settings import MOST_PATHS, Settings
+from calib.spec.tails import Tail
 
+Levels = float | Float[np.ndarray, " level"]
 COMPILE_SECONDS = 0.3
 MARGIN = 1.1
 """A run aims this far past the paths that it needs; see docs/method.md#when-to-stop."""
@@ -21,30 +25,38 @@ _GPU_ALLOWANCE = 20
 """A request that names the GPU may be this much larger. It is a policy, not a measured speed."""
 
 
-def seconds_per_path(job: Job, grid: TimeGrid | None, settings: Settings) -> float:
-    """The time that one path takes."""
-    design = job.design
-    products = 1 + fits.running_terms(design.detrend)
-    if grid is None:
-        assert design.horizon and design.bandwidth
-        seen = min(kernels.resolve(design.kernel).reach * design.bandwidth, design.horizon)
-        nanoseconds = design.horizon * products * (4 + 0.02 * seen)
-    else:
-        outputs = 1 if is_rough(design) else 2
-        nanoseconds = grid.cells * (5 + products * outputs * (0.7 + 0.055 * grid.memory(design)))
-        nanoseconds += 0.004 * len(job.aims) * grid.cells * min(grid.cells, 1000)
-    return 1e-9 * (nanoseconds + 6 * len(job.windows)) * (2 if settings.dtype == "float64" else 1)
+def _seconds(nanoseconds: float, job: Job, dtype: str) -> float:
+    return 1e-9 * (nanoseconds + 6 * len(job.windows)) * (2 if dtype == "float64" else 1)
 
 
-def expected_paths(job: Job, alpha: Numbers, settings: Settings) -> float:
+def on_grid(law: LimitLaw, job: Job, grid: TimeGrid, dtype: str) -> float:
+    """The seconds that one path of a limit process takes."""
+    products = (1 + fits.running_terms(law.detrend)) * (1 if law.is_rough else 2)
+    nanoseconds = grid.cells * (5 + products * (0.7 + 0.055 * grid.memory(law)))
+    nanoseconds += 0.004 * len(job.aims) * grid.cells * min(grid.cells, 1000)
+    return _seconds(nanoseconds, job, dtype)
+
+
+def of_rule(rule: Rule, job: Job, dtype: str) -> float:
+    """The same for a rule on one series."""
+    seen = min(kernels.resolve(rule.kernel).reach * rule.bandwidth, rule.horizon)
+    products = 1 + fits.running_terms(rule.detrend)
+    return _seconds(rule.horizon * (1 + products * (3 + 0.002 * seen)), job, dtype)
+
+
+def of_statistic(law: StatisticLaw, job: Job, dtype: str) -> float:
+    """The same for any statistic, from the size of its program."""
+    return _seconds(3 * law.horizon + 0.05 * law.traced(dtype).work, job, dtype)
+
+
+def expected_paths(job: Job, alpha: Levels, settings: Settings) -> float:
     """About how many paths the limits at these levels need."""
     if settings.paths:
         return settings.paths
-    below = np.asarray(alpha if job.design.tail == "lower" else 1 - alpha)
-    small_values = (1.5 if job.design.process == "u2" else 3) * np.sqrt(0.05 / below)
-    large_values = (0.5 if job.design.process == "u2" else 0.2) * (0.05 / (1 - below)) ** 0.35
+    below, (low, high) = np.asarray(job.law.tail.below(alpha)), job.law.scatter
+    small_values, large_values = low * np.sqrt(0.05 / below), high * (0.05 / (1 - below)) ** 0.35
     spread = np.where(below < 0.5, small_values, large_values).max()
-    if job.aims and job.design.tail == "lower":
+    if job.aims and job.law.tail is Tail.LOWER:
         spread = 1.0 if len(job.windows) == 1 else spread / 1.3
     return float(spread / settings.tolerance) ** 2
 

@@ -1,17 +1,16 @@
 """Routes each limit or p-value of a request to a table, the engine or the exact law."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from calib.design import Design, broadcast_shape, coordinates, element
+from calib.design import Design
 from calib.errors import CalibError
-from calib.exact.requests import check_has_exact_law, exact_fields
+from calib.exact.requests import exact_fields
+from calib.laws.law import Law
 from calib.routing import simulations
-from calib.spec.arrays import Numbers
+from calib.spec.arrays import Fields, Numbers
 from calib.spec.settings import Settings
 from calib.store import lookup
 from calib.store.surface import Found
@@ -37,7 +36,7 @@ def _uses_tables(settings: Settings) -> bool:
 
 def _command(design: Design, name: str, value: float, settings: Settings) -> str:
     """The command that simulates one element of a request."""
-    options = {**design.to_dict(), "rtol": settings.rtol, "source": "simulate"}
+    options: Fields = {**design.to_dict(), "rtol": settings.rtol, "source": "simulate"}
     words = ["calib", "limit" if name == "alpha" else "pvalue", options.pop("process")]
     words += [f"--alpha {value:.12g}" if name == "alpha" else f"{value:.12g}"]
     for key, setting in options.items():
@@ -57,23 +56,26 @@ def _not_covered(design: Design, name: str, value: float, settings: Settings) ->
     )
 
 
-def _single(found: Found, value: float, name: str) -> dict[str, Any]:
+def _single(found: Found, value: float, name: str) -> Fields:
     fields = {"value": float(found.value), "stderr": float(found.stderr), "paths": int(found.paths)}
     notes = (_COARSE_NOTE,) if found.coarseness > lookup.COARSE else ()
     bound = {} if found.bound is None else {"bound": found.bound.item()}
     return {**fields, **bound, "source": "table", "notes": notes, name: value}
 
 
-def answer(design: Design, name: str, values: Numbers, settings: Settings) -> Mapping[str, Any]:
+def answer(law: Law, name: str, values: Numbers, settings: Settings) -> Fields:
     """The fields of the result: limits if `name` is "alpha", p-values if it is "statistic"."""
-    if settings.source == "exact":
-        check_has_exact_law(design)
-    point = {**coordinates(design), name: values}
-    shape, tabled = broadcast_shape(design, values), _uses_tables(settings)
+    design = law.design()
+    return {"design": design, **_found(law, design, name, values, settings)}
+
+
+def _found(law: Law, design: Design, name: str, values: Numbers, settings: Settings) -> Fields:
+    point = {**law.coordinates(), name: values}
+    shape, tabled = law.shape(values), _uses_tables(settings)
     if tabled and not shape and (single := lookup.one(design, point, settings)):
         return _single(single, values, name)
     if settings.source == "exact":
-        return exact_fields(design, name, values, shape, settings)
+        return exact_fields(law, name, values, shape, settings)
     size = math.prod(shape)
     if size > _MOST_ELEMENTS:
         raise CalibError(
@@ -88,7 +90,7 @@ def answer(design: Design, name: str, values: Numbers, settings: Settings) -> Ma
     notes: tuple[str, ...] = (_COARSE_NOTE,) if is_coarse[~left].any() else ()
     if left.any() and settings.source == "table":
         first = int(left.argmax())
-        missing = element(design, shape, np.unravel_index(first, shape))
+        missing = law.element(shape, np.unravel_index(first, shape)).design()
         raise _not_covered(missing, name, flat[name][first], settings)
     simulations.check_count(int(left.sum()))
     simulate = simulations.limits if name == "alpha" else simulations.pvalues
@@ -98,15 +100,15 @@ def answer(design: Design, name: str, values: Numbers, settings: Settings) -> Ma
         if not part.any():
             continue
         chosen = np.flatnonzero(part)
-        designs = [element(design, shape, np.unravel_index(k, shape)) for k in chosen]
-        for k, estimate in zip(chosen, simulate(designs, flat[name][part], own), strict=True):
+        laws = [law.element(shape, np.unravel_index(k, shape)) for k in chosen]
+        for k, estimate in zip(chosen, simulate(laws, flat[name][part], own), strict=True):
             found.value[k], found.stderr[k] = estimate.value, estimate.stderr
             found.paths[k], found.bound[k] = estimate.paths, estimate.bound
             notes += tuple(note for note in estimate.notes if note not in notes)
     fields = {"value": found.value, "stderr": found.stderr, "paths": found.paths, name: flat[name]}
     if name == "statistic":
         fields["bound"] = found.bound
-    source: Any = "simulate" if left[0] else "table"
+    source: Numbers = "simulate" if left[0] else "table"
     if left.any() != left.all():
         source = np.where(left, "simulate", "table").reshape(shape)
     shaped = {key: value.reshape(shape) if shape else value.item() for key, value in fields.items()}

@@ -6,12 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from calib.design import LONGEST_SIMULATED, Design
+from calib.design import Design
 from calib.errors import CalibError
 from calib.results import Fitted
 from calib.routing.control import Control
 from calib.rules import false_alarms
 from calib.rules.null import NullModel
+from calib.spec.ranges import LONGEST_SIMULATED
 
 
 def _stderr(rate: float) -> float:

@@ -9,18 +9,19 @@ import numpy as np
 
 from calib.design import Design
 from calib.errors import concerning
+from calib.laws.finite import RuleLaw
+from calib.laws.requests import rule_of
 from calib.planning import budget, jobs
-from calib.planning.models import Fetch, SeriesModel, change_point
 from calib.planning.plan import make_plan
+from calib.processes.series import Fetch, SeriesModel
 from calib.results import Study
+from calib.routing import simulations
 from calib.routing.calibration import CalibrationPlan, plan_calibration
 from calib.routing.track import Track
-from calib.spec.arrays import Int
 from calib.spec.settings import Settings
 
 _SERIES = 2000
 _AT_ONCE = 128
-_SIGNALS_TO_AVERAGE = 2
 
 
 def plan_study(
@@ -65,52 +66,6 @@ def _signal_times(plan: CalibrationPlan, fetch: Fetch, study: Settings) -> tuple
     return times, doubted
 
 
-def _mean(values: np.ndarray) -> tuple[float, float]:
-    return float(values.mean()), float(values.std(ddof=1) / len(values) ** 0.5)
-
-
-def _quantile(lengths: Int[np.ndarray, " series"], level: float) -> tuple[float, float]:
-    """Its error is a quarter of the distance between the levels two standard errors away."""
-    error = 2 * (level * (1 - level) / len(lengths)) ** 0.5
-    levels = np.clip([level - error, level, level + error], 0, 1)
-    low, value, high = np.quantile(lengths, levels, method="inverted_cdf")
-    return float(value), float(high - low) / 4
-
-
-def _figures(
-    times: Int[np.ndarray, " series"], rule: Design, theta: float | None, levels: list[float]
-) -> dict[str, Any]:
-    """The fields of `RunLength`, for independent series."""
-    assert rule.horizon and rule.start
-    signals, count = times > 0, len(times)
-    lengths = np.where(signals, times, rule.horizon)
-    measures = {"arl": lengths}
-    if theta is not None:
-        measures["delay"] = np.maximum(lengths - change_point(rule.horizon, theta), 0)
-    rate, error = _mean(signals)
-    pairs = {"signal_probability": (rate, error or 1 / count), "median": _quantile(lengths, 0.5)}
-    notes: tuple[str, ...] = ()
-    if not error:
-        which = "Every" if rate else "No"
-        notes += (f"{which} series signalled: the rate is within {3 / count:.2g} (95% bound).",)
-    pairs |= {name: _mean(values) for name, values in measures.items()}
-    if signals.sum() >= _SIGNALS_TO_AVERAGE:
-        pairs |= {f"conditional_{name}": _mean(v[signals]) for name, v in measures.items()}
-    else:
-        notes += ("Too few series signalled for the conditional figures, which are left out.",)
-    quantiles = {level: _quantile(lengths, level) for level in levels}
-    return {
-        **{name: value for name, (value, _) in pairs.items()},
-        **{f"{name}_stderr": stderr for name, (_, stderr) in pairs.items()},
-        "quantiles": {level: value for level, (value, _) in quantiles.items()},
-        "quantiles_stderr": {level: stderr for level, (_, stderr) in quantiles.items()},
-        "times": np.arange(rule.start, rule.horizon + 1.0),
-        "cdf": np.bincount(times, minlength=rule.horizon + 1)[rule.start :].cumsum() / count,
-        "paths": count,
-        "notes": notes,
-    }
-
-
 def run(
     plan: CalibrationPlan,
     series: SeriesModel | Fetch | None,
@@ -121,11 +76,16 @@ def run(
     """The study of `study.paths` series. `used` are the keywords that describe them."""
     assert series is not None and study.paths and plan.settings.paths
     paths = study.paths * plan.settings.paths
-    cost = make_plan(jobs.single(replace(plan.design, finite=True)), plan.settings)
+    cost = make_plan(jobs.single(RuleLaw(rule_of(plan.design))), plan.settings)
     budget.check_affordable(paths, paths * cost.seconds_per_path, study)
     fetch = partial(_generated, series, study.seed) if isinstance(series, SeriesModel) else series
     times, doubted = _signal_times(plan, fetch, study)
-    figures = _figures(times, plan.design, used.get("theta"), levels)
+
+    from calib.engine.estimates import runlengths
+    from calib.engine.estimates.signals import Timeline
+
+    timeline = Timeline.discrete(plan.design.start, plan.design.horizon, used.get("theta"))
+    figures = simulations.figures([runlengths.observed(timeline, times, levels)])
     if doubted > study.paths / 2:
         figures["notes"] += (
             f"In {doubted / study.paths:.0%} of the series the first {plan.design.start} "

@@ -7,16 +7,18 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from calib.design import LONGEST_SIMULATED, Design
+from calib.design import Design
 from calib.errors import CalibError
+from calib.laws.requests import rule_of
 from calib.planning import jobs
-from calib.planning.plan import make_plan
+from calib.planning.plan import dtype_for
 from calib.routing.control import checked_alpha
 from calib.rules.bootstrap import Bootstrap, Hardware
 from calib.rules.null import NullModel
 from calib.rules.spending import Boundary, Record, Schedule
 from calib.spec import checks
 from calib.spec.arrays import Float
+from calib.spec.ranges import LONGEST_SIMULATED
 from calib.spec.settings import Settings, check_enough_paths
 
 _PATHS = 1024
@@ -75,7 +77,7 @@ def plan_calibration(
             f"the most is {_MOST_VALUES // design.horizon:,} paths. Give fewer paths, or a less "
             "extreme alpha."
         )
-    dtype = make_plan(jobs.single(replace(design, finite=True)), settings).settings.dtype
+    dtype = dtype_for(rule_of(design), settings.dtype)
     plan = CalibrationPlan(design, alpha, replace(settings, paths=paths, dtype=dtype))
     if settings.device == "gpu":
         plan.hardware()

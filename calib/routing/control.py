@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypedDict
 
-from calib.design import DETECTS, Design, make_design
+from calib.design import Design
 from calib.errors import CalibError
+from calib.laws import requests
+from calib.laws.law import Law
 from calib.planning import jobs
 from calib.routing import answers
 from calib.spec import checks, kernels
@@ -42,22 +44,11 @@ class Control:
 
 def rule_design(detect: str, options: Mapping[str, Any]) -> Design:
     """The checked rule. Its process is the one that holds under the null hypothesis."""
-    if options.get("horizon") is None:
-        raise CalibError("horizon is missing. Give the number of observations to monitor.")
-    return make_design(DETECTS[checks.choice("detect", detect, DETECTS)], options, on_data=True)
+    return requests.make_rule(detect, options).design(requests.is_finite(options))
 
 
-def null_law(rule: Design) -> Design:
-    """The design whose law calibrates the rule: the rule itself if finite, or else its limit."""
-    if rule.finite:
-        return rule
-    names = "zeta", "kappa", "kernel", "detrend"
-    try:
-        return make_design(rule.process, {name: getattr(rule, name) for name in names})
-    except CalibError as error:
-        raise CalibError(
-            f"{error} Change the bandwidth or the start, or use finite or a limit of your own."
-        ) from None
+def null_law(rule: Design) -> Law:
+    return requests.null_law(requests.rule_of(rule), rule.finite)
 
 
 def checked_alpha(options: Mapping[str, Any]) -> float:

@@ -3,22 +3,22 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from calib.design import Design, is_silent_before_change
 from calib.errors import CalibError
+from calib.laws.law import Law
 from calib.planning import budget, jobs
 from calib.planning.jobs import Job
-from calib.planning.plan import Plan, make_plan
+from calib.planning.plan import GridPlan, Plan, make_plan
 from calib.spec import checks
-from calib.spec.arrays import Numbers
+from calib.spec.arrays import Fields, Numbers
+from calib.spec.estimate import Estimate
 from calib.spec.settings import Settings, check_enough_paths
 
 if TYPE_CHECKING:
-    from calib.engine.estimates.estimate import Estimate
-    from calib.engine.estimates.runlengths import Law
+    from calib.engine.estimates.runlengths import RunLengths
 
 _MOST_ELEMENTS = 50_000
 _MOST_POINTS = 20_000_000
@@ -35,12 +35,12 @@ def check_count(elements: int) -> None:
         )
 
 
-def afford(planned: Sequence[tuple[Job, Numbers]], settings: Settings) -> list[Plan]:
+def afford(planned: Sequence[tuple[Job, Numbers]], settings: Settings) -> list[Plan[Law]]:
     """The plans of jobs, each given with its levels, unless together they would take too long."""
     plans, seconds = [], 0.0
     for index, (job, alpha) in enumerate(planned):
         plans.append(make_plan(job, part_of(settings, index, len(planned))))
-        paths = budget.expected_paths(job, alpha, settings)
+        paths = plans[-1].expected_paths(alpha)
         seconds += budget.COMPILE_SECONDS + paths * plans[-1].seconds_per_path
         budget.check_affordable(paths, seconds, settings)
     return plans
@@ -54,23 +54,26 @@ def part_of(settings: Settings, index: int, count: int) -> Settings:
     return replace(settings, progress=lambda done, total: report(index + done / total, count))
 
 
-def limits(designs: Sequence[Design], alpha: np.ndarray, settings: Settings) -> list["Estimate"]:
-    """The limit of each design at its own level, from as few simulations as possible."""
-    keys = [(d.zeta, d.kappa, d.a, d.theta) for d in designs]
-    distinct = dict(zip(keys, designs, strict=True))
-    elements: dict[object, list[int]] = {}
-    for k, key in enumerate(keys):
-        elements.setdefault(key, []).append(k)
-    asked = list(elements.values())
+def _distinct(laws: Sequence[Law]) -> list[list[int]]:
+    """The places of each law that occurs among the elements of one request."""
+    places: dict[tuple[float, ...], list[int]] = {}
+    for k, law in enumerate(laws):
+        places.setdefault(tuple(law.coordinates().values()), []).append(k)
+    return list(places.values())
+
+
+def limits(laws: Sequence[Law], alpha: np.ndarray, settings: Settings) -> list[Estimate]:
+    """The limit of each law at its own level, from as few simulations as possible."""
+    asked = _distinct(laws)
     planned = []
-    for job, members in jobs.share(list(distinct.values()), jobs.depths_of(alpha)):
+    for job, members in jobs.share([laws[row[0]] for row in asked], jobs.depths_of(alpha)):
         levels = np.unique(alpha[np.concatenate([asked[m] for m in members])])
         planned.append((jobs.aimed(job, levels), levels, [asked[m] for m in members]))
     plans = afford([(job, levels) for job, levels, _ in planned], settings)
 
     from calib.engine.estimates import quantiles
 
-    answers = {}
+    answers: dict[int, Estimate] = {}
     for plan, (_, levels, rows) in zip(plans, planned, strict=True):
         judged = np.array([np.isin(levels, alpha[row]) for row in rows])
         found = quantiles.limits(plan, levels, judged)
@@ -78,27 +81,28 @@ def limits(designs: Sequence[Design], alpha: np.ndarray, settings: Settings) -> 
             for k, level in zip(row, np.searchsorted(levels, alpha[row]), strict=True):
                 place = window, level
                 answers[k] = replace(found, value=found.value[place], stderr=found.stderr[place])
-    return [answers[k] for k in range(len(designs))]
+    return [answers[k] for k in range(len(laws))]
 
 
-def pvalues(designs: Sequence[Design], values: np.ndarray, settings: Settings) -> list["Estimate"]:
-    """The p-value of each design's own statistic."""
-    plans = afford([(jobs.single(design), 0.05) for design in designs], settings)
+def pvalues(laws: Sequence[Law], values: np.ndarray, settings: Settings) -> list[Estimate]:
+    """The p-value of each law's own statistic. The statistics of one law share their paths."""
+    asked = _distinct(laws)
+    plans = afford([(jobs.single(laws[row[0]]), 0.05) for row in asked], settings)
 
     from calib.engine.estimates import probabilities
 
-    return [
-        probabilities.pvalue(plan, float(value)) for plan, value in zip(plans, values, strict=True)
-    ]
+    answers: dict[int, Estimate] = {}
+    for plan, row in zip(plans, asked, strict=True):
+        answers |= zip(row, probabilities.pvalues(plan, values[row]), strict=True)
+    return [answers[k] for k in range(len(laws))]
 
 
 def limit_by_run_length(
-    design: Design, name: str, target: float, settings: Settings
-) -> tuple["Estimate", "Estimate"]:
+    law: Law, name: str, target: float, settings: Settings
+) -> tuple[Estimate, Estimate]:
     """The limit whose "arl" or "median" is `target`, and the α that it implies."""
-    unit, earliest = design.horizon or 1, design.kappa
-    if is_silent_before_change(design):
-        earliest = max(earliest, design.theta)
+    law.check_has_times()
+    unit, earliest = law.unit, law.earliest
     if earliest == 1:
         raise CalibError(
             f"No limit gives {name} = {target:g}: monitoring starts at the horizon, so the run "
@@ -108,16 +112,16 @@ def limit_by_run_length(
     margin = checks.ALPHA_RANGE[0] * (1 - earliest) * unit if name == "arl" else 0
     low, high = earliest * unit + margin, unit - margin
     if not low < target < high:
-        how = "observations" if design.horizon else "shares of the horizon"
+        how = "observations" if unit > 1 else "shares of the horizon"
         raise CalibError(
             f"No limit gives {name} = {target:g}. Run lengths are in {how} here, and the range "
             f"that can be reached is between {low:.6g} and {high:.6g}. Choose a value within it."
         )
     if name == "arl":
-        job, weights = jobs.for_arl(design, earliest)
+        job, weights = jobs.for_arl(law)
         signalled = (1 - target / unit) / (1 - earliest)
     else:
-        job, weights = jobs.for_median(design, target / unit)
+        job, weights = jobs.for_median(law, target / unit)
         signalled = 0.5
     job = replace(job, depths=jobs.depths_of(signalled))
     check_enough_paths(settings, jobs.rarest(signalled))
@@ -128,62 +132,58 @@ def limit_by_run_length(
     return targets.limit_for(plan, weights, signalled)
 
 
-def quantile_levels(quantiles: Any) -> list[float]:
+def quantile_levels(quantiles: object) -> list[float]:
     """The checked levels of the run length's quantiles."""
     levels = _DEFAULT_QUANTILES if quantiles is None else quantiles
     return np.unique(checks.numbers("quantiles", levels, *checks.ALPHA_RANGE)).tolist()
 
 
 def run_lengths(
-    designs: Sequence[Design], limit: float, levels: list[float], settings: Settings
-) -> list["Law"]:
-    """The run length's law for each design."""
-    plans = afford([(jobs.single(design, refinement=2), 0.05) for design in designs], settings)
+    laws: Sequence[Law], limit: float, levels: list[float], settings: Settings
+) -> list["RunLengths"]:
+    """The run lengths of each law."""
+    laws[0].check_has_times()
+    plans = afford([(jobs.single(law, refinement=2), 0.05) for law in laws], settings)
 
     from calib.engine.estimates import runlengths
-    from calib.engine.simulation import Simulation
+    from calib.engine.kinds import simulation_of
 
-    return [runlengths.law(Simulation(p), limit, p.job.design.theta, levels) for p in plans]
+    return [runlengths.simulated(simulation_of(p), limit, p.law.change, levels) for p in plans]
 
 
-def trajectories(design: Design, settings: Settings) -> dict[str, Any]:
+def trajectories(law: Law, settings: Settings) -> Fields:
     """The fields of `Paths`."""
-    plan, count = make_plan(jobs.single(design), settings), settings.paths or 10
-    if plan.grid and not settings.steps and plan.grid.cells < _PLOTTED_STEPS:
+    law.check_has_times()
+    plan, count = make_plan(jobs.single(law), settings), settings.paths or 10
+    if isinstance(plan, GridPlan) and not settings.steps and plan.grid.cells < _PLOTTED_STEPS:
         refinement = math.ceil(_PLOTTED_STEPS / plan.grid.cells)
-        plan = make_plan(jobs.single(design, refinement=refinement), settings)
-    points = plan.grid.cells if plan.grid else design.horizon or 0
+        plan = make_plan(jobs.single(law, refinement=refinement), settings)
+    points = plan.grid.cells if isinstance(plan, GridPlan) else law.unit
     checks.integer("paths", count, 1, _MOST_POINTS // points, "All of them are held in memory.")
 
-    from calib.engine.reducers import Trajectories
-    from calib.engine.runner import Runner
-    from calib.engine.simulation import Simulation
+    from calib.engine.kinds import simulation_of
+    from calib.engine.runner import NoCounter, Runner
 
-    simulation = Simulation(plan)
-    runner: Runner[None] = simulation.runner(
-        simulation.untilted, Trajectories(simulation.sign), None
-    )
-    first, last = simulation.first[0], simulation.last[0]
-    return {
-        "s": simulation.edges[first : last + 1] / simulation.edges[last],
-        "values": runner.sample(count).values[first - 1 : last].T.astype(float),
-        "notes": simulation.notes,
-    }
+    simulation = simulation_of(plan)
+    program, watched, s = simulation.trajectories()
+    values = Runner(plan, program, NoCounter()).sample(count, watched).values
+    return {"s": s, "values": values.T.astype(float), "notes": simulation.notes}
 
 
-def figures(laws: Sequence["Law"], shape: tuple[int, ...] = ()) -> dict[str, Any]:
+def figures(each: Sequence["RunLengths"], shape: tuple[int, ...] = ()) -> Fields:
     """The fields of `RunLength`. In an array, a figure that one element lacks is NaN."""
 
-    def gather(values: list[Any]) -> Any:
+    def gather(values: list[Numbers]) -> Numbers:
         return np.reshape(values, (*shape, *np.shape(values[0]))) if shape else values[0]
 
-    fields: dict[str, Any] = {}
-    for name in dict.fromkeys(name for law in laws for name in law.figures):
-        pairs = [law.figures.get(name, (np.nan, np.nan)) for law in laws]
-        fields[name] = gather([value for value, _ in pairs])
-        fields[f"{name}_stderr"] = gather([stderr for _, stderr in pairs])
-    for k, name in enumerate(("quantiles", "quantiles_stderr")):
-        fields[name] = {p: gather([law.quantiles[p][k] for law in laws]) for p in laws[0].quantiles}
+    fields: Fields = {"quantiles": {}, "quantiles_stderr": {}}
+    for name in dict.fromkeys(name for one in each for name in one.figures):
+        found = [one.figures.get(name, Estimate(np.nan, np.nan)) for one in each]
+        fields[name] = gather([figure.value for figure in found])
+        fields[f"{name}_stderr"] = gather([figure.stderr for figure in found])
+    for level in each[0].quantiles:
+        fields["quantiles"][level] = gather([one.quantiles[level].value for one in each])
+        fields["quantiles_stderr"][level] = gather([one.quantiles[level].stderr for one in each])
     for name in "paths", "times", "cdf":
-        fields[name] = gather([getattr(law, name) for law in laws])
-    return {**fields, "notes": tuple(dict.fromkeys(note for law in laws for note in law.notes))}
+        fields[name] = gather([getattr(one, name) for one in each])
+    return {**fields, "notes": tuple(dict.fromkeys(note for one in each for note in one.notes))}

@@ -17,9 +17,9 @@ from calib.design import Design
 from calib.rules import autoregression, statistics
 from calib.rules.carry import Carry
 from calib.rules.null import has_unit_root
-from calib.rules.statistics import Ordinals, Values
 from calib.spec import fits, lags
 from calib.spec.arrays import Bool, Float, Tensor, UInt
+from calib.spec.fits import Ordinals, Values
 
 BLOCK = 32
 """Observations in a block: one for each bit of a random word."""
@@ -82,7 +82,7 @@ def statistic_step(
 
     if steps:
         y = carry.cumsum(y)
-    fit = statistics.running_fit(y, i, terms, carry.cumsum)
+    fit = fits.running_fit(y, i, terms, carry.cumsum)
     sums, counter = seen_by(weights.kernel, carry.cumsum(y)), seen_by(weights.kernel, i)
     # The pivot is the block's first row, so that no row depends on a later one even by rounding.
     above, _ = statistics.weighted_squares(
@@ -205,7 +205,7 @@ class Bootstrap:
         y = np.concatenate(parts, dtype=float)
         y = y.cumsum(axis=0) if has_unit_root(self._design) else y
         i, terms = np.arange(1.0, len(y) + 1)[:, None], fits.TERMS[self._design.detrend]
-        residuals = np.asarray(statistics.residuals(y, i, terms, len(sizes)), self._dtype)
+        residuals = np.asarray(fits.residuals(y, i, terms, len(sizes)), self._dtype)
         return residuals.reshape(len(parts), BLOCK, -1)
 
     def _next_block(self, sizes: Float[np.ndarray, " time"], whole: np.ndarray | None) -> Values:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from types import ModuleType
 
-from calib.rules.statistics import Operation, Values
+from calib.spec.fits import Operation, Values
 
 
 class Carry:

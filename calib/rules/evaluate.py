@@ -12,12 +12,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from calib.design import Design
 from calib.errors import CalibError
+from calib.laws.rule import Rule
 from calib.rules import statistics
-from calib.rules.statistics import Fit, Ordinals, Values
 from calib.spec import fits, lags
 from calib.spec.arrays import Numbers
+from calib.spec.fits import Fit, Ordinals, Values
 
 _EPSILON = np.finfo(float).eps
 _TRUSTED = 1e8 * _EPSILON
@@ -62,9 +62,11 @@ def _numerators(
         yield from _numerators(sums, i, fit, weights, *half)
 
 
-def _long_run_sums(y: Values, i: Ordinals, fit: Fit, rule: int | str, low: int) -> Iterator[Values]:
+def _long_run_sums(
+    y: Values, i: Ordinals, fit: Fit, lags_rule: int | str, low: int
+) -> Iterator[Values]:
     """The denominator of Ũ_n for n > low, one piece for each lag that the rule takes."""
-    lag = lags.lag_at(rule, i[low:, 0])
+    lag = lags.lag_at(lags_rule, i[low:, 0])
     cuts = low + np.array([0, *np.flatnonzero(np.diff(lag)) + 1, len(lag)])
     for first, last in pairwise(cuts):
         bartlett = partial(_filter, statistics.bartlett_weights(lag[first - low]))
@@ -81,8 +83,8 @@ def centred(y: np.ndarray, terms: int, upto: int) -> np.ndarray:
     if not terms:
         return y
     i = np.arange(1.0, len(y) + 1)[:, None]
-    once = statistics.residuals(y - y[0], i, terms, upto)
-    return np.asarray(statistics.residuals(once, i, terms, upto))
+    once = fits.residuals(y - y[0], i, terms, upto)
+    return np.asarray(fits.residuals(once, i, terms, upto))
 
 
 def rescaled(values: np.ndarray) -> np.ndarray:
@@ -103,26 +105,26 @@ def rounding_in_squares(n: Numbers, largest: Numbers) -> Numbers:
     return n * (ROUNDING * largest) ** 2
 
 
-def statistic(values: np.ndarray, design: Design, first: int = 1) -> np.ndarray:
+def statistic(values: np.ndarray, rule: Rule, first: int = 1) -> np.ndarray:
     """U_n or Ũ_n for n = first, …, len(values); NaN where the residuals are only rounding."""
     raw = rescaled(values)
     counter = np.arange(1.0, len(raw) + 1)[:, None]
     noise = rounding_in_squares(counter, np.maximum.accumulate(np.abs(raw)))
-    terms, running = fits.TERMS[design.detrend], fits.is_running(design.detrend)
-    weights = statistics.kernel_weights(design)
+    terms, running = fits.TERMS[rule.detrend], fits.is_running(rule.detrend)
+    weights = statistics.kernel_weights(rule)
     result = np.full((len(raw), 1), np.nan)
-    refitted = fits.running_terms(design.detrend)
+    refitted = fits.running_terms(rule.detrend)
     low = max(first - 1, refitted)
     while low < len(raw):
         # A running fit is renewed whenever the sample has doubled, from the past alone.
         high = min(2 * low, len(raw)) if running else len(raw)
         i = counter[:high]
         y = centred(raw[:high], terms, low + 1 if running else high)
-        fit = statistics.running_fit(y, i, refitted, cumsum)
+        fit = fits.running_fit(y, i, refitted, cumsum)
         squares = statistics.sum_of_squares(y, i, fit, cumsum)[low:]
         below = i[low:] * squares
-        if design.lags is not None:
-            below = np.vstack(list(_long_run_sums(y, i, fit, design.lags, low)))
+        if rule.lags is not None:
+            below = np.vstack(list(_long_run_sums(y, i, fit, rule.lags, low)))
         above = np.vstack(list(_numerators(cumsum(y), i, fit, weights, low, high)))
         np.divide(above, below, out=result[low:high], where=squares > noise[low:high])
         low = high

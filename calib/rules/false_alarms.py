@@ -8,13 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from calib.design import FIRST_START, Design, is_rough
+from calib.design import Design
 from calib.errors import CalibError
 from calib.rules import autoregression, statistics
 from calib.rules.bootstrap import Bootstrap, Host
 from calib.rules.null import NullModel
-from calib.spec import lags
+from calib.spec import fits, lags
 from calib.spec.arrays import Float, Numbers
+from calib.spec.ranges import FIRST_START
 
 PATHS = 4096
 _PATHS_AT_ONCE = 1024
@@ -83,7 +84,11 @@ def _in_longer_steps(
         own = np.quantile(
             _extremes(short, np.zeros(len(summed)), np.ones(horizon), seed), 1 - alpha
         )
-        left = 0 if design.finite else stride ** (-0.5 if is_rough(design) else -1)
+        left = (
+            0
+            if design.finite
+            else stride ** (-0.5 if design.lags and fits.is_running(design.detrend) else -1)
+        )
         level = own * (level / own) ** left
     return float(np.mean(_extremes(short, summed, sizes, seed, factor) > level))
 

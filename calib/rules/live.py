@@ -10,12 +10,12 @@ from functools import partial
 
 import numpy as np
 
-from calib.design import Design
+from calib.laws.rule import Rule
 from calib.rules import evaluate, statistics
 from calib.rules.carry import Carry
-from calib.rules.statistics import Fit, Ordinals, Values
 from calib.spec import fits, lags
 from calib.spec.arrays import Float
+from calib.spec.fits import Fit, Ordinals, Values
 
 _DEGREE = 4
 """That of the biweight kernel, the highest among the named ones."""
@@ -89,9 +89,9 @@ class _Numerator:
 class LiveStatistic:
     """U_n or Ũ_n at the last observation, as `evaluate.statistic` gives it."""
 
-    def __init__(self, design: Design) -> None:
-        self._design, self._terms = design, fits.running_terms(design.detrend)
-        self._numerator = _Numerator(statistics.kernel_weights(design))
+    def __init__(self, rule: Rule) -> None:
+        self._rule, self._terms = rule, fits.running_terms(rule.detrend)
+        self._numerator = _Numerator(statistics.kernel_weights(rule))
         self._count, self._sums = 0, np.empty(0)
         self._lag, self._peak, self._bound = 0, 0.0, 0.0
 
@@ -102,7 +102,7 @@ class LiveStatistic:
         self._exponent, self._bound = -math.frexp(self._peak)[1], 2 * self._peak
         self._origin = raw[0, 0] if self._terms else 0.0
         i = np.arange(1.0, len(raw) + 1)[:, None]
-        fit = statistics.running_fit(raw - self._origin, i, self._terms, evaluate.cumsum)
+        fit = fits.running_fit(raw - self._origin, i, self._terms, evaluate.cumsum)
         self._trend = [c[-1, 0] for c in fit]
         self._lag, self._bartlett = lag, statistics.bartlett_weights(lag)
         self._kept: list[Values] = []
@@ -120,10 +120,10 @@ class LiveStatistic:
         y = y - sum(c * i**power for power, c in enumerate(self._trend))
         carry = Carry(np, evaluate.cumsum, self._kept)
         self._sums[first : self._count] = carry.cumsum(y)[:, 0]
-        fit = statistics.running_fit(y, i, self._terms, carry.cumsum)
+        fit = fits.running_fit(y, i, self._terms, carry.cumsum)
         squares = statistics.sum_of_squares(y, i, fit, carry.cumsum)
         below = i * squares
-        if self._design.lags is not None:
+        if self._rule.lags is not None:
             below = statistics.long_run_sum(y, i, fit, carry.cumsum, partial(self._filter, carry))
         self._kept = carry.kept
         return fit, squares, below
@@ -131,7 +131,7 @@ class LiveStatistic:
     def at(self, values: Float[np.ndarray, " time"]) -> float:
         """The statistic of `values`. It is quick if the last call had all but the last of them."""
         n, size = len(values), abs(float(values[-1]))
-        lag = int(lags.lag_at(self._design.lags or 1, n))
+        lag = int(lags.lag_at(self._rule.lags or 1, n))
         if n != self._count + 1 or n > len(self._sums) or lag != self._lag or size > self._bound:
             self._restart(values, lag)
         self._peak = max(self._peak, size)

@@ -11,7 +11,7 @@ import numpy as np
 
 from calib.design import Design
 from calib.errors import CalibError
-from calib.rules import evaluate, statistics
+from calib.rules import evaluate
 from calib.rules.autoregression import Autoregression, coefficients
 from calib.spec import fits
 from calib.spec.arrays import Float
@@ -34,7 +34,7 @@ def has_unit_root(design: Design) -> bool:
 def _without_trend(x: ByObservation, terms: int, known: int) -> ByObservation:
     """The first `known` values less their fit, and each later one less the fit up to itself."""
     y, i = evaluate.centred(x[:, None], terms, known), np.arange(1.0, len(x) + 1)[:, None]
-    fit = statistics.running_fit(y, i, terms, evaluate.cumsum)
+    fit = fits.running_fit(y, i, terms, evaluate.cumsum)
     later = y - sum(c * i**power for power, c in enumerate(fit))
     return np.append(y[:known], later[known:])
 

@@ -4,55 +4,26 @@ See docs/method.md#the-rules. The caller supplies the two operations whose best 
 hardware: a cumulative sum, and a weighted sum over the past.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from calib.design import Design
+from calib.laws.rule import Rule
 from calib.spec import fits, kernels
-from calib.spec.arrays import Float, Tensor
-
-Operation = Callable[[Tensor], Tensor]
-Values = Float[Tensor, "... time series"]
-Ordinals = Float[Tensor, "... time 1"]
-"""The number i of each observation, from 1."""
-Fit = Sequence[Values]
-"""The coefficients of 1 and of i, as many as are fitted, at each time."""
+from calib.spec.arrays import Float
+from calib.spec.fits import Fit, Operation, Ordinals, Values
 
 
-def kernel_weights(design: Design) -> Float[np.ndarray, " age"]:
+def kernel_weights(rule: Rule) -> Float[np.ndarray, " age"]:
     """K(age / h) / h for the ages 0, 1, … at which it is not negligible."""
-    assert design.horizon and design.bandwidth
-    kernel = kernels.resolve(design.kernel)
-    oldest = int(min(kernel.reach * design.bandwidth, design.horizon - 1))
-    return kernel(np.arange(oldest + 1) / design.bandwidth) / design.bandwidth
+    kernel = kernels.resolve(rule.kernel)
+    oldest = int(min(kernel.reach * rule.bandwidth, rule.horizon - 1))
+    return kernel(np.arange(oldest + 1) / rule.bandwidth) / rule.bandwidth
 
 
 def bartlett_weights(lag: int) -> Float[np.ndarray, " age"]:
     """1 − j/m for j = 0, …, m − 1, with half weight on j = 0, which is counted twice."""
     return np.append(0.5, 1 - np.arange(1, lag) / lag)
-
-
-def _line(terms: int, n: Ordinals | float, total: Values, moment: Values | float) -> list[Values]:
-    """The least-squares coefficients of 1 and i, from ΣY and Σ iY over i ≤ n."""
-    if terms < 2:
-        return [total / n][:terms]
-    # At n = 1 the slope is 0/0, and is made 0.
-    slope = (12 * moment - 6 * (n + 1) * total) / (n * (n * n - 1) + (n == 1))
-    return [total / n - slope * (n + 1) / 2, slope]
-
-
-def residuals(y: Values, i: Ordinals, terms: int, upto: int) -> Values:
-    """All of y, less the fit to its first `upto` observations. `i` counts them from 1."""
-    fit = _line(terms, float(upto), y[:upto].sum(0), (i * y)[:upto].sum(0))
-    return y - sum(c * i**power for power, c in enumerate(fit))
-
-
-def running_fit(y: Values, i: Ordinals, terms: int, cumsum: Operation) -> list[Values]:
-    """The coefficients of the fit to Y_1..Y_n, for each n."""
-    if not terms:
-        return []
-    return _line(terms, i, cumsum(y), cumsum(i * y) if terms == 2 else 0)
 
 
 def weighted_squares(
@@ -72,17 +43,22 @@ def weighted_squares(
     return fits.refitted(lambda u, v: smooth(u * v), sums, basis, departures), sums
 
 
-def long_run_sum(
-    y: Values, i: Ordinals, fit: Fit, cumsum: Operation, bartlett: Operation
-) -> Values:
-    """G_0 + 2 Σ (1 − j/m) G_j of the residuals, for each n. With m = 1 it is ΣY²."""
+def long_run_form(vectors: Sequence[tuple[Values, Values]], fit: Fit, cumsum: Operation) -> Values:
+    """`long_run_sum`, from Y and each term of the fit, beside their Bartlett-weighted pasts."""
 
     def form(u: tuple[Values, Values], v: tuple[Values, Values]) -> Values:
         (u_now, u_past), (v_now, v_past) = u, v
         return cumsum(u_now * v_past + u_past * v_now)
 
-    basis = [(i**power, bartlett(i**power)) for power in range(len(fit))]
-    return fits.refitted(form, (y, bartlett(y)), basis, fit)
+    return fits.refitted(form, vectors[0], vectors[1:], fit)
+
+
+def long_run_sum(
+    y: Values, i: Ordinals, fit: Fit, cumsum: Operation, bartlett: Operation
+) -> Values:
+    """G_0 + 2 Σ (1 − j/m) G_j of the residuals, for each n. With m = 1 it is ΣY²."""
+    vectors = [y, *(i**power for power in range(len(fit)))]
+    return long_run_form([(x, bartlett(x)) for x in vectors], fit, cumsum)
 
 
 def sum_of_squares(y: Values, i: Ordinals, fit: Fit, cumsum: Operation) -> Values:

@@ -5,6 +5,7 @@ importing it would slow every lookup. A lone axis has a leading space, which tel
 not the name of a type.
 """
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, TypeAlias
 from typing import Annotated as Bool
 from typing import Annotated as Float
@@ -24,4 +25,15 @@ else:
 Numbers: TypeAlias = Any
 """A float, or an array of floats where a request broadcasts. Callers know which they asked for."""
 
-__all__ = ["Bool", "Float", "Int", "Numbers", "Tensor", "UInt"]
+Fields: TypeAlias = dict[str, Any]
+"""Keywords for the constructor of a result, or its JSON."""
+Index: TypeAlias = tuple[int | np.integer, ...]
+
+__all__ = ["Bool", "Fields", "Float", "Index", "Int", "Numbers", "Tensor", "UInt", "picked"]
+
+
+def picked(
+    arrays: Mapping[str, Numbers], shape: tuple[int, ...], index: Index
+) -> dict[str, Numbers]:
+    """The element of each array at `index`, once they are broadcast to `shape`."""
+    return {name: float(np.broadcast_to(value, shape)[index]) for name, value in arrays.items()}

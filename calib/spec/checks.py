@@ -171,3 +171,8 @@ def function_values(name: str, function: Any, points: np.ndarray) -> np.ndarray:
         where = points[~np.isfinite(values)].flat[0]
         raise CalibError(f"The {name} function is not finite at {where:g}; make it so.")
     return values
+
+
+def is_plain_name(name: object) -> bool:
+    """Whether a name can stand in a table and its exports without being taken for markup."""
+    return isinstance(name, str) and re.fullmatch(r"[A-Za-z][A-Za-z0-9_-]{0,63}", name) is not None

@@ -3,9 +3,15 @@
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
-from calib.spec.arrays import Tensor
+from calib.spec.arrays import Float, Tensor
 
 Vector = TypeVar("Vector")
+Operation = Callable[[Tensor], Tensor]
+Values = Float[Tensor, "... time series"]
+Ordinals = Float[Tensor, "... time 1"]
+"""The number i of each observation, from 1."""
+Fit = Sequence[Values]
+"""The coefficients of 1 and of i, as many as are fitted, at each time."""
 
 TERMS = {"none": 0, "mean": 1, "linear": 2, "running-mean": 1, "running-linear": 2}
 """How many coefficients each kind of detrending fits."""
@@ -31,6 +37,33 @@ def family(detrend: str) -> str:
 def running_terms(detrend: str) -> int:
     """How many coefficients are fitted anew at each time."""
     return TERMS[detrend] if is_running(detrend) else 0
+
+
+def line(terms: int, n: Ordinals | float, total: Values, moment: Values | float) -> list[Values]:
+    """The least-squares coefficients of 1 and i, from ΣY and Σ iY over i ≤ n."""
+    if terms < 2:
+        return [total / n][:terms]
+    # At n = 1 the slope is 0/0, and is made 0.
+    slope = (12 * moment - 6 * (n + 1) * total) / (n * (n * n - 1) + (n == 1))
+    return [total / n - slope * (n + 1) / 2, slope]
+
+
+def residuals(y: Values, i: Ordinals, terms: int, upto: int) -> Values:
+    """All of y, less the fit to its first `upto` observations. `i` counts them from 1."""
+    fit = line(terms, float(upto), y[:upto].sum(0), (i * y)[:upto].sum(0))
+    return y - sum(c * i**power for power, c in enumerate(fit))
+
+
+def running_fit(y: Values, i: Ordinals, terms: int, cumsum: Operation) -> list[Values]:
+    """The coefficients of the fit to Y_1..Y_n, for each n."""
+    if not terms:
+        return []
+    return line(terms, i, cumsum(y), cumsum(i * y) if terms == 2 else 0)
+
+
+def summed_trends(i: Ordinals, terms: int) -> list[Ordinals]:
+    """The partial sums of 1 and of i, as many as are fitted."""
+    return [i, i * (i + 1) / 2][:terms]
 
 
 def expanded(

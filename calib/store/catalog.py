@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator
 from functools import cache, lru_cache
 
-from calib.design import DEFAULT_TAILS
+from calib.processes import MONITORED
 from calib.store.table import Table
 
 
@@ -43,11 +43,12 @@ def _user_paths(named: tuple[str, ...]) -> list[str]:
 def search(process: str, named: tuple[str, ...]) -> Iterator[Table]:
     """The tables to try for a process, in order. All the user's must be readable."""
     yield from list(map(_users, _user_paths(named)))
-    yield _shipped(process)
+    if process in MONITORED:
+        yield _shipped(process)
 
 
 def paths(names: tuple[str, ...]) -> list[str]:
     """Files by name, where a process stands for its shipped table; all tables if none is named."""
     if not names:
-        return [*_user_paths(()), *map(shipped_path, DEFAULT_TAILS)]
-    return [shipped_path(n.lower()) if n.lower() in DEFAULT_TAILS else n for n in names]
+        return [*_user_paths(()), *map(shipped_path, MONITORED)]
+    return [shipped_path(n.lower()) if n.lower() in MONITORED else n for n in names]

@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from calib.design import LABELS
 from calib.errors import CalibError
 from calib.spec import checks
 from calib.spec.digits import compact, supported
-from calib.store.format import Layout
+from calib.spec.tails import Tail
+from calib.store.format import LABELS, Layout
 from calib.store.table import Table, coverage, layouts, surface
 
 _MOST_VALUES = 1_000_000
@@ -49,7 +49,7 @@ def _records(table: Table, wanted: Mapping[str, Sequence[Any]]) -> Iterator[dict
                 fixed = {
                     k: checks.choice(k, v, LABELS[k]) for k, v in zip(LABELS, labels, strict=True)
                 }
-                fixed["tail"] = checks.choice("tail", layout.tail, ("lower", "upper"))
+                fixed["tail"] = Tail.named(layout.tail).value
                 fixed |= layout.extras()
                 found = surface(table, group, *labels[1:]).limit(mesh)
                 limits = zip(points, found.value.tolist(), found.stderr.tolist(), strict=True)

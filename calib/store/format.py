@@ -5,7 +5,7 @@ import io
 import json
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,11 +14,19 @@ import h5py
 import numpy as np
 
 from calib.errors import CalibError
-from calib.store import packing, scaling
+from calib.processes import MONITORED
+from calib.spec import fits, kernels
+from calib.store import packing
 
 NAME = "calib-table"
 VERSION = 2
 """The newest that is read. A file with no scaled group is still written as version 1."""
+LABELS: dict[str, Collection[str]] = {
+    "process": MONITORED,
+    "kernel": kernels.FORMULAS,
+    "detrend": fits.TERMS,
+}
+"""The names that may be an axis of a recipe, and the values of each."""
 LABEL_AXES = ("kernel", "detrend")
 NUMBER_AXES = ("a", "theta", "zeta", "kappa", "alpha")
 MOST_VALUES = 20_000_000
@@ -251,7 +259,7 @@ class File:
         names = "process", "tail", "variance_ratio", "drift_slope"
         layout = Layout(axes=axes, **{name: _attribute(group, name) for name in names})
         if "scaled" in group:
-            scaled = (*scaling.AXES[layout.process], "alpha")
+            scaled = (*MONITORED[layout.process].scaled_axes, "alpha")
             layout = replace(layout, scaled={k: self._nodes(group["scaled"], k) for k in scaled})
         for shape in layout.shape, layout.simulated_shape:
             if math.prod(shape) > MOST_VALUES:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from calib.spec.arrays import Float, Int
+from calib.spec.tails import Tail
 
 _STEPS_OF_LOG = 2**15
 _STEPS_OF_OCTAVE = 8
@@ -22,9 +23,9 @@ def _unit(value: Limits, stderr: Limits) -> Float[np.ndarray, "... 1 alpha"]:
     return np.exp2(np.floor(np.log2(np.maximum(_STEPS_OF_LOG * coarsest, 1))))
 
 
-def packed(value: Limits, stderr: Limits, tail: str) -> Packed:
+def packed(value: Limits, stderr: Limits, tail: Tail) -> Packed:
     """Second differences of the limits' rounded logs, and their errors in eighths of an octave."""
-    sign, unit = 1 if tail == "lower" else -1, _unit(value, stderr)
+    sign, unit = -tail.sign, _unit(value, stderr)
     steps = sign * (unit * np.rint(_STEPS_OF_LOG * np.log(value) / unit)).astype(np.int64)
     # Rounding must not tie two levels of a law that is almost a point.
     ramp = np.arange(steps.shape[-1])

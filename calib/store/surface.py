@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from calib.processes.monitored import Point
 from calib.spec.arrays import Float, Numbers
 from calib.spec.odds import from_log_odds
 from calib.store.axis import Axis, hermite
-from calib.store.scaling import Point
 
 _CHUNK = 512
 _ROW, _WHOLE_ROW = 40, 50

@@ -3,15 +3,14 @@
 import json
 import os
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from calib.design import Design
+from calib.processes import MONITORED
 from calib.spec import checks, fits
 from calib.store.format import LABEL_AXES, File, Layout
-from calib.store.scaling import scaled
 from calib.store.surface import Surface
 
 
@@ -80,7 +79,7 @@ def surface_of(layout: Layout, detrend: str, arrays: list[np.ndarray]) -> Surfac
     # With a running fit, an explosive uz rises steeply in κ to a corner and is flat from there on.
     # Mended forwards, an overshoot at the corner would lift all of the flat stretch.
     backwards = layout.process == "uz" and fits.is_running(detrend)
-    to_axes = partial(scaled, layout.process)
+    to_axes = MONITORED[layout.process].scaled
     return Surface(layout.scaled, layout.tail, arrays, numeric, to_axes, backwards)
 
 

@@ -10,10 +10,10 @@ from programs import LEVELS, PROGRAMS, USUAL, calls, job_of, plan_of
 
 import calib
 from calib.engine import devices
-from calib.engine.context import own_settings
 from calib.engine.estimates import quantiles
 from calib.engine.simulation import Simulation
 from calib.planning.plan import make_plan
+from calib.spec.jax_settings import own_settings
 from calib.spec.settings import Settings
 
 

@@ -4,8 +4,8 @@ import jax
 import numpy as np
 import pytest
 
-from calib.engine.reducers import BROKEN, Extreme, Extremes, Passage
-from calib.engine.trace import Trace, through_middles
+from calib.engine.limits.reducers import BROKEN, Extreme, Extremes, Passage
+from calib.engine.limits.trace import Trace, through_middles
 
 reduced = jax.jit(lambda reducer, trace: reducer(trace))
 

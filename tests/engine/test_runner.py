@@ -16,7 +16,7 @@ import calib
 from calib.engine import compiling, devices, runner
 from calib.engine.estimates import quantiles
 from calib.engine.estimates.histogram import WHOLE, Histograms
-from calib.engine.samples import supplied
+from calib.engine.finite import supplied
 from calib.engine.simulation import Simulation
 
 

@@ -7,22 +7,16 @@ import numpy as np
 
 from calib.engine import devices
 from calib.engine.compiling import compiled
-from calib.engine.context import own_settings
 from calib.engine.estimates.estimate import error_of_mean
-from calib.engine.estimates.histogram import (
-    BINS,
-    ROUNDING,
-    WHOLE,
-    Extent,
-    Histograms,
-    Tally,
-    extent,
-)
+from calib.engine.estimates.histogram import BINS, WHOLE, Histograms, Tally, offset_of
 from calib.engine.runner import Runner, place, replicate_sizes
 from calib.spec.arrays import Float, Int, Tensor
+from calib.spec.jax_settings import own_settings
 from calib.spec.odds import from_log_odds, log_odds
 from calib.spec.settings import REPLICATES
 
+_DEEPEST = np.log(1e6)
+"""An atom at 0 below a quantile counts as this far away."""
 _MOST_ON_HOST = 8
 """So few histograms are summed sooner on the host than the device's sum is compiled."""
 
@@ -35,6 +29,17 @@ class Moments(NamedTuple):
     first: Float[Tensor, "row bin"]
     second: Float[Tensor, "row bin"]
     mixed: Float[Tensor, "row bin"]
+
+
+class Quantiles(NamedTuple):
+    """Values, their standard errors, and the bins that they were read from."""
+
+    value: ByLevel
+    stderr: ByLevel
+    jump: ByLevel
+    """A quarter of the distance between the quantiles two standard errors of the level away."""
+    opens: ByLevel
+    closes: ByLevel
 
 
 def cumulative(counts: Int[Tensor, "... bin"], paths: Tensor) -> Float[Tensor, "... bin"]:
@@ -78,17 +83,15 @@ def excess_share(f: np.ndarray) -> np.ndarray:
 class Distributions:
     """The law of each row of some histograms, after so many paths."""
 
-    def __init__(self, histograms: Histograms, moments: Moments, extent: Extent) -> None:
-        self._histograms, self._moments = histograms, jax.tree.map(np.asarray, moments)
-        self._least, self._most = (end[:, None] for end in extent)
+    def __init__(self, histograms: Histograms, runner: Runner[Tally], paths: int) -> None:
+        self._histograms, self._moments = (
+            histograms,
+            jax.tree.map(np.asarray, _moments(runner, paths)),
+        )
         self._total = self._moments.first[:, -1:] / REPLICATES
-
-    @classmethod
-    def of(cls, histograms: Histograms, runner: Runner[Tally], paths: int) -> "Distributions":
         with own_settings():
-            least = np.min([tally.least for tally in runner.tallies], axis=0)
-            most = np.max([tally.most for tally in runner.tallies], axis=0)
-        return cls(histograms, _moments(runner, paths), extent(least, most))
+            self._least = offset_of(np.min([t.least for t in runner.tallies], axis=0))[:, None]
+            self._most = offset_of(np.max([t.most for t in runner.tallies], axis=0))[:, None]
 
     def _at(self, index: Int[np.ndarray, "row level"]) -> ByLevel:
         """The distribution function at the ends of these bins."""
@@ -104,7 +107,7 @@ class Distributions:
         return error_of_mean(square - f**2 - 2 * share * (mixed - f * total) + share**2 * of_total)
 
     def _invert(self, p: ByLevel) -> tuple[ByLevel, Int[np.ndarray, "row level"], ByLevel]:
-        """The value at which the distribution function reaches p, its bin, and its place there."""
+        """The offset at which the distribution function reaches p, its bin, and its place there."""
         index, step = np.zeros(p.shape, int), BINS // 2
         while step:
             index += step * (self._at(index + step - 1) < p)
@@ -117,10 +120,10 @@ class Distributions:
         )
         share = ((p - below) / np.maximum(above - below, 1e-300)).clip(0, 1)
         opens, closes = self._histograms.edges(index), self._histograms.edges(index + 1)
-        return (opens * (closes / opens) ** share).clip(self._least, self._most), index, share
+        return (opens + (closes - opens) * share).clip(self._least, self._most), index, share
 
-    def quantiles(self, levels: Float[np.ndarray, "#row level"]) -> tuple[ByLevel, ByLevel]:
-        """Each row's quantiles, and their standard errors."""
+    def quantiles(self, levels: Float[np.ndarray, "#row level"]) -> Quantiles:
+        """Each row's quantiles."""
         p = np.broadcast_to(levels, (len(self._total), levels.shape[-1]))
         ends = self._at(np.broadcast_to([0, BINS - 2], (len(p), 2)))
         if ((p <= ends[:, :1]) | (p > ends[:, 1:])).any():
@@ -128,12 +131,20 @@ class Distributions:
                 "This quantile is too close to 0, or too far out, to be resolved. "
                 "Choose a less extreme level, or more steps."
             )
-        value, index, share = self._invert(p)
+        offset, index, share = self._invert(p)
         error = self._error_at(index - 1) * (1 - share) + self._error_at(index) * share
         error = error / (p * (1 - p))
         # The error in log odds, times the slope of the quantile function over a few such errors.
         step = np.clip(4 * error, 0.1, 1)
-        either_side = from_log_odds(np.hstack([log_odds(p) - step, log_odds(p) + step]))
-        low, high = np.hsplit(self._invert(either_side)[0], 2)
-        slope = np.log(high / np.maximum(low, value * 1e-6)) / (2 * step)
-        return value, value * np.maximum(error * slope, ROUNDING)
+        moves = -step, step, -2 * error, 2 * error
+        around = self._invert(from_log_odds(np.hstack([log_odds(p) + move for move in moves])))
+        low, high, near_low, near_high = np.hsplit(around[0], len(moves))
+        bins = self._histograms
+        if bins.is_positive:
+            low = np.maximum(low, offset - _DEEPEST)
+        value = bins.values(offset)
+        stderr, jump = bins.slopes(value) * [
+            error * (high - low) / (2 * step),
+            (near_high - near_low) / 4,
+        ]
+        return Quantiles(value, stderr, jump, *(bins.values(bins.edges(index + k)) for k in (0, 1)))

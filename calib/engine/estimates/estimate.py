@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.spec.arrays import Float, Numbers
+from calib.spec.estimate import Estimate
 from calib.spec.settings import REPLICATES
 
 _STUDENT = 1.0406
@@ -12,14 +13,11 @@ _STUDENT = 1.0406
 
 
 @dataclass(frozen=True)
-class Estimate:
-    """Values, their standard errors, and what the user should know about them."""
+class Run(Estimate):
+    """The limits of one simulation, and how it went."""
 
-    value: Numbers
-    stderr: Numbers
-    paths: int
-    notes: tuple[str, ...] = ()
-    bound: str | None = None
+    worst: float = 0.0
+    """The largest relative error of those that had to meet `rtol`."""
     host_share: float = 0.0
     """The share of the time, once the program was running, in which no device had work."""
     device_seconds: float = 0.0

@@ -8,9 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import register_dataclass
 
-from calib.engine.layouts import by_rows
+from calib.engine.layouts import updated_by_rows
 from calib.engine.program import Summaries, Weights, static
-from calib.engine.runner import not_a_number
 from calib.spec.arrays import Float, Int, Tensor
 
 _INNER, _PAD = 704, 160
@@ -22,14 +21,16 @@ ROUNDING = 1e-6
 _OCTAVE = 2**23
 _SMALLEST = float(np.finfo(np.float32).tiny)
 _INFINITE = 255 * _OCTAVE
-"""The ordinal of infinity. That of a NaN is larger still."""
+"""The ordinal of infinity."""
+_FARTHEST = 200
+"""No positive value is more than this many e-folds from the centre."""
 
 PerSummary = Float[Tensor, "summary 1"]
 
 
-def _ordinal(values: Tensor, xp: ModuleType) -> Int[Tensor, "..."]:
+def _ordinal(sizes: Tensor, xp: ModuleType) -> Int[Tensor, "..."]:
     """The place of a positive number among all float32: nearly 2²³ (127 + log₂), at no cost."""
-    return xp.asarray(values).astype(np.float32).view(np.int32)
+    return xp.asarray(sizes).astype(np.float32).view(np.int32)
 
 
 def _of_ordinal(ordinals: Tensor) -> np.ndarray:
@@ -38,92 +39,101 @@ def _of_ordinal(ordinals: Tensor) -> np.ndarray:
     return np.ldexp(1 + fraction, octave.astype(int) - 127)
 
 
-def _warp(values: Tensor, centre: Tensor, spread: Tensor, xp: ModuleType) -> Tensor:
-    """Nearly ± 2²³ log₂(1 + |log(value / centre)| / spread); negative just below the centre."""
-    distance = xp.abs(xp.log(values / centre)) / spread
-    size = _ordinal(1 + distance, xp) - 127 * _OCTAVE
-    return xp.where(values < centre, -size - 1, size).astype(np.float32)
+def _warp(offsets: Tensor, spread: Tensor, xp: ModuleType) -> Tensor:
+    """Nearly ± 2²³ log₂(1 + |offset| / spread); negative just below the centre."""
+    size = _ordinal(1 + xp.abs(offsets) / spread, xp) - 127 * _OCTAVE
+    return xp.where(offsets < 0, -size - 1, size).astype(np.float32)
+
+
+def _unwarped(warped: Tensor, spread: Tensor) -> np.ndarray:
+    return np.sign(warped) * (_of_ordinal(np.abs(warped) + 127 * _OCTAVE) - 1) * spread
 
 
 class Tally(NamedTuple):
-    """One replicate's histograms, and the ordinals of the least and greatest value in each."""
+    """One replicate's histograms, and the signed ordinals of the extreme offsets in each."""
 
     counts: Int[Tensor, "row bin"]
     least: Int[Tensor, " row"]
     most: Int[Tensor, " row"]
 
 
-Extent = tuple[Float[np.ndarray, " row"], Float[np.ndarray, " row"]]
-
-
-def check_numbers(most: Tensor) -> None:
-    """Refuse tallies that have met a NaN, as the ordinals of their greatest values show."""
-    if np.max(most) > _INFINITE:
-        raise not_a_number()
-
-
-def extent(least: Tensor, most: Tensor) -> Extent:
-    """The least and greatest values, from their ordinals."""
-    check_numbers(most)
-    return _of_ordinal(least), _of_ordinal(most)
+def offset_of(ordinals: Tensor) -> np.ndarray:
+    """The offsets that a tally's `least` or `most` stand for."""
+    return np.sign(ordinals) * _of_ordinal(np.abs(ordinals))
 
 
 @register_dataclass
 @dataclass(frozen=True)
 class Histograms:
-    """The bins of each of several positive summaries.
+    """The bins of each of several summaries, by their offset from a centre.
 
-    They are fine around a centre and widen away from it, which resolves laws that are spread over
+    They are fine around the centre and widen away from it, which resolves laws that are spread over
     many decades as well as laws that are almost a point.
     """
 
     centre: PerSummary
     spread: PerSummary
     origin: PerSummary
-    """The warped value at which the upper half of the bins begins."""
+    """The warped offset at which the upper half of the bins begins."""
     scale: PerSummary
     row: Int[Tensor, "summary 1"]
     """The histogram that each summary goes to."""
     share: PerSummary | None
     """Where summaries share a histogram, the weight of each."""
     rows: int = static()
+    is_positive: bool = static()
+    """Whether an offset is the logarithm of a ratio, and not a difference."""
 
     @classmethod
-    def around(cls, values: Float[np.ndarray, " summary"]) -> "Histograms":
-        """Bins whose upper half begins exactly at these values."""
-        ones, row = np.ones((len(values), 1)), np.arange(len(values))[:, None]
-        return cls(values[:, None], ones, 0 * ones, ones, row, None, len(row))
+    def any(cls, rows: int, is_positive: bool) -> "Histograms":
+        """Bins for a pilot, which only needs the program that is compiled anyway."""
+        ones, row = np.ones((rows, 1)), np.arange(rows)[:, None]
+        return cls(ones, ones, ones, ones, row, None, rows, is_positive)
 
     @classmethod
-    def fitted(cls, pilot: Float[np.ndarray, "summary path"]) -> "Histograms":
-        """Bins that suit a pilot sample's positive values."""
+    def fitted(cls, pilot: Float[np.ndarray, "summary path"], is_positive: bool) -> "Histograms":
+        """Bins that suit a pilot sample; if `is_positive`, its values above 0."""
         ordered, size = np.sort(pilot, axis=1), pilot.shape[1]
-        zeros = np.minimum((ordered < _SMALLEST).sum(axis=1, keepdims=True), size - 1)
-        places = (zeros + np.linspace(0, 1, 5) * (size - 1 - zeros)).astype(int)
-        marks = np.take_along_axis(ordered, places, axis=1).astype(float).clip(_SMALLEST)
-        low, lower, centre, upper, high = marks.T[..., None]
-        span = np.log(high / low)
-        spread = np.maximum(np.log(upper / lower), span / 1e3 + ROUNDING)
+        floor = _SMALLEST if is_positive else -np.inf
+        skipped = np.minimum((ordered < floor).sum(axis=1, keepdims=True), size - 1)
+        places = (skipped + np.linspace(0, 1, 5) * (size - 1 - skipped)).astype(int)
+        marks = np.take_along_axis(ordered, places, axis=1).astype(float).clip(floor).T[..., None]
+        bins = replace(cls.any(len(pilot), is_positive), centre=marks[2])
+        low, lower, _, upper, high = bins.offsets(marks, np)
+        span = high - low
+        # A law that is one point has no scale of its own.
+        grain = ROUNDING * (1 if is_positive else np.where(span > 0, span, 1))
+        spread = np.maximum(upper - lower, span / 1e3 * (is_positive | (upper == lower)) + grain)
         # The pilot's extremes lie just outside the inner bins. Should one be an atom, quantiles
         # within its bin then fall beyond it, and are brought back to it exactly.
-        inset = np.exp(np.minimum(10 * ROUNDING, span / 4))
-        first, last = (_warp(end, centre, spread, np) for end in (low * inset, high / inset))
+        inset = np.minimum(10 * grain, span / 4)
+        first, last = (_warp(end, spread, np) for end in (low + inset, high - inset))
         width = np.maximum(last - first, _OCTAVE) / _INNER
-        row = np.arange(len(pilot))[:, None]
-        return cls(centre, spread, first + _INNER / 2 * width, 1 / width, row, None, len(row))
+        return replace(bins, spread=spread, origin=first + _INNER / 2 * width, scale=1 / width)
+
+    def offsets(self, values: Tensor, xp: ModuleType) -> Tensor:
+        if not self.is_positive:
+            return values - self.centre
+        # Rounding can leave a sum of squares below 0.
+        return xp.log(xp.where(values < 0, 0, values) / self.centre)
+
+    def values(self, offsets: np.ndarray) -> np.ndarray:
+        """The inverse of `offsets`."""
+        if not self.is_positive:
+            return np.asarray(self.centre + offsets)
+        return np.asarray(self.centre * np.exp(offsets.clip(-_FARTHEST, _FARTHEST)))
+
+    def slopes(self, values: np.ndarray) -> np.ndarray:
+        """How much a value moves with its offset."""
+        return values if self.is_positive else np.ones_like(values)
 
     def pooled(self, row: Int[np.ndarray, " summary"], share: np.ndarray) -> "Histograms":
         """These histograms for more summaries, each of which adds its `share` to a `row`."""
-        parts = self.centre, self.spread, self.origin, self.scale, self.row
-        centre, spread, origin, scale, rows = (part[row] for part in parts)
-        return Histograms(centre, spread, origin, scale, rows, share[:, None], self.rows)
-
-    @property
-    def summaries(self) -> int:
-        return len(self.centre)
+        names = "centre", "spread", "origin", "scale", "row"
+        return replace(self, share=share[:, None], **{k: getattr(self, k)[row] for k in names})
 
     def empty(self) -> Tally:
-        least, most = (np.full(self.rows, end, np.int32) for end in (_INFINITE, 0))
+        least, most = (np.full(self.rows, end, np.int32) for end in (_INFINITE, -_INFINITE))
         return Tally(np.zeros((self.rows, BINS), np.int64), least, most)
 
     def __call__(self, tally: Tally, summaries: Summaries, weights: Weights) -> Tally:
@@ -135,18 +145,19 @@ class Histograms:
             own_rows = np.arange(len(summaries), dtype=np.int32)[:, None]
             return replace(histograms, row=own_rows)._added(tally, summaries, weights)
 
-        return by_rows(added, tally, (self, summaries))
+        return updated_by_rows(added, tally, (self, summaries))
 
     def _added(self, tally: Tally, summaries: Summaries, weights: Weights) -> Tally:
-        values = jnp.abs(jnp.where(summaries < 0, 0, summaries))
-        place = (_warp(values, self.centre, self.spread, jnp) - self.origin) * self.scale
+        offsets = self.offsets(summaries, jnp)
+        place = (_warp(offsets, self.spread, jnp) - self.origin) * self.scale
         bins = jnp.floor(jnp.clip(place, -BINS / 2, BINS / 2 - 1)).astype(np.int32) + BINS // 2
         mass = jnp.ceil(weights * WHOLE).astype(np.int64)
         at = jnp.ravel(tally.counts).at[bins + BINS * self.row]
         counts = at.add(mass, mode="promise_in_bounds", wrap_negative_indices=False)
-        ordinals = _ordinal(values, jnp)
+        sizes = _ordinal(jnp.abs(offsets), jnp)
+        ordinals = jnp.where(offsets < 0, -sizes, sizes)
         least = jnp.where(weights > 0, ordinals, _INFINITE).min(axis=1)
-        most = jnp.where(weights > 0, ordinals, 0).max(axis=1)
+        most = jnp.where(weights > 0, ordinals, -_INFINITE).max(axis=1)
         return Tally(
             counts.reshape(-1, BINS),
             jnp.asarray(tally.least).at[self.row[:, 0]].min(least),
@@ -154,7 +165,5 @@ class Histograms:
         )
 
     def edges(self, index: Int[np.ndarray, "summary level"]) -> Float[np.ndarray, "summary level"]:
-        """The values at which these bins begin."""
-        warped = self.origin + (index - BINS / 2) / self.scale
-        distance = _of_ordinal(np.abs(warped) + 127 * _OCTAVE) - 1
-        return self.centre * np.exp(np.sign(warped) * np.minimum(distance * self.spread, 200))
+        """The offsets at which these bins begin."""
+        return _unwarped(self.origin + (index - BINS / 2) / self.scale, self.spread)

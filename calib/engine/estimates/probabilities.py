@@ -5,15 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from calib.engine.estimates.distribution import cumulative, excess_share
-from calib.engine.estimates.estimate import Estimate, standard_error
-from calib.engine.estimates.histogram import BINS, Histograms, check_numbers
-from calib.engine.estimates.importance import aimed_source
-from calib.engine.runner import replicate_sizes
-from calib.engine.simulation import FEWEST, Simulation
+from calib.engine.estimates.estimate import standard_error
+from calib.engine.estimates.precision import Precision
+from calib.engine.estimates.thresholds import Thresholds
+from calib.engine.kinds import simulation_of
+from calib.engine.runner import Runner, replicate_sizes
+from calib.engine.simulation import FEWEST
+from calib.laws.law import Law
 from calib.planning import jobs
 from calib.planning.budget import paths_for
-from calib.planning.plan import Plan, make_plan
+from calib.planning.plan import GridPlan, Plan, make_plan
 from calib.spec.arrays import Float
+from calib.spec.estimate import Estimate
 from calib.spec.settings import Settings
 
 _SMALL = 0.01
@@ -30,7 +33,7 @@ def _ordinary_paths(settings: Settings) -> float:
     return 1 / _SMALL / settings.tolerance**2
 
 
-def paths_for_probability(each: Each, paths: int, plan: Plan) -> float:
+def paths_for_probability(each: Each, paths: int, plan: Plan[Law]) -> float:
     """The paths that a probability needs to meet `rtol`, given each replicate's estimate.
 
     A very small probability could take for ever. It gets what 0.01 would need, and more only if
@@ -47,7 +50,7 @@ def paths_for_probability(each: Each, paths: int, plan: Plan) -> float:
     return wanted if affordable or p > 0.9 * _SMALL else min(wanted, ordinary)
 
 
-def _paths_for_pvalue(each: Each, paths: int, plan: Plan) -> float:
+def _paths_for_pvalue(each: Each, paths: int, plan: Plan[Law]) -> float:
     """Unless `rtol` was given, a p-value gets the less effort the further it is below 0.01."""
     wanted, p = paths_for_probability(each, paths, plan), each.mean()
     is_quick = p * paths >= _FEWEST_HITS and wanted * plan.seconds_per_path < _UNASKED_SECONDS
@@ -73,31 +76,8 @@ def _upper_bound(hits: int) -> float:
     return float(means[np.argmax(terms.sum(axis=1) * np.exp(-means) <= 0.05)])
 
 
-def _threshold(statistic: float, tail: str) -> np.ndarray:
-    """The first float32 that lies above the statistic, or at it if the tail is the upper one."""
-    nearest = np.array([min(statistic, 1e38)], np.float32)
-    is_short = float(nearest[0]) < statistic if tail == "upper" else float(nearest[0]) <= statistic
-    return np.nextafter(nearest, np.inf) if is_short else nearest
-
-
-def _probability(plan: Plan, statistic: float) -> Estimate:
-    simulation, settings, tail = Simulation(plan), plan.settings, plan.job.design.tail
-    source = aimed_source(simulation, np.ones(1, bool))[0] if plan.job.aims else simulation.untilted
-    # A histogram with an edge at the statistic counts the paths on either side of it.
-    histograms = Histograms.around(_threshold(statistic, tail))
-    runner = simulation.runner(source, simulation.extremes(), histograms)
-
-    def shares(paths: int) -> Each:
-        tallies = runner.fetched()
-        check_numbers(tallies.most)
-        counts = tallies.counts[:, 0] if tail == "lower" else tallies.counts[:, 0, ::-1]
-        sums = np.asarray(cumulative(counts, replicate_sizes(paths)[:, None]))
-        past, total = sums[:, BINS // 2 - 1], sums[:, -1]
-        return past - (total - 1) * excess_share(past.sum() / total.sum())
-
-    paths = simulation.accumulate(runner, lambda n: _paths_for_pvalue(shares(n), n, plan))
-    each, notes = shares(paths), simulation.notes
-    value = float(np.average(each, weights=replicate_sizes(paths)))
+def _estimate(each: Each, paths: int, plan: Plan[Law], notes: tuple[str, ...]) -> Estimate:
+    settings, value = plan.settings, float(np.average(each, weights=replicate_sizes(paths)))
     if value >= 1 - 0.5 / paths:
         return Estimate(1 - _upper_bound(0) / paths, 1 / paths, paths, notes, ">")
     is_unasked = not (settings.rtol or settings.paths or plan.job.aims)
@@ -107,17 +87,51 @@ def _probability(plan: Plan, statistic: float) -> Estimate:
     return Estimate(value, stderr, paths, notes + unmet_note(value, stderr, settings))
 
 
-def pvalue(plan: Plan, statistic: float) -> Estimate:
-    """The probability of an extreme at least as far out as `statistic`."""
-    design, settings = plan.job.design, plan.settings
-    if design.finite:
-        return _probability(plan, statistic)
-    # A first look decides how fine a grid the answer needs, and whether to aim.
+def _probabilities(plan: Plan[Law], statistics: Float[np.ndarray, " value"]) -> list[Estimate]:
+    """One simulation for all the statistics."""
+    simulation, sign = simulation_of(plan), plan.law.tail.sign
+    levels, place = np.unique(sign * statistics, return_inverse=True)
+    counter = Thresholds.of(levels, sign, plan.dtype)
+    if plan.job.aims or not plan.law.is_positive:
+        program, pilot = simulation.aimed(np.ones(1, bool), counter)
+    else:
+        program = simulation.extremes()
+    if not plan.law.is_positive:
+        # Ties count in, also where rounding has set them apart.
+        levels = levels - Precision.of(pilot.values, False).rounding(levels)
+    runner = Runner(plan, program, Thresholds.of(levels, sign, plan.dtype))
+
+    def shares(paths: int) -> Float[np.ndarray, "level replicate"]:
+        sums = np.asarray(cumulative(runner.fetched()[:, ::-1], replicate_sizes(paths)[:, None])).T
+        past, total = sums[::-1][1 : len(levels) + 1], sums[-1]
+        return past - (total - 1) * excess_share(past.sum(axis=1, keepdims=True) / total.sum())
+
+    def needed(paths: int) -> float:
+        return max(_paths_for_pvalue(each, paths, plan) for each in shares(paths))
+
+    paths = simulation.accumulate(runner, needed)
+    found = [_estimate(each, paths, plan, simulation.notes) for each in shares(paths)]
+    return [found[k] for k in place]
+
+
+def pvalues(plan: Plan[Law], statistics: Float[np.ndarray, " value"]) -> list[Estimate]:
+    """The probability of an extreme at least as far out as each of the statistics."""
+    if not isinstance(plan, GridPlan):
+        return _probabilities(plan, statistics)
+    # A first look decides how fine a grid the answers need, and whether to aim.
+    law, settings = plan.law, plan.settings
     look = replace(settings, paths=FEWEST, rtol=None, progress=None, seed=settings.seed + 2**65)
-    rough = _probability(replace(plan, settings=look), statistic)
-    if rough.bound:
-        return _probability(plan, statistic)
-    job = jobs.single(design, rough.value)
-    found = _probability(make_plan(jobs.aimed(job, rough.value), settings), statistic)
+    rough = _probabilities(replace(plan, settings=look), statistics)
+    seen = np.array([one.value for one in rough if not one.bound])
+    if not len(seen):
+        return _probabilities(plan, statistics)
+    job = jobs.single(law, seen)
+    aimed = jobs.aimed(job, seen[seen <= jobs.LARGEST_AIMED])
+    found = _probabilities(make_plan(aimed, settings), statistics)
     # A bound holds for unweighted paths alone.
-    return _probability(make_plan(job, settings), statistic) if found.bound else found
+    bounded = [k for k, one in enumerate(found) if aimed.aims and (one.bound or rough[k].bound)]
+    if bounded:
+        again = _probabilities(make_plan(job, settings), statistics[bounded])
+        for k, one in zip(bounded, again, strict=True):
+            found[k] = one
+    return found

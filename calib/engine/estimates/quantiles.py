@@ -5,46 +5,59 @@ from functools import lru_cache
 import numpy as np
 
 from calib.engine.estimates.distribution import Distributions
-from calib.engine.estimates.estimate import Estimate
-from calib.engine.estimates.histogram import ROUNDING, Histograms
-from calib.engine.estimates.importance import aimed_source
+from calib.engine.estimates.estimate import Run
+from calib.engine.estimates.histogram import Histograms
+from calib.engine.estimates.precision import Precision
+from calib.engine.kinds import simulation_of
+from calib.engine.program import Program
+from calib.engine.runner import Runner, Sample
 from calib.engine.simulation import Simulation
+from calib.laws.law import Law
+from calib.planning import jobs
 from calib.planning.budget import least_paths, paths_for
 from calib.planning.plan import Plan
-from calib.spec.arrays import Bool, Float, Numbers
+from calib.spec.arrays import Bool, Float
 
 _PATIENCE_SECONDS = 10
+_ATOM_NOTE = (
+    "The law has an atom at the limit, to within rounding, so that the false-alarm "
+    "rate there need not be alpha."
+)
 
 
-def level_below(tail: str, alpha: Numbers) -> Numbers:
-    """The probability of an extreme below the limit of level α; also the inverse of that."""
-    return alpha if tail == "lower" else 1 - alpha
+def piloted(
+    simulation: Simulation, judged: Bool[np.ndarray, " window"], rarest: float = 0.01
+) -> tuple[Program, Sample]:
+    """The program of a run for limits, and the pilot that has compiled it."""
+    bins = Histograms.any(simulation.job.summaries, simulation.law.is_positive)
+    return simulation.aimed(judged, bins, min(rarest, 0.01))
 
 
 def limits(
-    plan: Plan,
+    plan: Plan[Law],
     alpha: Float[np.ndarray, " level"],
     judged: Bool[np.ndarray, "window level"] | None = None,
-) -> Estimate:
+) -> Run:
     """The limit of each window at each level, as [window, level].
 
     `judged` marks the limits that must meet `rtol`; all of them by default.
     """
-    job, settings, simulation = plan.job, plan.settings, Simulation(plan)
-    windows, below = len(job.windows), level_below(job.design.tail, alpha)
+    job, settings, simulation = plan.job, plan.settings, simulation_of(plan)
+    windows, below = len(job.windows), plan.law.tail.below(alpha)
     marked = np.ones((windows, len(alpha)), bool) if judged is None else judged
     checked = marked.any(axis=0)
-    source, pilot = aimed_source(simulation, np.asarray(marked.any(axis=1)))
-    histograms = Histograms.fitted(pilot.values)
-    runner = simulation.runner(source, simulation.extremes(), histograms)
+    program, pilot = piloted(simulation, np.asarray(marked.any(axis=1)), jobs.rarest(alpha))
+    precision = Precision.of(pilot.values, plan.law.is_positive)
+    histograms = Histograms.fitted(pilot.values, plan.law.is_positive)
+    runner = Runner(plan, program, histograms)
 
     @lru_cache(maxsize=1)
     def laws(paths: int) -> Distributions:
-        return Distributions.of(histograms, runner, paths)
+        return Distributions(histograms, runner, paths)
 
     def needed(paths: int) -> float:
-        value, error = laws(paths).quantiles(below[checked])
-        worst = (error / value)[:windows][marked[:, checked]].max()
+        found = laws(paths).quantiles(below[checked])
+        worst = (found.stderr / precision.size(found.value))[:windows][marked[:, checked]].max()
         wanted = paths_for(settings.tolerance, paths, worst)
         if settings.good_enough is None:
             return wanted
@@ -53,18 +66,15 @@ def limits(
 
     paths = simulation.accumulate(runner, needed, least=least_paths(job, alpha))
     host_share, device_seconds = runner.clock.host_share(), runner.clock.busy_seconds
-    value, stderr = (rows[:windows] for rows in laws(paths).quantiles(below))
-    notes = simulation.notes
-    if (stderr <= 1.001 * ROUNDING * value).any():
-        notes += (
-            "The law has an atom at the limit, to within rounding, so that the false-alarm "
-            "rate there need not be alpha.",
-        )
-    if settings.good_enough and (stderr > settings.tolerance * value)[marked].any():
+    value, stderr, at_atom = precision.settled(laws(paths).quantiles(below))
+    value, stderr, notes = value[:windows], stderr[:windows], simulation.notes
+    if at_atom[:windows].any():
+        notes += (_ATOM_NOTE,)
+    errors = stderr / precision.size(value)
+    if settings.good_enough and (errors > settings.tolerance)[marked].any():
         notes += (
             "The limit is too steep in alpha here to find to the usual accuracy in a few seconds; "
             "see its stderr, and give rtol for more.",
         )
-    return Estimate(
-        value, stderr, paths, notes, host_share=host_share, device_seconds=device_seconds
-    )
+    worst = float(errors[marked].max())
+    return Run(value, stderr, paths, notes, None, worst, host_share, device_seconds)

@@ -1,138 +1,122 @@
-"""The law of the run length at a given limit."""
+"""The law of the run length, from the signals that each replicate has counted."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from calib.engine.estimates import probabilities
 from calib.engine.estimates.estimate import standard_error
-from calib.engine.estimates.signals import TICKS, SignalCounter, Signals
-from calib.engine.runner import not_a_number, replicate_sizes
-from calib.engine.samples.supplied import Supplied
+from calib.engine.estimates.signals import TICKS, Signals, Timeline
+from calib.engine.runner import Runner, replicate_sizes
 from calib.engine.simulation import Sampler, Simulation
-from calib.planning.models import Fetch, change_point
-
-_STEPS = 2000
-"""The continuous run length's distribution is kept at this many steps from κ to 1."""
+from calib.spec.arrays import Float, Int
+from calib.spec.estimate import Estimate
+from calib.spec.settings import REPLICATES
 
 
 @dataclass(frozen=True)
-class Law:
-    """Figures as (value, stderr), and P(signal by each time); in observations given a horizon."""
+class RunLengths:
+    """Figures, and P(signal by each time); in observations given a horizon."""
 
-    figures: dict[str, tuple[float, float]]
-    quantiles: dict[float, tuple[float, float]]
-    times: np.ndarray
-    cdf: np.ndarray
+    figures: dict[str, Estimate]
+    quantiles: dict[float, Estimate]
+    times: Float[np.ndarray, " time"]
+    cdf: Float[np.ndarray, " time"]
     paths: int
     notes: tuple[str, ...]
 
 
-class Passages:
-    """The times at which a simulation's signals are counted, and what the counts say."""
-
-    def __init__(self, simulation: Simulation, theta: float | None) -> None:
-        design = simulation.job.design
-        self.discrete, self.change = simulation.grid is None, theta
-        if self.discrete:
-            assert design.horizon and design.start
-            self.times = np.arange(design.start, design.horizon + 1.0)
-            self.change = change_point(design.horizon, theta) if theta else None
-            step, size = 1.0, simulation.model.cells
-        else:
-            # With κ at or next to 1 there are fewer steps, none of them below float32's rounding.
-            step, size = max(1 - design.kappa, 1e-3) / _STEPS, _STEPS + 1
-            count = math.ceil((1 - design.kappa) / step - 1e-6) + 1
-            self.times = np.append(design.kappa + step * np.arange(count - 1), 1.0)
-        # Delays are counted from the start at the earliest, which keeps their ticks within range.
-        origin = float(max(self.change or 0, self.times[0]))
-        self.counter = SignalCounter(self.times[0], step, origin, len(self.times) - 1, size)
-
-    def read(self, sampler: Sampler[Signals]) -> None:
-        """Fetch each replicate's signals by time, and the sums of their run lengths and delays."""
-        tallies = sampler.fetched()
-        if tallies.broken.any():
-            raise not_a_number()
-        self.counts = np.asarray(tallies.counts[:, : len(self.times)])
-        tick = self.counter.step / TICKS
-        signals, head_start = self.counts.sum(axis=1), self.counter.change - (self.change or 0)
-        self.lengths = self.times[0] * signals + tick * np.asarray(tallies.times)
-        self.delays = head_start * signals + tick * np.asarray(tallies.delays)
-
-    def figures(self, paths: int) -> dict[str, tuple[float, float]]:
-        sizes, end = replicate_sizes(paths), self.times[-1]
-        signals = self.counts.sum(axis=1)
-
-        def ratio(above: np.ndarray, below: np.ndarray) -> tuple[float, float]:
-            value = above.sum() / below.sum()
-            return float(value), float(standard_error(above - value * below) / below.mean())
-
-        found = {"signal_probability": ratio(signals, sizes)}
-        measures = [("arl", self.lengths, end)]
-        if self.change is not None:
-            measures.append(("delay", self.delays, end - self.change))
-        for name, total, censored in measures:
-            found[name] = ratio(total + (sizes - signals) * censored, sizes)
-            if signals.sum() > 1:
-                found[f"conditional_{name}"] = ratio(total, signals)
-        return found
-
-    def quantile(self, level: float, each: np.ndarray, cdf: np.ndarray) -> tuple[float, float]:
-        def invert(p: float) -> float:
-            index = min(int(np.searchsorted(cdf, p)), len(cdf) - 1)
-            if self.discrete or index == 0 or p > cdf[-1]:
-                return float(self.times[index])
-            return float(
-                np.interp(p, cdf[index - 1 : index + 1], self.times[index - 1 : index + 1])
-            )
-
-        error = 2 * standard_error(each[:, min(int(np.searchsorted(cdf, level)), len(cdf) - 1)])
-        return invert(level), (invert(level + error) - invert(level - error)) / 4
+def _ratio(above: np.ndarray, below: np.ndarray, unit: int = 1) -> Estimate:
+    """The ratio of two sums over the replicates."""
+    value = above.sum() / below.sum()
+    error = standard_error(above - value * below) / below.mean()
+    return Estimate(unit * float(value), unit * float(error))
 
 
-def law(
-    simulation: Simulation,
-    limit: float,
-    theta: float | None,
-    levels: list[float],
-    fetch: Fetch | None = None,
-) -> Law:
-    """The run length's law at a limit, on simulated paths or on the series that `fetch` gives."""
-    passages, passage = Passages(simulation, theta), simulation.passage(limit)
-    sampler: Sampler[Signals]
-    if fetch is None:
-        sampler = simulation.runner(simulation.untilted, passage, passages.counter)
-    else:
-        sampler = Supplied(simulation, passage, passages.counter, fetch)
+def _means(timeline: Timeline, tallies: Signals, paths: int) -> dict[str, Estimate]:
+    """The mean run length and delay, and the same given a signal."""
+    sizes, signals = replicate_sizes(paths), np.sum(tallies.counts, axis=1)
+    first, end, tick = timeline.times[0], timeline.times[-1], timeline.step / TICKS
+    measures = [("arl", first * signals + tick * np.asarray(tallies.times), end)]
+    if (change := timeline.change) is not None:
+        delays = max(first - change, 0) * signals + tick * np.asarray(tallies.delays)
+        measures.append(("delay", delays, end - change))
+    found = {}
+    for name, total, censored in measures:
+        found[name] = _ratio(total + (sizes - signals) * censored, sizes, timeline.unit)
+        if signals.sum() > 1:
+            found[f"conditional_{name}"] = _ratio(total, signals, timeline.unit)
+    return found
+
+
+def _quantile(timeline: Timeline, level: float, each: np.ndarray, cdf: np.ndarray) -> Estimate:
+    """Its error is a quarter of the distance between the levels two standard errors away."""
+
+    def place(p: float) -> int:
+        return min(int(np.searchsorted(cdf, p)), len(cdf) - 1)
+
+    def invert(p: float) -> float:
+        index, times = place(p), timeline.unit * timeline.times
+        if timeline.is_discrete or index == 0 or p > cdf[-1]:
+            return float(times[index])
+        return float(np.interp(p, cdf[index - 1 : index + 1], times[index - 1 : index + 1]))
+
+    error = 2 * standard_error(each[:, place(level)])
+    return Estimate(invert(level), (invert(level + error) - invert(level - error)) / 4)
+
+
+def _read(timeline: Timeline, tallies: Signals, paths: int, levels: list[float]) -> RunLengths:
+    counts, sizes = np.asarray(tallies.counts)[:, : len(timeline.times)], replicate_sizes(paths)
+    rate = _ratio(counts.sum(axis=1), sizes)
+    notes: tuple[str, ...] = ()
+    if rate.value in (0, 1):
+        rate, bound = replace(rate, stderr=1 / paths), 3 / paths
+        which, where = (
+            ("Every", f"above {1 - bound:.7g}") if rate.value else ("No", f"below {bound:.2g}")
+        )
+        notes += (f"{which} path signalled: the signal probability is {where} (95% bound).",)
+    figures = {"signal_probability": rate, **_means(timeline, tallies, paths)}
+    if "conditional_arl" not in figures:
+        notes += ("Too few paths signalled for the conditional figures, which are left out.",)
+    each, cdf = counts.cumsum(axis=1) / sizes[:, None], counts.sum(axis=0).cumsum() / paths
+    figures["median"] = _quantile(timeline, 0.5, each, cdf)
+    quantiles = {level: _quantile(timeline, level, each, cdf) for level in levels}
+    return RunLengths(figures, quantiles, timeline.unit * timeline.times, cdf, paths, notes)
+
+
+def sampled(
+    simulation: Simulation, timeline: Timeline, sampler: Sampler[Signals], levels: list[float]
+) -> RunLengths:
+    """The run lengths of as many of the sampler's paths as the settings ask for."""
 
     def needed(paths: int) -> float:
-        passages.read(sampler)
-        each = passages.counts.sum(axis=1) / replicate_sizes(paths)
+        each = np.sum(sampler.fetched().counts, axis=1) / replicate_sizes(paths)
         return probabilities.paths_for_probability(each, paths, simulation.plan)
 
     paths = simulation.accumulate(sampler, needed)
-    passages.read(sampler)
-    figures, notes = passages.figures(paths), simulation.notes
-    p, error = figures["signal_probability"]
-    if p in (0, 1):
-        figures["signal_probability"] = p, 1 / paths
-        which, bound = (
-            ("Every", f"above {1 - 3 / paths:.7g}") if p else ("No", f"below {3 / paths:.2g}")
-        )
-        notes += (f"{which} path signalled: the signal probability is {bound} (95% bound).",)
-    else:
-        notes += probabilities.unmet_note(p, error, simulation.settings)
-    if "conditional_arl" not in figures:
-        notes += ("Too few paths signalled for the conditional figures, which are left out.",)
-    each = passages.counts.cumsum(axis=1) / replicate_sizes(paths)[:, None]
-    cdf = passages.counts.sum(axis=0).cumsum() / paths
-    figures["median"] = passages.quantile(0.5, each, cdf)
-    unit = 1 if passages.discrete else simulation.job.design.horizon or 1
+    found = _read(timeline, sampler.fetched(), paths, levels)
+    rate, notes = found.figures["signal_probability"], simulation.notes
+    if 0 < rate.value < 1:
+        notes += probabilities.unmet_note(rate.value, rate.stderr, simulation.settings)
+    return replace(found, notes=notes + found.notes)
 
-    def timed(pair: tuple[float, float]) -> tuple[float, float]:
-        return unit * pair[0], unit * pair[1]
 
-    figures |= {name: timed(pair) for name, pair in figures.items() if name != "signal_probability"}
-    quantiles = {level: timed(passages.quantile(level, each, cdf)) for level in levels}
-    return Law(figures, quantiles, unit * passages.times, cdf, paths, notes)
+def simulated(
+    simulation: Simulation, limit: float, theta: float | None, levels: list[float]
+) -> RunLengths:
+    """The run lengths at a limit, on simulated paths."""
+    timeline = simulation.timeline(theta)
+    runner = Runner(simulation.plan, simulation.passage(limit), timeline.counter())
+    return sampled(simulation, timeline, runner, levels)
+
+
+def observed(
+    timeline: Timeline, signals: Int[np.ndarray, " series"], levels: list[float]
+) -> RunLengths:
+    """The run lengths of independent series, from the observation at which each signals, or 0."""
+    (series,), first = np.nonzero(signals), timeline.times[0]
+    counts = np.zeros((REPLICATES, len(timeline.times)), int)
+    np.add.at(counts, (series % REPLICATES, signals[series] - int(first)), 1)
+    origins = first, timeline.counter().change
+    ticks = (TICKS * counts @ np.maximum(timeline.times - origin, 0) for origin in origins)
+    return _read(timeline, Signals(counts, *ticks), len(signals), levels)

@@ -1,5 +1,6 @@
 """First passage times, counted on the device."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -7,12 +8,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import register_dataclass
 
+from calib.engine.marks import NO_SIGNAL
 from calib.engine.program import Summaries, Weights, static
-from calib.engine.reducers import BROKEN, NO_SIGNAL
-from calib.spec.arrays import Int, Tensor
+from calib.processes.series import change_point
+from calib.rules.blocks import padded_length
+from calib.spec.arrays import Float, Int, Tensor
 
 TICKS = 2**14
 """Times are summed in whole numbers, of which a step has this many."""
+_STEPS = 2000
+"""The continuous run length's distribution is kept at this many steps from κ to 1."""
 
 
 class Signals(NamedTuple):
@@ -21,7 +26,6 @@ class Signals(NamedTuple):
     counts: Int[Tensor, " step"]
     times: Int[Tensor, ""]
     delays: Int[Tensor, ""]
-    broken: Int[Tensor, ""]
 
 
 @register_dataclass
@@ -37,17 +41,13 @@ class SignalCounter:
     """The step of the horizon, beyond which no rounding may carry a signal."""
     size: int = static()
 
-    @property
-    def summaries(self) -> int:
-        return 1
-
     def empty(self) -> Signals:
         zero = np.zeros((), np.int64)
-        return Signals(np.zeros(self.size, np.int64), zero, zero, zero)
+        return Signals(np.zeros(self.size, np.int64), zero, zero)
 
     def __call__(self, tally: Signals, summaries: Summaries, weights: Weights) -> Signals:
         (time,), (weight,) = summaries, weights
-        signalled = (time != NO_SIGNAL) & (weight > 0)
+        signalled = (time < NO_SIGNAL) & (weight > 0)
         time = jnp.where(signalled, time, self.start)
 
         def ticks_from(origin: float) -> Tensor:
@@ -60,5 +60,34 @@ class SignalCounter:
             jnp.asarray(tally.counts).at[step].add(signalled.astype(np.int64)),
             tally.times + ticks.sum(),
             tally.delays + ticks_from(self.change).sum(),
-            tally.broken + (time == BROKEN).sum(),
         )
+
+
+class Timeline(NamedTuple):
+    """The times at which signals are counted."""
+
+    times: Float[np.ndarray, " time"]
+    step: float
+    size: int
+    """The length of a tally, which is shared by many timelines."""
+    change: float | None
+    unit: int
+    """A time is reported as a multiple of this."""
+    is_discrete: bool
+
+    @classmethod
+    def discrete(cls, start: int, horizon: int, theta: float | None) -> "Timeline":
+        times, change = np.arange(start, horizon + 1.0), change_point(horizon, theta or 0)
+        return cls(times, 1.0, padded_length(horizon), change if theta else None, 1, True)
+
+    @classmethod
+    def continuous(cls, kappa: float, theta: float | None, unit: int) -> "Timeline":
+        # With κ at or next to 1 there are fewer steps, none of them below float32's rounding.
+        step = max(1 - kappa, 1e-3) / _STEPS
+        before_the_end = kappa + step * np.arange(math.ceil((1 - kappa) / step - 1e-6))
+        return cls(np.append(before_the_end, 1.0), step, _STEPS + 1, theta, unit, False)
+
+    def counter(self) -> SignalCounter:
+        # Delays are counted from the start at the earliest, which keeps their ticks within range.
+        origin = float(max(self.change or 0, self.times[0]))
+        return SignalCounter(self.times[0], self.step, origin, len(self.times) - 1, self.size)

@@ -3,62 +3,68 @@
 import numpy as np
 
 from calib.engine.estimates.distribution import Distributions, cumulative
-from calib.engine.estimates.estimate import Estimate, standard_error
+from calib.engine.estimates.estimate import standard_error
 from calib.engine.estimates.histogram import BINS, Histograms
-from calib.engine.estimates.importance import pilot
-from calib.engine.estimates.quantiles import level_below
-from calib.engine.runner import replicate_sizes
-from calib.engine.simulation import Simulation
+from calib.engine.estimates.precision import Precision
+from calib.engine.estimates.quantiles import piloted
+from calib.engine.kinds import simulation_of
+from calib.engine.runner import Runner, replicate_sizes
+from calib.laws.law import Law
+from calib.planning.budget import paths_for
 from calib.planning.plan import Plan
 from calib.spec.arrays import Float
+from calib.spec.estimate import Estimate
 
 _MIXED, _WHOLE = 0, 1
 
 
 def limit_for(
-    plan: Plan, weights: Float[np.ndarray, " window-1"], signalled: float
+    plan: Plan[Law], weights: Float[np.ndarray, " window-1"], signalled: float
 ) -> tuple[Estimate, Estimate]:
     """The limit at which the weighted mean probability of a signal is `signalled`, and its α.
 
     The weights belong to all windows but the last, which is the whole horizon. Those windows go to
     one histogram, and the last to another.
     """
-    tail, simulation, last = plan.job.design.tail, Simulation(plan), len(weights)
-    seen = pilot(simulation, simulation.untilted, 0.01).values
-    bins = Histograms.fitted(np.array([seen[:last].ravel(), seen[last].repeat(last)]))
-    rows = np.where(np.arange(simulation.summaries) == last, _WHOLE, _MIXED)
-    shares = np.zeros(simulation.summaries)
+    law, simulation, last = plan.law, simulation_of(plan), len(weights)
+    program, pilot = piloted(simulation, np.ones(last + 1, bool), min(signalled, 1 - signalled))
+    seen = np.array([pilot.values[:last].ravel(), pilot.values[last].repeat(last)])
+    bins = Histograms.fitted(seen, law.is_positive)
+    precision = Precision.of(pilot.values[last : last + 1], law.is_positive)
+    rows = np.where(np.arange(program.summaries) == last, _WHOLE, _MIXED)
+    shares = np.zeros(program.summaries)
     shares[: last + 1] = *(weights / weights.sum()), 1
-    runner = simulation.runner(
-        simulation.untilted, simulation.extremes(), bins.pooled(rows, shares)
-    )
+    runner = Runner(plan, program, bins.pooled(rows, shares))
     # No quantile of the whole horizon is wanted; its median can always be resolved.
-    below = np.array([[level_below(tail, signalled)], [0.5]])
-
-    def limit(paths: int) -> tuple[float, float]:
-        value, error = Distributions.of(bins, runner, paths).quantiles(below)
-        return float(value[_MIXED, 0]), float(error[_MIXED, 0])
+    below = np.array([[law.tail.below(signalled)], [0.5]])
 
     def needed(paths: int) -> float:
-        value, error = limit(paths)
-        return paths * (error / value / plan.settings.tolerance) ** 2
+        found = Distributions(bins, runner, paths).quantiles(below)
+        error = (found.stderr / precision.size(found.value))[_MIXED, 0]
+        return paths_for(plan.settings.tolerance, paths, error)
 
     paths = simulation.accumulate(runner, needed, least=100 / min(signalled, 1 - signalled))
-    value, error = limit(paths)
+    values, errors, at_atom = precision.settled(Distributions(bins, runner, paths).quantiles(below))
+    value, error = float(values[_MIXED, 0]), float(errors[_MIXED, 0])
     each = cumulative(runner.fetched().counts, replicate_sizes(paths)[:, None, None])
-    ends = np.log(bins.edges(np.arange(1, BINS + 1)[None]))
+    ends = bins.values(bins.edges(np.arange(1, BINS + 1)[None]))
 
     def share_below(row: int, shift: float = 0) -> Float[np.ndarray, " replicate"]:
-        return np.array([np.interp(np.log(value) + shift, ends[row], f) for f in each[:, row]])
+        # An atom at the limit does not signal, and so its whole bin is on the quiet side.
+        at = value + shift
+        if at_atom[_MIXED, 0]:
+            at = ends[row, np.searchsorted(ends[row], at) - (law.tail.sign < 0)]
+        return np.array([np.interp(at, ends[row], f) for f in each[:, row]])
 
     def rise(row: int) -> float:
-        return (share_below(row, 4 * error / value) - share_below(row, -4 * error / value)).mean()
+        return (share_below(row, 4 * error) - share_below(row, -4 * error)).mean()
 
     # α moves with the limit, which each replicate would have put elsewhere: the delta method.
-    slope = rise(_WHOLE) / max(rise(_MIXED), 1e-300)
+    slope = 0 if at_atom[_MIXED, 0] else rise(_WHOLE) / max(rise(_MIXED), 1e-300)
     alpha_error = standard_error(share_below(_WHOLE) - slope * share_below(_MIXED))
-    alpha = level_below(tail, share_below(_WHOLE).mean())
-    return (
-        Estimate(value, error, paths, simulation.notes),
-        Estimate(float(alpha), float(alpha_error), paths),
-    )
+    alpha, notes = law.tail.below(share_below(_WHOLE).mean()), simulation.notes
+    if at_atom[_MIXED, 0]:
+        notes += (
+            "The law has an atom at the limit, so the run length is at least the one asked for.",
+        )
+    return Estimate(value, error, paths, notes), Estimate(float(alpha), float(alpha_error), paths)

@@ -1,9 +1,10 @@
-"""Random numbers: a scrambled digital net, shifted independently for each replicate.
+"""Random numbers: a scrambled and shifted digital net for each replicate.
 
 Point i of a replicate is C·i ⊕ shift in binary arithmetic. The shift makes every point exactly
-uniform and the replicates independent, and a number costs one XOR. The leading coordinates of C
-are Sobol's; the others are random, which makes the points pairwise independent there. A path's
-numbers depend on its replicate and index alone, never on the batch or device that draws them.
+uniform, and a number costs one XOR. The leading coordinates of C are Sobol's; the others are
+random, which makes the points pairwise independent there. Each replicate has a C of its own, so
+that a chance defect of one averages out. A path's numbers depend on its replicate and index alone,
+never on the batch or device that draws them.
 """
 
 from collections.abc import Callable
@@ -14,12 +15,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from calib.engine.program import Words
 from calib.spec.arrays import Tensor, UInt
 from calib.spec.settings import REPLICATES
 
 BITS = 32
 _RUN = 512
+
+Words = UInt[Array, "coordinate path"]
+"""32 random bits for each coordinate of each path."""
 
 # Primitive polynomials and initial direction numbers of S. Joe and F. Y. Kuo (2008), as SciPy
 # distributes them, for the coordinates after the first.
@@ -46,8 +49,10 @@ SOBOL_COORDINATES = len(_JOE_KUO) + 1
 class Net(NamedTuple):
     """The generator of all the random numbers of one simulation."""
 
-    directions: UInt[Tensor, "bit coordinate"]
-    """The columns of C: what each bit of a point's index flips."""
+    sobol: UInt[Tensor, "replicate bit leading"]
+    """The columns of C, which say what each bit of a point's index flips, where it is Sobol's."""
+    seeds: UInt[Tensor, "bit coordinate"]
+    """With a replicate's shift, they are hashed to the rest of its C."""
     shifts: UInt[Tensor, "replicate coordinate"]
 
 
@@ -74,15 +79,19 @@ def make_net(seed: int, dimension: int) -> Net:
     def words(*shape: int) -> np.ndarray:
         return generator.integers(0, 2**BITS, shape, dtype=np.uint32)
 
-    sobol = sobol_directions()
     # Matoušek's scramble: each digit also flips a random set of the digits after it.
-    scrambled = np.zeros_like(sobol)
-    for digit in range(BITS):
-        flips = words(SOBOL_COORDINATES) & (2**digit - 1) | 2**digit
-        scrambled ^= (sobol >> digit & 1) * flips
-    directions, shifts = np.split(words(dimension, BITS + REPLICATES).T.copy(), [BITS])
-    directions[:, :SOBOL_COORDINATES] = scrambled[:, :dimension]
-    return Net(directions, shifts)
+    digit = np.arange(BITS, dtype=np.uint32)[:, None, None, None]
+    flips = words(BITS, REPLICATES, 1, SOBOL_COORDINATES) & (2**digit - 1) | 2**digit
+    scrambled = np.bitwise_xor.reduce((sobol_directions() >> digit & 1) * flips)
+    seeds, shifts = np.split(words(dimension, BITS + REPLICATES).T.copy(), [BITS])
+    return Net(scrambled[..., :dimension], seeds, shifts)
+
+
+def _hashed(words: Array) -> Array:
+    """The finaliser of Appleby's MurmurHash3: each bit that goes in flips half of the bits."""
+    for shift, factor in (16, 0x85EBCA6B), (13, 0xC2B2AE35):
+        words = (words ^ words >> shift) * np.uint32(factor)
+    return words ^ words >> 16
 
 
 def _at(directions: Tensor, index: UInt[Array, " point"]) -> Words:
@@ -92,18 +101,31 @@ def _at(directions: Tensor, index: UInt[Array, " point"]) -> Words:
     return lax.optimization_barrier(lax.reduce(chosen, np.uint32(0), lax.bitwise_xor, [0]))
 
 
-def batches(net: Net, replicate: Array, count: int) -> Callable[[Array], Words]:
+class Points(NamedTuple):
+    """A batch of points. An index has a high and a low part, and its point is the XOR of theirs."""
+
+    high: UInt[Array, "coordinate run"]
+    low: UInt[Array, "coordinate point"]
+
+    @property
+    def paths(self) -> int:
+        return self.high.shape[1] * self.low.shape[1]
+
+    def words(self) -> Words:
+        return (self.high[:, :, None] ^ self.low[:, None, :]).reshape(-1, self.paths)
+
+    def part(self, first: Tensor | np.integer | int, coordinates: int) -> "Points":
+        return Points(*(lax.dynamic_slice_in_dim(half, first, coordinates) for half in self))
+
+
+def batches(net: Net, replicate: Array, count: int) -> Callable[[Array], Points]:
     """A function from `first` to a replicate's next `count` points.
 
-    `count` is a power of two and divides `first`. An index is then a high and a low part with no
-    bit in common, and its point is the XOR of theirs, of which there are few.
+    `count` is a power of two and divides `first`.
     """
+    shift, sobol = jnp.asarray(net.shifts)[replicate], jnp.asarray(net.sobol)[replicate]
+    directions = jnp.hstack([sobol, _hashed(shift + net.seeds)[:, sobol.shape[1] :]])
     run = min(count, _RUN)
-    low_bits = net.directions[: max(run.bit_length() - 1, 1)]
-    low = _at(low_bits, jnp.arange(run, dtype=jnp.uint32)) ^ net.shifts[replicate][:, None]
-
-    def batch(first: Array) -> Words:
-        high = _at(net.directions, first + jnp.arange(0, count, run, dtype=jnp.uint32))
-        return (high[:, :, None] ^ low[:, None, :]).reshape(-1, count)
-
-    return batch
+    low_bits = directions[: max(run.bit_length() - 1, 1)]
+    low = _at(low_bits, jnp.arange(run, dtype=jnp.uint32)) ^ shift[:, None]
+    return lambda first: Points(_at(directions, first + jnp.arange(0, count, run, jnp.uint32)), low)

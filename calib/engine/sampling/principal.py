@@ -10,11 +10,12 @@ from jax import Array
 from jax.tree_util import register_dataclass
 from jax.typing import DTypeLike
 
-from calib.engine.processes import modes
-from calib.engine.processes.functional import LimitProcess
-from calib.engine.processes.pathmaps import on_modes
-from calib.engine.program import Inputs, Weights, Words, static
+from calib.engine.limits import modes
+from calib.engine.limits.functional import LimitProcess
+from calib.engine.limits.pathmaps import on_modes
+from calib.engine.program import Inputs, Weights, static
 from calib.engine.sampling import net, variates
+from calib.engine.sampling.net import Words
 from calib.planning.grid import TimeGrid
 from calib.spec.arrays import Float, Numbers, Tensor
 

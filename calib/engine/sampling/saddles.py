@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calib.engine.processes import cells
-from calib.engine.processes.functional import LimitProcess, history_starts
-from calib.engine.processes.modes import signed
-from calib.engine.processes.pathmaps import block_inputs, on_modes
+from calib.engine.limits import cells
+from calib.engine.limits.functional import LimitProcess, history_starts
+from calib.engine.limits.modes import signed
+from calib.engine.limits.pathmaps import block_inputs, on_modes
 from calib.engine.sampling.tilt import RANK
 from calib.planning.grid import TimeGrid
 from calib.spec.arrays import Float, Int, Tensor

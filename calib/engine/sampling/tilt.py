@@ -15,8 +15,9 @@ import numpy as np
 from jax.tree_util import register_dataclass
 from jax.typing import DTypeLike
 
-from calib.engine.program import Inputs, Weights, Words, static
+from calib.engine.program import Inputs, Weights, static
 from calib.engine.sampling import net, variates
+from calib.engine.sampling.net import Words
 from calib.spec.arrays import Float, Tensor, UInt
 
 RANK = 3

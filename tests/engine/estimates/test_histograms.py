@@ -8,9 +8,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from calib.engine.context import cast, own_settings
 from calib.engine.estimates.distribution import Distributions
 from calib.engine.estimates.histogram import BINS, WHOLE, Histograms
+from calib.engine.program import cast
+from calib.spec.jax_settings import own_settings
 
 add = jax.jit(lambda counter, *arguments: counter(*arguments))
 

@@ -1,0 +1,1 @@
+"""Finite samples: simulated or supplied series, and a rule or any other statistic on them."""

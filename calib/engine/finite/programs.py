@@ -1,0 +1,116 @@
+"""A rule, or any other statistic, on simulated series."""
+
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.tree_util import register_dataclass
+from jax.typing import DTypeLike
+
+from calib.engine.finite.series import Block, Past, SimulatedSeries, Stream
+from calib.engine.finite.traced import DEVICE
+from calib.engine.finite.watchers import Watcher
+from calib.engine.program import Summaries, static
+from calib.engine.sampling.net import Points
+from calib.processes.tracing import Traced
+from calib.rules.arithmetic import Count
+from calib.rules.blocks import BlockStatistic, Memory
+from calib.spec import fits
+
+
+@register_dataclass
+@dataclass(frozen=True)
+class RuleProgram:
+    """U_n or Ũ_n, in one pass over the blocks up to the horizon; two with a full-sample fit."""
+
+    series: SimulatedSeries
+    statistic: BlockStatistic
+    watcher: Watcher
+    fitted: int = static()
+    """The coefficients of a fit on the whole horizon."""
+
+    @property
+    def dimension(self) -> int:
+        return self.series.dimension
+
+    @property
+    def summaries(self) -> int:
+        return self.watcher.summaries
+
+    @property
+    def footprint(self) -> int:
+        return self.statistic.footprint + 4 * getattr(self.watcher, "length", 0)
+
+    @property
+    def _blocks(self) -> int:
+        return (self.watcher.horizon - 1) // self.statistic.size + 1
+
+    def _detrended(self, stream: Stream, blank: Block) -> Stream:
+        horizon = self.watcher.horizon
+
+        def add(block: Count, state: tuple[Past, Block, Block]) -> tuple[Past, Block, Block]:
+            past, totals, moments = state
+            (past, y), n = stream.following(past, block), self.statistic.ordinals(DEVICE, block)
+            y = jnp.where(n <= horizon, y, 0)
+            return past, totals + y, moments + n.astype(y.dtype) * y
+
+        _, totals, moments = DEVICE.loop(0, self._blocks, add, (stream.past, blank, blank))
+        fit = fits.line(
+            self.fitted, jnp.asarray(horizon, blank.dtype), totals.sum(0), moments.sum(0)
+        )
+
+        def following(past: Past, block: Count) -> tuple[Past, Block]:
+            (past, y), n = stream.following(past, block), self.statistic.ordinals(DEVICE, block)
+            return past, y - sum(c * n.astype(y.dtype) ** power for power, c in enumerate(fit))
+
+        return Stream(stream.past, following)
+
+    def on(self, stream: Stream) -> Summaries:
+        """The summaries of these series."""
+        latest = stream.past[0]
+        blank = jnp.zeros((self.statistic.size, latest.shape[1]), latest.dtype)
+        stream = self._detrended(stream, blank) if self.fitted else stream
+
+        def add(block: Count, state: tuple[Past, Memory, Array]) -> tuple[Past, Memory, Array]:
+            past, memory, kept = state
+            past, y = stream.following(past, block)
+            memory, values = self.statistic.step(DEVICE, memory, block, y)
+            n = self.statistic.ordinals(DEVICE, block)
+            return past, memory, self.watcher.add(kept, n, jnp.asarray(values))
+
+        state = stream.past, self.statistic.empty(DEVICE, blank.shape[1]), self.watcher.empty(blank)
+        return self.watcher.found(DEVICE.loop(0, self._blocks, add, state)[-1])
+
+    def __call__(self, points: Points, dtype: DTypeLike) -> tuple[Summaries, None]:
+        return self.on(self.series.stream(points, dtype)), None
+
+
+@register_dataclass
+@dataclass(frozen=True)
+class StatisticProgram:
+    """A function of one whole series, for each path. Its trajectory ends at the horizon."""
+
+    series: SimulatedSeries
+    watcher: Watcher
+    function: Traced = static()
+    horizon: int = static()
+
+    @property
+    def dimension(self) -> int:
+        return self.series.dimension
+
+    @property
+    def summaries(self) -> int:
+        return self.watcher.summaries
+
+    @property
+    def footprint(self) -> int:
+        return 4 * self.dimension + 8 * self.function.widest
+
+    def __call__(self, points: Points, dtype: DTypeLike) -> tuple[Summaries, None]:
+        y = self.series.stream(points, dtype).whole(len(self.series.gain))[: self.horizon]
+        values = jax.vmap(self.function, in_axes=1, out_axes=1)(y)
+        n = np.arange(self.horizon - len(values), self.horizon, dtype=np.int32)[:, None] + 1
+        return self.watcher.found(self.watcher.add(self.watcher.empty(values), n, values)), None

@@ -1,0 +1,97 @@
+"""Series on the device, a block at a time: simulated from a `SeriesModel`, or given."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.tree_util import register_dataclass
+from jax.typing import DTypeLike
+
+from calib.engine.finite.traced import DEVICE
+from calib.engine.sampling import variates
+from calib.engine.sampling.net import Points
+from calib.processes.series import SeriesModel
+from calib.rules import blocks
+from calib.rules.arithmetic import Count
+from calib.spec.arrays import Float, Tensor
+
+Block = Float[Tensor, "row path"]
+Latest = Float[Tensor, "1 path"]
+Past = tuple[Latest, Latest]
+"""The latest value, and the latest error."""
+ByRow = Float[Tensor, "block row 1"]
+
+
+class Stream(NamedTuple):
+    """What precedes block 0, and a function from that and a block's number to the block."""
+
+    past: Past
+    following: Callable[[Past, Count], tuple[Past, Block]]
+
+    def whole(self, count: int) -> Float[Array, "time path"]:
+        """The first `count` blocks."""
+        y = jax.lax.scan(self.following, self.past, np.arange(count, dtype=np.int32))[1]
+        return jnp.reshape(y, (-1, y.shape[-1]))
+
+
+def given(y: Float[Array, "time path"], size: int) -> Stream:
+    """Series that are already there."""
+    return Stream((y[:1], y[:1]), lambda past, b: (past, y.reshape(-1, size, y.shape[1])[b]))
+
+
+@register_dataclass
+@dataclass(frozen=True)
+class SimulatedSeries:
+    """A `SeriesModel` in blocks. What is None would change nothing, and is not computed."""
+
+    phi: ByRow | None
+    gain: ByRow
+    beta: float | None
+    df: float | None
+    shift: ByRow | None
+
+    @classmethod
+    def of(cls, model: SeriesModel, length: int, size: int) -> "SimulatedSeries":
+        def in_blocks(values: np.ndarray) -> np.ndarray:
+            return np.pad(values, (0, length - len(values))).reshape(-1, size, 1)
+
+        phi = in_blocks(model.phi) if model.phi.any() else None
+        shift = None if model.shift is None else in_blocks(model.shift)
+        return cls(phi, in_blocks(model.gain), model.beta or None, model.df, shift)
+
+    @property
+    def _per_error(self) -> int:
+        return 1 if self.df is None else 2
+
+    @property
+    def dimension(self) -> int:
+        return int(self.gain.size + 1) * self._per_error
+
+    def _errors(self, points: Points, first: Count, count: int, dtype: DTypeLike) -> Block:
+        """e from index `first` on."""
+        words = points.part(first * self._per_error, count * self._per_error).words()
+        if self.df is None:
+            return variates.normal(words, dtype)
+        # One coordinate of a bivariate Student-t, whose radius has a closed-form quantile.
+        u, v = (variates.symmetric_uniform(words[k::2], dtype) for k in (0, 1))
+        return jnp.sqrt(self.df * jnp.expm1(-2 / self.df * jnp.log(abs(u)))) * jnp.cos(np.pi * v)
+
+    def stream(self, points: Points, dtype: DTypeLike) -> Stream:
+        size = self.gain.shape[1]
+
+        def following(past: Past, block: Count) -> tuple[Past, Block]:
+            value, error = past
+            y = self._errors(points, block * size + 1, size, dtype)
+            if self.beta is not None:
+                y, error = y - self.beta * jnp.concatenate([error, y[:-1]]), y[-1:]
+            y = self.gain[block] * y
+            if self.phi is not None:
+                value, y = blocks.autoregression(DEVICE, self.phi[block][..., None], value, y)
+            return (value, error), y if self.shift is None else y + self.shift[block]
+
+        error = self._errors(points, 0, 1, dtype)
+        return Stream((jnp.zeros_like(error), error), following)

@@ -1,0 +1,32 @@
+"""The simulator of `rules/blocks.py` inside a compiled program."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax.tree_util import register_dataclass
+
+from calib.rules.arithmetic import Count, Kept
+from calib.rules.blocks import BlockStatistic
+from calib.spec.arrays import Tensor
+
+register_dataclass(BlockStatistic)
+
+
+class OnDevice:
+    """An `Arithmetic` whose loops take their length from the data."""
+
+    xp = jnp
+
+    def loop(
+        self, first: Count, end: Count, step: Callable[[Count, Kept], Kept], state: Kept
+    ) -> Kept:
+        return jax.lax.fori_loop(jnp.int32(first), jnp.int32(end), step, state)
+
+    def put(self, array: Tensor, index: Count, value: Tensor) -> Tensor:
+        return jax.lax.dynamic_update_index_in_dim(
+            array, value, index, 0, allow_negative_indices=False
+        )
+
+
+DEVICE = OnDevice()

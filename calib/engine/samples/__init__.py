@@ -1,1 +1,0 @@
-"""Finite samples: simulated or supplied series, and the actual statistic on them."""

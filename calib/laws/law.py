@@ -1,0 +1,100 @@
+"""What all laws have in common."""
+
+from abc import ABC, abstractmethod
+from typing import Self
+
+import numpy as np
+
+from calib.design import Design
+from calib.errors import CalibError
+from calib.spec.arrays import Index, Numbers, picked
+from calib.spec.tails import Tail
+
+
+class Law(ABC):
+    """The law of a statistic's extreme while it is watched. It may stand for an array of laws."""
+
+    tail: Tail
+    kappa: Numbers
+    """When watching starts, as a share of the horizon."""
+
+    @abstractmethod
+    def design(self) -> Design:
+        """Its record, as a result carries it."""
+
+    @abstractmethod
+    def coordinates(self) -> dict[str, Numbers]:
+        """Those of its numbers that may be arrays, or the axes of a table."""
+
+    @abstractmethod
+    def at(self, point: dict[str, Numbers]) -> Self:
+        """The same kind of law at other `coordinates`."""
+
+    @property
+    @abstractmethod
+    def unit(self) -> int:
+        """The horizon, in the unit of its run lengths."""
+
+    @property
+    def change(self) -> float | None:
+        """θ, from which delays are measured."""
+        return None
+
+    @property
+    def earliest(self) -> float:
+        """The share of the horizon before which there is no signal."""
+        return float(self.kappa)
+
+    @property
+    def is_positive(self) -> bool:
+        """Whether its values are never negative, so that their errors are relative to them."""
+        return True
+
+    @property
+    def scatter(self) -> tuple[float, float]:
+        """Roughly the relative errors of its 5% and 95% quantiles, times the root of the paths."""
+        return 1.0, 1.0
+
+    def can_aim(self, windows: int) -> bool:
+        """Whether importance sampling serves its tail: docs/method.md#fewer-paths"""
+        return False
+
+    def family(self) -> tuple[object, ...]:
+        """What must be equal for two laws of one request to be windows on the same paths."""
+        return tuple(value for name, value in self.coordinates().items() if name != "kappa")
+
+    @property
+    def span(self) -> float:
+        """Its horizon, on the time scale of its `family`."""
+        return 1.0
+
+    def check_not_degenerate(self) -> None:  # noqa: B027
+        """Refuse a law whose extreme is the same on every path."""
+
+    def check_has_times(self) -> None:  # noqa: B027
+        """Refuse a law that has no trajectory through time."""
+
+    def not_a_number(self) -> Exception:
+        """What to raise when a simulation of it meets a NaN."""
+        return FloatingPointError(
+            "The simulation left the range of its number type. Try dtype 'float64'."
+        )
+
+    def shape(self, *others: Numbers) -> tuple[int, ...]:
+        """The shape of the answer to a request that may hold arrays."""
+        numbers = (*self.coordinates().values(), *others)
+        shapes = [value.shape for value in numbers if isinstance(value, np.ndarray)]
+        try:
+            return np.broadcast_shapes(*shapes) if shapes else ()
+        except ValueError:
+            raise CalibError(
+                f"Arrays of shapes {', '.join(map(str, shapes))} do not broadcast together. "
+                "Give them equal lengths, or add axes as in zeta[:, None]."
+            ) from None
+
+    def element(self, shape: tuple[int, ...], index: Index) -> Self:
+        """The law at `index`, once its arrays are broadcast to `shape`."""
+        return self.at(picked(self.coordinates(), shape, index))
+
+    def elements(self, shape: tuple[int, ...]) -> list[Self]:
+        return [self.element(shape, index) for index in np.ndindex(shape)]
