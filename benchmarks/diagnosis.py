@@ -186,7 +186,7 @@ def others(count):
 
 
 def stationarity(count):
-    table("a walk, and then", SETTLING, count // 2, "stationarity")
+    table("a walk, and then", SETTLING, count, "stationarity")
 
 
 def false_alarms(count):
