@@ -94,8 +94,7 @@ def _with_plain_nodes(layout: Layout, simulated: dict[str, np.ndarray]) -> dict[
     found = []
     for index in np.ndindex(layout.shape[:2]):
         arrays = [*packing.unpacked(differences[index], errors[index]), simulated["paths"][index]]
-        surface = surface_of(layout, layout.axes["detrend"][index[1]], arrays)
-        found.append(surface.limit(point)[:3])
+        found.append(surface_of(layout, arrays).limit(point)[:3])
     value, stderr, paths = np.swapaxes(found, 0, 1).reshape(3, *layout.shape)
     plain = {"value": value, "stderr": stderr, "paths": paths[..., 0]}
     return plain | dict(zip(SCALED_ARRAYS, stored, strict=True))

@@ -3,12 +3,15 @@
 import math
 from bisect import bisect_right
 from collections.abc import Callable
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 
 from calib.spec.arrays import Float, Numbers
 from calib.spec.odds import log_odds
+
+Place = tuple[Numbers, Numbers]
+"""An interval of an axis, and the fraction of the way through it: numbers, or flat arrays."""
 
 
 class Scalar:
@@ -17,12 +20,15 @@ class Scalar:
     log, sqrt, arcsinh, tan = math.log, math.sqrt, math.asinh, math.tan
 
 
-def _near_the_end(gap: Numbers, xp: Any) -> Numbers:
+Functions = ModuleType | type[Scalar]
+
+
+def _near_the_end(gap: Numbers, xp: Functions) -> Numbers:
     """Near κ = 1 a limit moves with (1 − κ)ζ, and for a rough process with its square root."""
     return -xp.arcsinh(xp.sqrt(abs(gap) * 50)) / 2
 
 
-COORDINATES: dict[str, Callable[[Any, Any], Any]] = {
+COORDINATES: dict[str, Callable[[Numbers, Functions], Numbers]] = {
     "a": lambda a, xp: xp.arcsinh(a / 4),
     "theta": lambda theta, xp: log_odds(theta, xp.log),
     "zeta": lambda zeta, xp: xp.log(zeta),
@@ -42,11 +48,16 @@ _NOISE_MARGIN = 2
 """A cell takes the largest of many differences, which noise alone brings to two standard errors."""
 _CAUTION = 2.5
 """A divided difference gives the error of a smooth function; at a corner it can be far larger."""
+_CONTROLS_OF_POWERS = np.array([[3, 0, 0, 0], [3, 1, 0, 0], [3, 2, 1, 0], [3, 3, 3, 3]]) / 3
 
 
-def hermite(t: Numbers) -> tuple[Numbers, ...]:
-    """The weights of a cubic's start, rise and two end slopes at fraction t."""
-    return t * 0 + 1, t * t * (3 - 2 * t), t * (1 - t) ** 2, t * t * (t - 1)
+def bernstein(t: Numbers) -> tuple[Numbers, ...]:
+    """The weights of a cubic's four Bézier controls at fraction t.
+
+    The outer controls are its ends, and the inner ones lie a third of the way along its tangents.
+    """
+    s = 1 - t
+    return s * s * s, 3 * s * s * t, 3 * s * t * t, t * t * t
 
 
 class Axis:
@@ -61,18 +72,26 @@ class Axis:
         self.widths = np.diff(self.x) if len(nodes) > 1 else np.ones(1)
         self.starts = np.clip(intervals - 1, 0, len(nodes) - self.order)
         powers = np.arange(self.order)
-        stencil = self._local(self.starts[:, None] + powers)
-        summaries = np.array([powers == 0, powers > 0, powers == 1, powers], float)
-        self.cubics = summaries @ np.linalg.inv(stencil[..., None] ** powers)
-        """[interval, 4, node of the stencil]: values to the four numbers that `hermite` weights."""
-        self.start_of: list[int] = self.starts.tolist()
+        self.stencils = self.starts[:, None] + powers
+        """[interval, node]: the nodes that each cubic goes through. `slices` cuts out the same."""
+        local = self._local(self.stencils)
+        self.controls = _CONTROLS_OF_POWERS[:, powers] @ np.linalg.inv(local[..., None] ** powers)
+        """[interval, 4, node of the stencil]: from values to Bézier controls."""
+        self.slices = [slice(start, start + self.order) for start in self.starts.tolist()]
         self._left, self._width = self.x.tolist(), self.widths.tolist()
 
     def _local(self, nodes: np.ndarray) -> np.ndarray:
         """[interval, node]: positions of nodes in units in which the interval is [0, 1]."""
         return (self.x[nodes] - self.x[: len(nodes), None]) / self.widths[:, None]
 
-    def locate(self, value: Numbers) -> tuple[Any, Numbers]:
+    def spread(self, weights: Float[np.ndarray, "interval ... stencil"]) -> np.ndarray:
+        """Weights on the nodes of each interval's stencil, as weights on all the nodes."""
+        spread = np.zeros((*weights.shape[:-1], len(self.nodes)))
+        for interval, stencil in enumerate(self.slices):
+            spread[interval, ..., stencil] = weights[interval]
+        return spread
+
+    def locate(self, value: Numbers) -> Place:
         """The interval that holds a covered value, and the fraction of the way through it."""
         if isinstance(value, float):
             index = bisect_right(self.nodes, value, 1, len(self._width)) - 1
@@ -97,7 +116,7 @@ class Axis:
         if count == 1:
             return np.zeros_like(values)
         size, rows = min(count, 5), np.arange(count - 1)[:, None]
-        own = np.abs(0.5 - self._local(self.starts[:, None] + np.arange(self.order)))
+        own = np.abs(0.5 - self._local(self.stencils))
         reach = np.sort(own)[:, : size - 1].prod(axis=1)
         found = np.zeros((count - 1, values.shape[1]), values.dtype)
         for shift in (2, 1):
@@ -106,14 +125,18 @@ class Axis:
             difference = np.zeros((count - 1, count), values.dtype)
             gaps = local[:, :, None] - local[:, None, :] + np.eye(size)
             difference[rows, nodes] = reach[:, None] / gaps.prod(axis=2)
-            seen = (difference @ values) ** 2
+            seen = difference @ values
+            seen *= seen
             if count >= 5:
                 seen -= (_NOISE_MARGIN * difference) ** 2 @ variance
             np.maximum(found, seen, out=found)
-        found = np.sqrt(found)
+        np.sqrt(found, out=found)
         if count >= 5:
             found *= _CAUTION
         else:
             least = own.prod(axis=1) * self.widths**count / math.factorial(count)
             found = np.maximum(found, least[:, None])
-        return np.maximum(found, np.abs(np.diff(np.sqrt(variance), axis=0)) / 2)
+        jump = np.diff(np.sqrt(variance), axis=0)
+        np.abs(jump, out=jump)
+        jump /= 2
+        return np.maximum(found, jump, out=found)

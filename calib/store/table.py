@@ -9,7 +9,7 @@ import numpy as np
 
 from calib.design import Design
 from calib.processes import MONITORED
-from calib.spec import checks, fits
+from calib.spec import checks
 from calib.store.format import LABEL_AXES, File, Layout
 from calib.store.surface import Surface
 
@@ -39,6 +39,9 @@ class Table:
         self.recipe: str = self._file.about["recipe"]
         self.seed: int = self._file.about["seed"]
         self.versions: dict[str, str] = json.loads(self._file.about["versions"])
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_surfaces": {}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Surfaces are made again on first use, so that a pickle outlives changes to them.
@@ -71,16 +74,12 @@ def layouts(table: Table) -> dict[str, Layout]:
     return table._file.layouts
 
 
-def surface_of(layout: Layout, detrend: str, arrays: list[np.ndarray]) -> Surface:
+def surface_of(layout: Layout, arrays: list[np.ndarray]) -> Surface:
     """The surface through one kernel's and detrending's arrays, on the axes that were simulated."""
     numeric = layout.numeric_axes
     if layout.scaled is None:
         return Surface(numeric, layout.tail, arrays)
-    # With a running fit, an explosive uz rises steeply in κ to a corner and is flat from there on.
-    # Mended forwards, an overshoot at the corner would lift all of the flat stretch.
-    backwards = layout.process == "uz" and fits.is_running(detrend)
-    to_axes = MONITORED[layout.process].scaled
-    return Surface(layout.scaled, layout.tail, arrays, numeric, to_axes, backwards)
+    return Surface(layout.scaled, layout.tail, arrays, numeric, MONITORED[layout.process].scaled)
 
 
 def surface(table: Table, group: str, kernel: str, detrend: str) -> Surface:
@@ -89,7 +88,7 @@ def surface(table: Table, group: str, kernel: str, detrend: str) -> Surface:
     if key not in table._surfaces:
         layout = layouts(table)[group]
         index = layout.axes["kernel"].index(kernel), layout.axes["detrend"].index(detrend)
-        table._surfaces[key] = surface_of(layout, detrend, table._file.arrays(group, index))
+        table._surfaces[key] = surface_of(layout, table._file.arrays(group, index))
     return table._surfaces[key]
 
 

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import calib
+from calib.store import ordering
 from calib.store.surface import Surface
 
 
@@ -30,19 +31,93 @@ def test_a_coarse_table_reports_its_interpolation_error(version1):
     assert "coarse" in coarse.notes[0]
 
 
-@given(st.integers(0, 2**32), st.floats(1, 9), st.floats(0.01, 0.9), st.booleans())
-def test_interpolation_keeps_noisy_steps_monotone(seed, zeta, alpha, backwards):
+def noisy_surface(seed, tail, sizes, noise):
+    """Steps that no cubic can follow, and noise that puts the nodes out of order."""
+    generator = np.random.default_rng(seed)
     axes = {
-        "zeta": [1.0, 2, 4, 6, 9],
-        "kappa": [0.1, 0.2, 0.4, 0.5, 0.8, 1],
-        "alpha": [0.01, 0.1, 0.5, 0.9],
+        name: np.linspace(*SPANS[name], size).tolist()
+        for name, size in zip(SPANS, sizes, strict=True)
     }
-    steps = np.random.default_rng(seed).exponential(size=(5, 6, 1)) ** 3 * 0.01
-    value = np.exp(steps.cumsum(axis=1) + np.array([0, 0.01, 3, 3.02]))
-    surface = Surface(axes, "lower", [value, value / 100, np.ones((5, 6))], backwards=backwards)
-    kappa, levels, ones = np.linspace(0.1, 1, 200), np.linspace(0.01, 0.9, 200), np.ones(200)
-    for point in {"kappa": kappa, "alpha": alpha * ones}, {"kappa": 0.3 * ones, "alpha": levels}:
-        assert np.diff(surface.limit({"zeta": zeta * ones, **point}).value).min() > -1e-12
+    logs = (generator.exponential(size=sizes) ** 4).cumsum(axis=-1).cumsum(axis=-2)
+    logs = 5 * logs / logs.max() + noise * generator.standard_normal(sizes)
+    value = np.exp(logs if tail == "lower" else -logs)
+    surface = Surface(axes, tail, [value, value / 100, np.ones(sizes[:-1])])
+    point = {name: generator.uniform(nodes[0], nodes[-1]) for name, nodes in axes.items()}
+    return surface, axes, value, point
+
+
+def least_step(surface, axes, point, tail):
+    """The least rise of the limit from one α, or from one κ, to the next on a fine grid."""
+    kappa, alpha = (np.linspace(axes[name][0], axes[name][-1], 45) for name in ("kappa", "alpha"))
+    grid = dict(zip(("kappa", "alpha"), np.meshgrid(kappa, alpha), strict=True))
+    flat = {name: np.broadcast_to(v, (45, 45)).ravel() for name, v in (point | grid).items()}
+    logs = np.log(surface.limit(flat).value).reshape(45, 45) * (1 if tail == "lower" else -1)
+    return min(np.diff(logs, axis=0).min(), np.diff(logs, axis=1).min())
+
+
+SPANS = {"a": (-8.0, 4.0), "zeta": (1.0, 9.0), "kappa": (0.1, 1.0), "alpha": (0.01, 0.9)}
+SEEDS, TAILS = st.integers(0, 2**32), st.sampled_from(["lower", "upper"])
+SIZES = st.tuples(*[st.integers(1, 7)] * 4)
+NOISES = st.sampled_from([0, 0.01, 1])
+
+
+@given(SEEDS, TAILS, SIZES, NOISES)
+def test_any_table_is_monotone_in_alpha_and_kappa(seed, tail, sizes, noise):
+    surface, axes, _, point = noisy_surface(seed, tail, sizes, noise)
+    assert least_step(surface, axes, point, tail) > -1e-11
+
+
+@pytest.mark.parametrize("left_out", ["lifts", "mending"])
+def test_a_lookup_that_leaves_a_step_out_is_not_monotone(monkeypatch, left_out):
+    if left_out == "lifts":
+        monkeypatch.setattr(ordering.Lifts, "are_needed", lambda *_: False)
+    else:
+        monkeypatch.setattr(ordering, "_accumulate", lambda *_: None)
+    tables = (noisy_surface(seed, "lower", (5, 5, 6, 6), 0) for seed in range(10))
+    assert min(least_step(surface, axes, at, "lower") for surface, axes, _, at in tables) < -1e-3
+
+
+@given(SEEDS, TAILS, SIZES, NOISES)
+def test_in_any_table_arrays_equal_scalars_and_pvalue_inverts_limit(seed, tail, sizes, noise):
+    surface, _, _, point = noisy_surface(seed, tail, sizes, noise)
+    twice = {name: np.full(2, value) for name, value in point.items()}
+    one, many = surface.limit(point), surface.limit(twice)
+    assert (many.value[1], many.stderr[1]) == pytest.approx((one.value, one.stderr), rel=1e-9)
+    if surface.is_invertible:
+        alpha = surface.pvalue(point | {"statistic": one.value}).value
+        levels = np.array([alpha, surface.pvalue(twice | {"statistic": many.value}).value[1]])
+        # Nodes that were out of order become a flat stretch, on which any α is an inverse.
+        assert surface.limit(twice | {"alpha": levels}).value == pytest.approx(many.value, rel=1e-9)
+        assert noise or levels == pytest.approx(point["alpha"], rel=1e-4)
+
+
+@given(SEEDS, TAILS, SIZES)
+def test_nodes_that_are_in_order_are_met_exactly(seed, tail, sizes):
+    surface, axes, value, _ = noisy_surface(seed, tail, sizes, 0)
+    mesh = np.meshgrid(*axes.values(), indexing="ij")
+    found = surface.limit({name: nodes.ravel() for name, nodes in zip(axes, mesh, strict=True)})
+    np.testing.assert_allclose([found.value, 100 * found.stderr], [value.ravel()] * 2, rtol=1e-9)
+
+
+def test_a_node_that_is_out_of_order_reports_how_far_it_was_moved():
+    axes = {"zeta": [1.0], "kappa": [1.0], "alpha": [0.01, 0.05, 0.1]}
+    value = np.array([[[1.0, 0.9, 1.2]]])
+    surface = Surface(axes, "lower", [value, value / 1000, np.ones((1, 1))])
+    found = surface.limit({"zeta": 1.0, "kappa": 1.0, "alpha": 0.05})
+    assert (found.value, found.stderr) == pytest.approx((1, -np.log(0.9)), rel=1e-3)
+
+
+@pytest.mark.parametrize("corner", ["foot", "shoulder"])
+def test_an_overshoot_beside_a_corner_leaves_the_flat_stretch_alone(corner):
+    """The limit is 1 on one side of a corner that moves with ζ, and leaves it fast on the other."""
+    zeta, kappa = np.geomspace(1, 32, 6), np.linspace(0.1, 1, 30)
+    past = kappa - np.linspace(0.45, 0.65, 6)[:, None]
+    value = np.exp(5 * (past.clip(min=0) if corner == "foot" else past.clip(max=0)))[..., None]
+    axes = {"zeta": zeta.tolist(), "kappa": kappa.tolist(), "alpha": [0.05]}
+    surface = Surface(axes, "lower", [value, value / 1000, np.ones((6, 30))])
+    ones, far = np.ones(50), 0.2 if corner == "foot" else 0.9
+    point = {"zeta": np.geomspace(1, 32, 50), "kappa": far * ones, "alpha": 0.05 * ones}
+    np.testing.assert_allclose(surface.limit(point).value, 1, rtol=1e-9)
 
 
 def test_a_noisy_node_shows_in_the_error_as_far_as_it_moves_the_value():

@@ -82,6 +82,28 @@ def test_the_whole_range_is_covered_and_monotone_in_kappa_and_alpha(kind):
     assert np.diff(rising, axis=2).min() > 0
 
 
+def least_rise_with_alpha(design):
+    """Of the limit, at each of these designs, over levels far closer together than the nodes."""
+    alpha = 1 / (1 + np.geomspace(999, 1 / 998, 300))[:, None]
+    found = calib.limit(**design, alpha=alpha, source="table")
+    return (
+        np.diff(np.log(found.value), axis=0) * (1 if found.design.tail == "lower" else -1)
+    ).min()
+
+
+@pytest.mark.parametrize("process", STDERR)
+def test_every_shipped_surface_rises_strictly_with_alpha(process):
+    for kind in shipped.kinds(process):
+        assert least_rise_with_alpha(shipped.designs(process, kind, 20)) > 0, kind
+
+
+def test_a_law_that_is_nearly_an_atom_rises_strictly_with_alpha():
+    """Here the cubics of two levels cross."""
+    a, zeta, kappa = [4.81, 4.92, 4.85], [27.9, 8.8, 8.8], [0.11, 0.07, 0.11]
+    design = {"process": "uz", "detrend": "running-mean", "a": a, "zeta": zeta, "kappa": kappa}
+    assert least_rise_with_alpha(design) > 0
+
+
 @given(st.sampled_from(KINDS), ZETAS, KAPPAS, ALPHAS)
 def test_pvalue_inverts_limit_and_arrays_equal_scalars(kind, zeta, kappa, alpha):
     kind = {**kind, "source": "table"}
