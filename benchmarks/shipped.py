@@ -14,7 +14,7 @@ import numpy as np
 from timing import heading, row
 
 import calib
-from calib.design import make_design
+from calib.laws.requests import make_law
 from calib.planning import jobs
 from calib.planning.plan import make_plan
 from calib.spec.settings import Settings
@@ -61,7 +61,7 @@ def summary(z):
 def simulation(design):
     """The settings of a fresh simulation."""
     options = dict(design)
-    job = jobs.single(make_design(options.pop("process"), options))
+    job = jobs.single(make_law(options.pop("process"), options))
     paths = round(np.clip(1 / make_plan(job, Settings()).seconds_per_path, 2**17, 2**21))
     return {"paths": paths, "seed": int(GENERATOR.integers(2**32))}
 

@@ -10,6 +10,7 @@ import numpy as np
 from calib.processes.monitored import Point
 from calib.spec.arrays import Numbers
 from calib.spec.odds import from_log_odds
+from calib.spec.tails import Tail
 from calib.store.axis import Axis, Place
 from calib.store.curves import Curves
 
@@ -55,7 +56,7 @@ class Surface:
     def __init__(
         self,
         axes: Mapping[str, list[float]],
-        tail: str,
+        tail: Tail,
         arrays: list[np.ndarray],
         covered: Mapping[str, list[float]] | None = None,
         to_axes: Callable[[Point], Point] | None = None,
@@ -68,7 +69,7 @@ class Surface:
         self.is_invertible = len(self._alpha.nodes) > 1
         value, stderr = (np.ascontiguousarray(a.swapaxes(-1, -2), float) for a in arrays[:2])
         self._paths = np.broadcast_to(arrays[2][..., None, :], value.shape)
-        self._sign = 1 if tail == "lower" else -1
+        self._sign = -tail.sign
         self._logs = np.log(value)
         self._logs *= self._sign
         self._curves = Curves(self._smooth, self._alpha, self._kappa, self._logs)

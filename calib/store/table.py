@@ -10,6 +10,7 @@ import numpy as np
 from calib.design import Design
 from calib.processes import MONITORED
 from calib.spec import checks
+from calib.spec.tails import Tail
 from calib.store.format import LABEL_AXES, File, Layout
 from calib.store.surface import Surface
 
@@ -76,10 +77,10 @@ def layouts(table: Table) -> dict[str, Layout]:
 
 def surface_of(layout: Layout, arrays: list[np.ndarray]) -> Surface:
     """The surface through one kernel's and detrending's arrays, on the axes that were simulated."""
-    numeric = layout.numeric_axes
+    numeric, tail = layout.numeric_axes, Tail(layout.tail)
     if layout.scaled is None:
-        return Surface(numeric, layout.tail, arrays)
-    return Surface(layout.scaled, layout.tail, arrays, numeric, MONITORED[layout.process].scaled)
+        return Surface(numeric, tail, arrays)
+    return Surface(layout.scaled, tail, arrays, numeric, MONITORED[layout.process].scaled)
 
 
 def surface(table: Table, group: str, kernel: str, detrend: str) -> Surface:

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import calib
+from calib.spec.tails import Tail
 from calib.store import ordering
 from calib.store.surface import Surface
 
@@ -56,7 +57,7 @@ def least_step(surface, axes, point, tail):
 
 
 SPANS = {"a": (-8.0, 4.0), "zeta": (1.0, 9.0), "kappa": (0.1, 1.0), "alpha": (0.01, 0.9)}
-SEEDS, TAILS = st.integers(0, 2**32), st.sampled_from(["lower", "upper"])
+SEEDS, TAILS = st.integers(0, 2**32), st.sampled_from(Tail)
 SIZES = st.tuples(*[st.integers(1, 7)] * 4)
 NOISES = st.sampled_from([0, 0.01, 1])
 
@@ -73,8 +74,8 @@ def test_a_lookup_that_leaves_a_step_out_is_not_monotone(monkeypatch, left_out):
         monkeypatch.setattr(ordering.Lifts, "are_needed", lambda *_: False)
     else:
         monkeypatch.setattr(ordering, "_accumulate", lambda *_: None)
-    tables = (noisy_surface(seed, "lower", (5, 5, 6, 6), 0) for seed in range(10))
-    assert min(least_step(surface, axes, at, "lower") for surface, axes, _, at in tables) < -1e-3
+    tables = (noisy_surface(seed, Tail.LOWER, (5, 5, 6, 6), 0) for seed in range(10))
+    assert min(least_step(surface, axes, at, Tail.LOWER) for surface, axes, _, at in tables) < -1e-3
 
 
 @given(SEEDS, TAILS, SIZES, NOISES)
@@ -99,11 +100,12 @@ def test_nodes_that_are_in_order_are_met_exactly(seed, tail, sizes):
     np.testing.assert_allclose([found.value, 100 * found.stderr], [value.ravel()] * 2, rtol=1e-9)
 
 
-def test_a_node_that_is_out_of_order_reports_how_far_it_was_moved():
-    axes = {"zeta": [1.0], "kappa": [1.0], "alpha": [0.01, 0.05, 0.1]}
-    value = np.array([[[1.0, 0.9, 1.2]]])
-    surface = Surface(axes, "lower", [value, value / 1000, np.ones((1, 1))])
-    found = surface.limit({"zeta": 1.0, "kappa": 1.0, "alpha": 0.05})
+@pytest.mark.parametrize("along", ["kappa", "alpha"])
+def test_a_node_that_is_out_of_order_reports_how_far_it_was_moved(along):
+    axes = {"zeta": [1.0], "kappa": [0.5], "alpha": [0.5]} | {along: [0.1, 0.3, 0.5, 0.7]}
+    value = np.reshape([1.0, 1.0, 0.9, 1.2], [len(nodes) for nodes in axes.values()])
+    surface = Surface(axes, Tail.LOWER, [value, value / 1000, np.ones(value.shape[:-1])])
+    found = surface.limit({"zeta": 1.0, "kappa": 0.5, "alpha": 0.5})
     assert (found.value, found.stderr) == pytest.approx((1, -np.log(0.9)), rel=1e-3)
 
 
@@ -114,7 +116,7 @@ def test_an_overshoot_beside_a_corner_leaves_the_flat_stretch_alone(corner):
     past = kappa - np.linspace(0.45, 0.65, 6)[:, None]
     value = np.exp(5 * (past.clip(min=0) if corner == "foot" else past.clip(max=0)))[..., None]
     axes = {"zeta": zeta.tolist(), "kappa": kappa.tolist(), "alpha": [0.05]}
-    surface = Surface(axes, "lower", [value, value / 1000, np.ones((6, 30))])
+    surface = Surface(axes, Tail.LOWER, [value, value / 1000, np.ones((6, 30))])
     ones, far = np.ones(50), 0.2 if corner == "foot" else 0.9
     point = {"zeta": np.geomspace(1, 32, 50), "kappa": far * ones, "alpha": 0.05 * ones}
     np.testing.assert_allclose(surface.limit(point).value, 1, rtol=1e-9)
@@ -125,7 +127,7 @@ def test_a_noisy_node_shows_in_the_error_as_far_as_it_moves_the_value():
     value, stderr = np.ones((6, 1, 1)), np.full((6, 1, 1), 0.001)
     # The truth is 1 everywhere, and the noisy node is one standard error from it.
     value[2], stderr[2] = 1.02, 0.02
-    surface = Surface(axes, "lower", [value, stderr, np.ones((6, 1))])
+    surface = Surface(axes, Tail.LOWER, [value, stderr, np.ones((6, 1))])
     zeta = np.geomspace(2, 8, 41)
     found = surface.limit({"zeta": zeta, "kappa": np.ones(41), "alpha": np.full(41, 0.05)})
     assert (abs(found.value - 1) < 1.5 * found.stderr).all()

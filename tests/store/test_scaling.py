@@ -6,12 +6,16 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+from distances import distance
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate
 
 import calib
-from calib.store import packing, scaling
+from calib.processes import MONITORED
+from calib.processes.uz import same_sign
+from calib.spec.tails import Tail
+from calib.store import packing
 
 VERSION2 = Path(__file__).parent.parent / "fixtures" / "version2.h5"
 """It must open in every release, and is never rebuilt."""
@@ -26,21 +30,20 @@ def test_same_sign_is_sheppards_formula(a, kappa):
         return integrate.quad(lambda r: response(s - r) * response(t - r), 0, s, epsabs=0)[0]
 
     correlation = covariance(kappa, 1) / (covariance(kappa, kappa) * covariance(1, 1)) ** 0.5
-    assert scaling.same_sign(a, kappa) == pytest.approx(
-        1 - np.arccos(correlation) / np.pi, abs=1e-7
-    )
+    assert same_sign(a, kappa) == pytest.approx(1 - np.arccos(correlation) / np.pi, abs=1e-7)
 
 
 @given(st.floats(-32, 5), st.floats(0.1, 0.9), st.floats(1, 50), st.floats(0.05, 1))
 def test_the_coordinates_can_be_undone(a, theta, zeta, kappa):
     for process, own in ("uz", {"a": a}), ("u10", {"theta": theta}):
         point = {name: np.array([v]) for name, v in {**own, "zeta": zeta, "kappa": kappa}.items()}
-        scaled = scaling.scaled(process, point)
-        back = scaling.unscaled(process, {name: scaled[name] for name in scaling.AXES[process]})
+        kind = MONITORED[process]
+        scaled = kind.scaled(point)
+        back = kind.unscaled({name: scaled[name] for name in kind.scaled_axes})
         assert all(back[name] == pytest.approx(point[name], rel=1e-8) for name in point)
 
 
-@given(st.integers(0, 2**32), st.sampled_from(["lower", "upper"]))
+@given(st.integers(0, 2**32), st.sampled_from(Tail))
 def test_packing_stays_within_the_error_that_it_reports(seed, tail):
     steps = np.random.default_rng(seed).exponential(size=(2, 5, 9)) ** 6 * 1e-4
     value = np.exp(steps.cumsum(axis=-1) * (1 if tail == "lower" else -1) - 9)
@@ -55,7 +58,7 @@ def test_packing_keeps_noisy_limits_in_order_and_adds_little_to_their_error(seed
     rises = generator.exponential(size=(2, 7, 1)) ** 4 / 100, generator.uniform(0.1, 1, (2, 1, 9))
     value = np.exp(rises[0].cumsum(axis=1) + rises[1].cumsum(axis=2) - 9)
     error = value * generator.uniform(0.002, 0.02, value.shape)
-    differences, errors = packing.packed(value, error, "lower")
+    differences, errors = packing.packed(value, error, Tail.LOWER)
     back, stderr = packing.unpacked(differences, errors)
     assert (differences % 16 == 0).all()
     assert (np.abs(back - value) < 0.26 * error).all() and (stderr < 1.1 * error).all()
@@ -78,10 +81,13 @@ def test_the_version_2_fixture_opens_whole_and_its_plain_nodes_are_its_lookups()
 def test_a_scaled_build_agrees_with_a_simulation_of_its_own(tmp_path):
     table = calib.build_table(VERSION2.with_suffix(".toml"), tmp_path / "t.h5")
     request = {"theta": 0.43, "zeta": 4.4, "kappa": [0.3, 0.41, 0.6]}
-    found = calib.limit("u10", tables=table, source="table", **request)
+    found, wrong = (
+        calib.limit("u10", tables=table, source="table", **request | change)
+        for change in ({}, {"alpha": 0.1})
+    )
     fresh = calib.limit("u10", paths=2**16, **request)
     assert (found.paths == 20_000).all() and (found.stderr < 0.05 * found.value).all()
-    assert (np.abs(found.value - fresh.value) < 4 * np.hypot(found.stderr, fresh.stderr)).all()
+    assert distance(found, fresh) < 4 < distance(wrong, fresh)
 
 
 @pytest.mark.parametrize("name", ["differences", "errors", "phase", None])

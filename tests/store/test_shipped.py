@@ -1,5 +1,6 @@
 """The shipped tables, and the lookups that they serve."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 import references
 import shipped
+from distances import distance
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -65,10 +67,17 @@ def test_the_tables_fit_in_20_mb():
 
 
 def test_the_tables_meet_the_reference_values():
+    caught = set()
     for design, rows in references.limits("exact", "simulated"):
         for row in rows:
             found = calib.limit(**design, alpha=row["alpha"], source="table")
-            assert abs(found.value - row["value"]) < references.allowance(found.stderr, row), row
+            allowance = references.allowance(found.stderr, row)
+            assert abs(found.value - row["value"]) < allowance, row
+            wrong = calib.limit(**design, alpha=1.2 * row["alpha"], source="table")
+            if abs(wrong.value - row["value"]) > allowance:
+                caught.add(design["process"])
+    # Any of the tables would fail if its levels were off by a fifth.
+    assert caught == set(STDERR)
 
 
 @pytest.mark.parametrize("kind", KINDS, ids=lambda kind: " ".join(map(str, kind.values())))
@@ -130,12 +139,12 @@ def test_a_pvalue_past_the_table_is_a_bound(process, statistic, value, bound):
     assert (found.value, found.bound) == (value, bound)
 
 
-def test_the_error_includes_what_keeping_kappa_monotone_costs():
-    """Here the cubic in ζ overshoots at a middling κ, and lifts the flat stretch after it."""
+def test_the_error_is_honest_where_kappa_is_kept_monotone():
+    """Here the cubic in ζ overshoots at a middling κ, before a flat stretch."""
     design = {"process": "u1", "detrend": "mean", "zeta": 3.1, "kappa": 1}
     one, many = (calib.limit(**design, alpha=alpha) for alpha in (0.9983, [0.9983]))
     fresh = calib.limit(**design, alpha=0.9983, paths=2**17)
-    assert abs(one.value - fresh.value) < 3 * np.hypot(one.stderr, fresh.stderr)
+    assert distance(one, fresh) < 3 < distance(calib.limit(**design, alpha=0.995), fresh)
     assert many.stderr[0] == pytest.approx(one.stderr)
 
 
@@ -143,5 +152,5 @@ def test_an_overshoot_at_an_early_corner_leaves_the_later_starts_alone():
     design = {"process": "uz", "detrend": "running-mean", "a": 4.95, "zeta": 14, "kappa": 0.62}
     found = calib.limit(**design, alpha=[0.8, 0.9, 0.98], source="table")
     fresh = calib.limit(**design, alpha=[0.8, 0.9, 0.98], paths=2**15)
-    assert (abs(found.value - fresh.value) < 3 * np.hypot(found.stderr, fresh.stderr)).all()
+    assert distance(found, fresh) < 3 < distance(replace(found, value=1.01 * found.value), fresh)
     assert (found.stderr < 0.002 * found.value).all()
