@@ -2,17 +2,33 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
 import tempfile
+import textwrap
 import threading
 import warnings
 from contextlib import ExitStack, chdir, contextmanager, suppress
+from pathlib import Path
 from unittest import mock
 
 from calib import commands
 from calib.spec import machine
+
+PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+_RELAY = """calib() {{
+    cat > '{box}/input'
+    printf '%s\\0' "$@" > '{box}/words'
+    echo >&{ask}
+    read -r status <&{hear}
+    cat '{box}/stdout'
+    cat '{box}/stderr' >&2
+    return "$status"
+}}
+"""
+"""A shell function that has the tests' process run the command, and passes on what it printed."""
 
 
 def _words(line):
@@ -123,6 +139,42 @@ class Cli:
         done = self(f"{line} --json", **options)
         assert done.returncode == 0, done.stderr
         return [json.loads(row) for row in done.stdout.splitlines()]
+
+    def shell(self, script):
+        """What a bash script prints. It must succeed. Each `calib` in it runs in this process."""
+        (asked, ask), (hear, tell) = os.pipe(), os.pipe()
+        with (
+            tempfile.TemporaryDirectory() as name,
+            open(asked) as requests,
+            open(tell, "wb", 0) as replies,
+        ):
+            box = Path(name)
+            relay = _RELAY.format(box=box, ask=ask, hear=hear)
+            with (box / "printed").open("w") as printed, (box / "errors").open("w") as errors:
+                bash = subprocess.Popen(
+                    ["bash", "-euo", "pipefail", "-c", relay + script],
+                    cwd=self.folder,
+                    env={**os.environ, "PATH": PATH},
+                    stdin=subprocess.DEVNULL,
+                    stdout=printed,
+                    stderr=errors,
+                    pass_fds=(ask, hear),
+                )
+            os.close(ask)
+            os.close(hear)
+            for _ in requests:
+                words = (box / "words").read_text("utf-8").split("\0")[:-1]
+                done = self(words, input=(box / "input").read_text("utf-8"))
+                (box / "stdout").write_text(done.stdout, "utf-8")
+                (box / "stderr").write_text(done.stderr, "utf-8")
+                replies.write(b"%d\n" % done.returncode)
+            assert bash.wait() == 0, f"{script}\n{(box / 'errors').read_text('utf-8')}"
+            return (box / "printed").read_text("utf-8")
+
+    def example(self, command):
+        """The script under "Example:" on a command's help page."""
+        page = self.shell(f"{command} --help")
+        return textwrap.dedent(re.search(r"Example:\n(.*?)\n\n", page, re.DOTALL)[1])
 
     def start(self, line):
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)

@@ -10,6 +10,8 @@ from calib.spec import machine
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
 os.environ.pop("CALIB_TABLES", None)
+# For the workers and commands of a run, which fill the cores: idle threads of a BLAS would spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture(scope="session", autouse=True)

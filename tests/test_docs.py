@@ -1,40 +1,24 @@
 """The project as a new user meets it: the docs, the help pages and the wheel."""
 
 import doctest
-import os
 import re
 import shutil
-import subprocess
-import sys
-import textwrap
 from importlib import import_module
 from pathlib import Path
 
 import click
 import pytest
+from command_line import PATH
 
 from calib.commands import cli as root
 
 PROJECT = Path(__file__).parent.parent
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
-PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
-def shell(script, folder):
-    done = subprocess.run(
-        ["bash", "-euo", "pipefail", "-c", script],
-        cwd=folder,
-        env={**os.environ, "PATH": PATH},
-        capture_output=True,
-        encoding="utf-8",
-    )
-    assert done.returncode == 0, f"{script}\n{done.stderr}"
-    return done.stdout
-
-
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_pages_examples_run_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
+def test_a_pages_examples_run_and_its_links_lead_somewhere(page, cli, tmp_path, monkeypatch):
     """`sh` and `python` blocks run, and a `text` block after one is what it prints."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", PATH)
@@ -42,7 +26,7 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(page, tmp_path, monke
     for language, code in BLOCK.findall(text):
         if language == "text" and printed is not None:
             assert code == printed
-        printed = shell(code, tmp_path) if language == "sh" else None
+        printed = cli.shell(code) if language == "sh" else None
         if language == "toml":
             (tmp_path / code.split()[1]).write_text(code)
         if language == "python":
@@ -71,12 +55,18 @@ def commands(group=root, name="calib"):
         yield from commands(group.get_command(None, word), f"{name} {word}")
 
 
-@pytest.mark.parametrize("name", dict(commands()))
-def test_each_help_page_has_an_example_that_runs(name, tmp_path):
+# The example of `calib bench` is slow, and runs once, in commands/test_bench.py.
+@pytest.mark.parametrize("name", [name for name, _ in commands() if name != "calib bench"])
+def test_each_help_page_has_an_example_that_runs(name, cli, tmp_path):
     shutil.copy(PROJECT / "tests" / "fixtures" / "version1.toml", tmp_path / "recipe.toml")
-    example = re.search(r"Example:\n(.*?)\n\n", shell(f"{name} --help", tmp_path), re.DOTALL)[1]
+    example = cli.example(name)
     assert name in example
-    assert shell(textwrap.dedent(example), tmp_path) or len(list(tmp_path.iterdir())) > 1
+    assert cli.shell(example) or len(list(tmp_path.iterdir())) > 1
+
+
+def test_an_example_that_fails_is_caught(cli):
+    with pytest.raises(AssertionError, match="Error: alpha"):
+        cli.shell("calib limit u1 --zeta 5 --kappa 0.3 --alpha 5 | cat; echo done")
 
 
 def test_the_reference_names_every_option():
@@ -94,12 +84,12 @@ def test_docstring_examples(module):
     assert result.attempted and not result.failed
 
 
-def test_the_wheel_works_outside_the_checkout(tmp_path):
-    shell(f"python -m hatchling build -t wheel -d {tmp_path}", PROJECT)
+def test_the_wheel_works_outside_the_checkout(cli, tmp_path):
+    cli.shell(f"cd '{PROJECT}'; python -m hatchling build -t wheel -d '{tmp_path}'")
     (wheel,) = tmp_path.glob("*.whl")
     shutil.unpack_archive(wheel, tmp_path / "site", "zip")
     script = "export PYTHONPATH=site; python -m calib example change > c.csv; "
     script += "python -m calib table show; python -m calib monitor c.csv --detect unit-root"
-    printed = shell(script, tmp_path)
+    printed = cli.shell(script)
     assert printed.count("site/calib/tables/") == 5 and "Signal of a unit root" in printed
     assert (tmp_path / "site/calib/py.typed").exists() and not (tmp_path / "site/cli.py").exists()

@@ -26,12 +26,12 @@ def test_units_are_seeded_by_what_they_are(recipe, unbroken):
     assert sorted(path.name for path in recipe.parent.iterdir()) == ["r.h5", "r.toml"]
 
 
-def test_a_unit_that_was_compiled_ahead_compiles_nothing(recipe):
+def test_a_unit_that_was_compiled_ahead_compiles_nothing(recipe, monkeypatch):
     def programs():
         return [key for key in compiling._kept if key[0] is runner.draw]
 
     unit = next(units.plan(read_recipe(recipe), "cpu")).unit
-    compiling.forget()
+    monkeypatch.setattr(compiling, "_kept", {})
     with ThreadPoolExecutor(1) as thread:
         units.compile_ahead(unit, thread)
     ahead = programs()

@@ -25,6 +25,7 @@ LOOPBACK = {
     "dashboard_address": None,
     "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False},
 }
+SHARE_PROGRAMS = "from calib.spec import machine as m; m.cache_folder = m.users_cache_folder()"
 RESUMES = "the same command resumes"
 
 
@@ -39,6 +40,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_numbers(recipe, unbroken)
             "--host=127.0.0.1",
         ]
         start += ["--nthreads=1", "--no-nanny", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+        start += ["--preload", SHARE_PROGRAMS]
         workers = [
             subprocess.Popen(start, cwd=recipe.parent, stderr=subprocess.DEVNULL) for _ in range(2)
         ]
