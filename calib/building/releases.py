@@ -39,11 +39,11 @@ def _task(work: bytes | None) -> Callable[[], Reply]:
     # Dask sends a nested function by value, so that a worker needs nothing of calib to load it.
     def task() -> Reply:
         try:
-            import calib
+            from calib.version import __version__ as own
         except ImportError:
             return "no calib", None
-        found = pickle.loads(work)() if work and calib.__version__ == release else None
-        return f"calib {calib.__version__}", found
+        found = pickle.loads(work)() if work and own == release else None
+        return f"calib {own}", found
 
     return task
 

@@ -153,7 +153,7 @@ def test_a_failure_on_a_worker_is_named(local, monkeypatch):
 
 
 def test_a_worker_of_another_release_is_named_and_gets_no_work(local, monkeypatch):
-    monkeypatch.setattr(calib, "__version__", "0.1.0")
+    monkeypatch.setattr("calib.version.__version__", "0.1.0")
     words = f"runs calib {releases.__version__}, but the worker tcp://127.* has calib 0.1.0"
     with pytest.raises(calib.CalibError, match=words):
         list(building.run_all(ERRANDS, local.scheduler_address))
@@ -169,7 +169,7 @@ class Unreadable(Errand):
 
 
 def test_a_worker_of_another_release_that_was_not_asked_unpickles_nothing(local, monkeypatch):
-    monkeypatch.setattr(calib, "__version__", "0.1.0")
+    monkeypatch.setattr("calib.version.__version__", "0.1.0")
     monkeypatch.setattr(releases, "compare", lambda _: None)
     with pytest.raises(calib.CalibError, match=r"one of the workers has calib 0\.1\.0"):
         list(building.run_all([Unreadable("errand")], local.scheduler_address))
