@@ -9,9 +9,7 @@ from calib.reading import notation
 from calib.reading.layouts import axis, panels
 from calib.reading.layouts.frame import of_columns
 from calib.reading.lists import sample
-from calib.reading.times import dates, spellings, words
-from calib.reading.times.dates import Times
-from calib.reading.times.spellings import Span
+from calib.reading.times import ERA, Span, Times, dates, spellings, words
 
 _ROW_NAMES = (None, "", "index", "row", "id", "level_0", "Unnamed: 0")
 _MOST_ROWS = 10**8
@@ -54,7 +52,7 @@ def _numbered(index: Any) -> Times | None:
         times = dates.from_numbers(numbers, list(map(str, index.tolist())), role)
     if index.dtype.kind == "f" or index.name not in _ROW_NAMES:
         return times
-    if times.span == Span.YEAR and not dates.ERA[0] < numbers.min() <= numbers.max() < dates.ERA[1]:
+    if times.span == Span.YEAR and not ERA[0] < numbers.min() <= numbers.max() < ERA[1]:
         times = Times.of(numbers, Span.NUMBER)
     if times.is_calendar and times.known.all():
         return times

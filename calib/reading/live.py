@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from calib.errors import CalibError
-from calib.reading.times import dates, spacing, spellings
+from calib.reading.times import CENTURY, ERA, YEAR, spacing, spellings
 
 _PLAIN = "number"
 """The spelling of a float that is no date."""
@@ -40,7 +40,7 @@ def _moments(label: Any) -> dict[str, float]:
     found = {spelling: spellings.moment(apart, spelling) for spelling in apart.spellings}
     moments = {spelling: time[0] for spelling, time in found.items() if time}
     if isinstance(label, int | float | np.number):
-        earliest, latest = ((year - 1970) * spellings.YEAR for year in dates.ERA)
+        earliest, latest = ((year - 1970) * YEAR for year in ERA)
         moments = {s: moment for s, moment in moments.items() if earliest < moment < latest}
     if isinstance(label, float | np.floating) and np.isfinite(label):
         moments[_PLAIN] = float(label)
@@ -51,8 +51,8 @@ def _step(spelling: str, before: float, after: float) -> float:
     if "y" not in spelling:
         return after - before
     # A two-digit year belongs to the century that keeps it near the date before.
-    half = spellings.CENTURY / 2
-    return (after - before + half) % spellings.CENTURY - half
+    half = CENTURY / 2
+    return (after - before + half) % CENTURY - half
 
 
 @dataclass(frozen=True)

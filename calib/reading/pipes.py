@@ -5,6 +5,7 @@ import queue
 import threading
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 
 from calib.reading import notation
 from calib.reading.formats.sheet import CELL_END, Size, is_comment
@@ -35,22 +36,15 @@ def arrivals(descriptor: int) -> Iterator[tuple[bytes, bool]]:
             chunks.put(error)
 
     threading.Thread(target=pump, daemon=True).start()
-    data = bytearray()
-    while True:
-        chunk = chunks.get()
+    data, chunk = bytearray(), b"any"
+    while chunk:
         # A writer that never pauses must not put off the verdict, nor fill the memory.
-        deadline, enough = time.monotonic() + _PATIENCE_SECONDS, 2 * len(data) + 2**20
-        while True:
-            if isinstance(chunk, OSError):
-                raise chunk
-            data += chunk
-            Size().add(len(data))
-            if not chunk or time.monotonic() > deadline or len(data) > enough:
-                break
-            try:
-                chunk = chunks.get(timeout=_PAUSE_SECONDS)
-            except queue.Empty:
-                break
+        wait, deadline, enough = None, 0.0, 2 * len(data) + 2**20
+        with suppress(queue.Empty):
+            while chunk and len(data) <= enough and (not wait or time.monotonic() < deadline):
+                if isinstance(arrived := chunks.get(timeout=wait), OSError):
+                    raise arrived
+                data += (chunk := arrived)
+                Size().add(len(data))
+                wait, deadline = _PAUSE_SECONDS, deadline or time.monotonic() + _PATIENCE_SECONDS
         yield bytes(data), not chunk
-        if not chunk:
-            return

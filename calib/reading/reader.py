@@ -3,7 +3,7 @@
 import gc
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 
 from calib.errors import CalibError, concerning
@@ -48,12 +48,16 @@ class Reader(Selection):
 
     @contextmanager
     def _table(self, path: str, many: bool) -> Iterator[Table]:
-        with concerning(path), _uncollected():
+        with concerning(path), ExitStack() as stack:
+            if gc.isenabled():  # the cycle collector would scan a million rows again and again
+                gc.disable()
+                stack.callback(gc.enable)
             wanted = self.checked()
             data, notes = archives.unpacked(_content(path))
             sheet = sheets.chosen(wanted._from_bytes(data), wanted)
-            with concerning(f"Sheet {sheet.title!r}") if sheet.title else nullcontext():
-                yield sheets.table(replace(sheet, notes=notes + sheet.notes), wanted, many)
+            if sheet.title:
+                stack.enter_context(concerning(f"Sheet {sheet.title!r}"))
+            yield sheets.table(replace(sheet, notes=notes + sheet.notes), wanted, many)
 
     def read(self, path: str) -> Series:
         """The cleaned series in a file."""
@@ -92,15 +96,3 @@ def _content(path: str) -> bytes:
             return stream.read(LARGEST + 1)
     except OSError as error:
         raise CalibError(f"It cannot be read: {error.strerror}. Check its name.") from None
-
-
-@contextmanager
-def _uncollected() -> Iterator[None]:
-    """Pause the cycle collector, which would scan a million rows again and again."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()

@@ -9,8 +9,7 @@ import numpy as np
 from calib.errors import CalibError
 from calib.reading import RowFloats, RowInts, arrays, codes, indexes
 from calib.reading.lists import counted
-from calib.reading.times import clocks, spacing, stacks
-from calib.reading.times.dates import Times
+from calib.reading.times import Times, spacing, stacks
 from calib.spec.arrays import Float, Int
 
 
@@ -43,6 +42,8 @@ class Series:
 
     def take(self, kept: Int[np.ndarray, " kept"]) -> "Series":
         """The rows at these indices."""
+        if np.array_equal(kept, np.arange(len(self.values))):
+            return self
         taken: dict[str, Any] = {}
         for name in "values", "labels", "times", "rows", "regressors":
             whole = getattr(self, name)
@@ -87,11 +88,8 @@ def _remedy(times: Times, is_reversed: bool) -> str:
 def _order_notes(series: Series, times: Times, is_reversed: bool) -> list[str]:
     """Notes on times that run forwards, and a refusal of any others."""
     if stack := stacks.find(times):
-        raise CalibError(
-            f"The series has observations of several frequencies: {stacks.described(stack)}. "
-            "Keep those of one frequency."
-        )
-    times, folds = clocks.unfolded(times)
+        raise CalibError(stacks.refusal(stack))
+    times, folds = spacing.unfolded(times)
     known = np.flatnonzero(times.known)
     steps = np.diff(times.moments[known])
     if (steps < 0).any():
@@ -118,21 +116,6 @@ def _order_notes(series: Series, times: Times, is_reversed: bool) -> list[str]:
     return [note.format(series.place(rows[0])) for note, rows in found.items() if len(rows)]
 
 
-def _spacing_notes(series: Series) -> list[str]:
-    assert series.times is not None
-    rows, absent = spacing.gaps(series.times)
-    if not rows:
-        return []
-    between = f"between {series.place(rows[0])} and {series.place(rows[0] + 1)}"
-    if absent:
-        fault = f"Periods are absent, first {absent}, {between}"
-    else:
-        fault = f"The times are unevenly spaced, first {between}"
-    if len(rows) > 1:
-        fault += f", and in {counted(len(rows) - 1, 'more place')}"
-    return [f"{fault}; the observations are taken as consecutive."]
-
-
 def with_code_notes(series: Series) -> Series:
     """The series with a note on each number that looks like a code for a missing value."""
     named = {"was monitored as a value": series.values}
@@ -155,26 +138,21 @@ def _present(series: Series, drop_missing: bool) -> Int[np.ndarray, " kept"]:
     if np.isinf(series.values).any():
         place = series.place(int(np.argmax(np.isinf(series.values))))
         raise CalibError(f"The series has an infinite value at {place}. Correct or remove it.")
-    remedy = "Fill them in, or give --drop-missing (drop_missing=True in Python) to close the gaps."
     present = np.flatnonzero(~np.isnan(series.values))
-    if not drop_missing and (np.diff(present) > 1).any():
-        gaps = counted(int(np.ptp(present)) + 1 - len(present), "missing value")
-        place = series.place(present[np.argmax(np.diff(present) > 1)] + 1)
-        raise CalibError(
-            f"The series has {gaps} inside it, the first at {place}. {remedy}{series.doubt}"
-        )
-    if series.regressors is not None:
-        if drop_missing:
-            present = present[~np.isnan(series.regressors[present]).any(axis=1)]
-        for row, column in np.argwhere(~np.isfinite(series.regressors[present]))[:1]:
-            raise CalibError(
-                f"The regressor {series.regressor_names[column]} has missing or infinite values, "
-                f"the first at {series.place(present[row])}. {remedy}{series.doubt}"
-            )
+    if drop_missing and series.regressors is not None:
+        present = present[~np.isnan(series.regressors[present]).any(axis=1)]
     if not len(present):
-        raise AbsentRows(
-            f"The series has no observations. Give one with numbers in it.{series.doubt}"
-        )
+        raise AbsentRows(f"The series has no observations. Give it some numbers.{series.doubt}")
+    remedy = "Fill them in, or give --drop-missing (drop_missing=True in Python) to close the gaps."
+    if not drop_missing and len(gaps := present[:-1][np.diff(present) > 1] + 1):
+        count = counted(int(np.ptp(present)) + 1 - len(present), "missing value")
+        fault = f"has {count} inside it, the first at {series.place(gaps[0])}"
+        raise CalibError(f"The series {fault}. {remedy}{series.doubt}")
+    if series.regressors is not None and not np.isfinite(series.regressors[present]).all():
+        row, column = np.argwhere(~np.isfinite(series.regressors[present]))[0]
+        name, place = series.regressor_names[column], series.place(present[row])
+        fault = f"{name} has missing or infinite values, the first at {place}"
+        raise CalibError(f"The regressor {fault}. {remedy}{series.doubt}")
     return present
 
 
@@ -192,11 +170,10 @@ def arranged(series: Series, drop_missing: bool, reverse: bool) -> Series:
     }
     notes = [n.format(counted(k, "missing value")) + series.doubt for n, k in removed.items() if k]
     # Spacing is judged with the dropped rows in place: they have had their note.
-    with_dropped = series
-    if notes or reverse:
-        with_dropped, series = series.take(spanned[::order]), series.take(present[::order])
-    if series.times is not None:
-        notes += _order_notes(series, series.times, reverse) + _spacing_notes(with_dropped)
+    with_dropped, series = series.take(spanned[::order]), series.take(present[::order])
+    if series.times and with_dropped.times:
+        notes += _order_notes(series, series.times, reverse)
+        notes += spacing.gaps(with_dropped.times, with_dropped.place)
         series = replace(series, frequency=spacing.frequency(series.times))
     return series.noting(*notes)
 

@@ -102,7 +102,7 @@ def test_a_workbook_with_times_across_and_flags_between_them(read):
     rows = [["Dataset:", "Prices"], [], ["TIME", *spread(map(str, YEARS), None)], ["GEO (Labels)"]]
     rows += [["Austria", *spread([":"] * 40, None)], ["Belgium", *spread(VALUES, "p")]]
     book = workbook(data=[*rows, [], ["Special value"], [":", "not available"]])
-    with pytest.raises(CalibError, match=r"each of 2 rows.*GEO \(Labels\) \(Austria, Belgium\)"):
+    with pytest.raises(CalibError, match=r"Each of 2 rows.*GEO \(Labels\) \(Austria, Belgium\)"):
         read(book)
     assert read(book, where=("GEO (Labels)=Belgium",)).values.tolist() == VALUES
 

@@ -18,7 +18,12 @@ _BINARY = "not a text file, but a binary file of an unknown format"
 
 def decode(data: bytes, encoding: str | None = None, final: bool = True) -> str:
     """The text of a file. Without a mark it is UTF-8 if it can be, and else Windows-1252."""
-    signatures.refuse_known(data)
+    if name := signatures.format_of(data):
+        raise CalibError(f"It is in the {name} format, and a pipe must be text. Name the file.")
+    if name := signatures.format_of(data, signatures.PACKED):
+        raise CalibError(f"It is a {name} archive; only .gz and .zip are opened. Unpack it.")
+    if name := signatures.format_of(data, signatures.OTHER):
+        raise signatures.not_read(name)
     head = data[:400]
     guess = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     even_zeros, odd_zeros = head[::2].count(0), head[1::2].count(0)
@@ -37,5 +42,7 @@ def decode(data: bytes, encoding: str | None = None, final: bool = True) -> str:
         text = data.decode("cp1252", "replace")
     if not isinstance(text, str) or re.search("[\0-\x08]", text[:4096]):
         raise signatures.not_read(_BINARY)
-    signatures.refuse_markup(text)
+    start = text[:512].lstrip("\ufeff \t\r\n").encode(errors="replace")
+    if name := signatures.format_of(start, signatures.MARKUP):  # a download is often a web page
+        raise signatures.not_read(name)
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

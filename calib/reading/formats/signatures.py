@@ -11,7 +11,7 @@ _READ = {
     "Stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01",
     "xls": rb"\xd0\xcf\x11\xe0|\x09[\x00\x02\x04\x08][\x04\x06\x08\x10]\x00",
 }
-_PACKED = {
+PACKED = {
     "bzip2": rb"BZh\d1AY",
     "xz": rb"\xfd7zXZ",
     "Zstandard": rb"\x28\xb5\x2f\xfd",
@@ -19,7 +19,7 @@ _PACKED = {
     "RAR": rb"Rar!\x1a",
     "tar": rb".{257}ustar[\x00 ]",
 }
-_OTHER = {
+OTHER = {
     "a PDF document": rb"%PDF-\d",
     "a PNG image": rb"\x89PNG",
     "a JPEG image": rb"\xff\xd8\xff",
@@ -38,7 +38,7 @@ _OTHER = {
     "a Python pickle": rb"\x80[\x02-\x05]",
     "a program": rb"\x7fELF|MZ\x90\x00",
 }
-_MARKUP = {
+MARKUP = {
     "an HTML page": rb"(?i)<(!doctype html|html|table|head|meta)\b",
     "an XML document": rb"<\?xml\b",
     "a JSON document": rb'\{\s*"[^"\n]*"\s*:|\[\s*\{',
@@ -53,19 +53,3 @@ def format_of(data: bytes, signatures: dict[str, bytes] = _READ) -> str | None:
 
 def not_read(name: str) -> CalibError:
     return CalibError(f"It is {name}, which is not read. Save the data as CSV or .xlsx.")
-
-
-def refuse_known(data: bytes) -> None:
-    """Name a binary format that has come where text is needed."""
-    if name := format_of(data):
-        raise CalibError(f"It is in the {name} format, and a pipe must be text. Name the file.")
-    if name := format_of(data, _PACKED):
-        raise CalibError(f"It is a {name} archive; only .gz and .zip are opened. Unpack it.")
-    if name := format_of(data, _OTHER):
-        raise not_read(name)
-
-
-def refuse_markup(text: str) -> None:
-    """Name text that is no table: a download is often a web page under another name."""
-    if name := format_of(text[:512].lstrip("\ufeff \t\r\n").encode(errors="replace"), _MARKUP):
-        raise not_read(name)

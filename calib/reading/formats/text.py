@@ -51,16 +51,6 @@ def _split_at_spaces(lines: list[tuple[int, str]]) -> Iterator[Row]:
         yield number, words
 
 
-def _split_csv(lines: list[tuple[int, str]], delimiter: str) -> Iterator[Row]:
-    reader = csv.reader((line for _, line in lines), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for cells in reader:
-            yield lines[reader.line_num - 1][0], [cell.strip() for cell in cells]
-    except csv.Error as error:
-        row = lines[reader.line_num - 1][0]
-        raise CalibError(f"Row {row} is not valid CSV ({error}). Check its quotes.") from None
-
-
 def _split(lines: list[tuple[int, str]], delimiter: str) -> list[Row]:
     if delimiter == " ":
         return list(_split_at_spaces(lines))
@@ -71,7 +61,13 @@ def _split(lines: list[tuple[int, str]], delimiter: str) -> list[Row]:
     padded = any(pad + delimiter in whole or delimiter + pad in whole for pad in pads)
     if whole.isascii() and '"' not in whole and not padded:
         return [(number, line.split(delimiter)) for number, line in lines]
-    return [row for row in _split_csv(lines, delimiter) if len(row[1]) == 1 or any(row[1])]
+    reader = csv.reader((line for _, line in lines), delimiter=delimiter, skipinitialspace=True)
+    try:
+        rows = [(lines[reader.line_num - 1][0], list(map(str.strip, cells))) for cells in reader]
+    except csv.Error as error:
+        row = lines[reader.line_num - 1][0]
+        raise CalibError(f"Row {row} is not valid CSV ({error}). Check its quotes.") from None
+    return [row for row in rows if len(row[1]) == 1 or any(row[1])]
 
 
 def _one_column_or_two(lines: list[tuple[int, str]], delimiter: str, decimal: str | None) -> str:
@@ -117,15 +113,12 @@ def _score(lines: list[tuple[int, str]], delimiter: str) -> float | None:
     whole = [row for length, row in kinds if length == width and "number" in row]
     score = sum(1 - row.count("text") / len(row) for row in whole)
     # Tabs and semicolons are never part of a number, so their presence is decisive.
-    if whole and width > 1 and delimiter in ("\t", ";"):
-        score += len(lines)
-    return score
+    return score + len(lines) if whole and width > 1 and delimiter in ("\t", ";") else score
 
 
 def _find_delimiter(lines: list[tuple[int, str]], decimal: str | None) -> str:
     """The delimiter that leaves the largest share of cells understood."""
-    some = sample(lines)
-    tried = {delimiter: _score(some, delimiter) for delimiter in DELIMITERS.values()}
+    tried = {delimiter: _score(sample(lines), delimiter) for delimiter in DELIMITERS.values()}
     scores = {delimiter: score for delimiter, score in tried.items() if score is not None}
     best = max(scores, key=lambda delimiter: scores[delimiter], default="")
     if best in (",", " ") and scores.get("", 0) >= scores[best] > 0:

@@ -15,10 +15,9 @@ from calib.reading.lists import listed
 
 _STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
 _ROW_STYLE = re.compile(rb'(<row r="\d+") [^>/]*')
-_FORMULA_END = rb"(?:</f>|<f [^>]*/>)\s*"
-_NO_RESULT = re.compile(_FORMULA_END + rb"(?:<v\s*/>|<v></v>|</c>)")
-_ZERO_RESULT = re.compile(_FORMULA_END + rb"<v>0</v>")
-_OTHER_RESULT = re.compile(_FORMULA_END + rb"<v>(?!0<)")
+_FORMULA = rb'<c\b(?=(?:[^>]*( r="\w+"))?)(?![^>]*t="str")[^>]*>\s*<f\b(?:[^>]*/>|[^<]*</f>)\s*'
+_OTHER_RESULT = re.compile(rb"(?:</f>|<f [^>]*/>)\s*<v>(?!0?<)")
+_UNSAVED = rb'<c\1 t="e"><v>%s</v></c>' % notation.UNSAVED.encode()
 
 Page = tuple[str, bool, Iterable[Iterable[Any]]]
 """A sheet's title, whether it is hidden, and its values, which have not been read yet."""
@@ -49,65 +48,41 @@ def _sheet(title: str, values: Iterable[Iterable[Any]], size: Size) -> Sheet:
     return Sheet(rows, points_likely=typed, notes=tuple(notes), title=title)
 
 
-def _unsaved_results(parts: dict[str, bytes]) -> tuple[Any, ...]:
-    """What the formulas that were never calculated show: nothing, or from some programs all 0."""
-    pages = [part for name, part in parts.items() if "worksheets/" in name and b"</f>" in part]
-    # Excel gives every workbook that it has calculated a chain of its formulas.
-    calculated = "xl/calcChain.xml" in parts or any(map(_OTHER_RESULT.search, pages))
-    if not calculated and any(map(_ZERO_RESULT.search, pages)):
-        return None, 0
-    return (None,) if any(map(_NO_RESULT.search, pages)) else ()
+def _plain_copy(archive: ZipFile) -> io.BytesIO:
+    """A workbook as openpyxl needs it: not Strict, without styled rows, which it would hoard."""
+    parts, plain = archives.members(archive, archive.namelist()), io.BytesIO()
+    # A formula that was never calculated shows nothing, or from some programs 0, as do all the
+    # others then. Excel gives every workbook that it has calculated a chain of its formulas.
+    calculated = "xl/calcChain.xml" in parts or any(map(_OTHER_RESULT.search, parts.values()))
+    unsaved = _FORMULA + rb"(?:<v\s*/>|<v>%s</v>)?\s*</c>" % (b"" if calculated else b"0?")
+    with ZipFile(plain, "w") as copy:
+        for name in list(parts):
+            part = _STRICT.sub(rb"http://schemas.openxmlformats.org/\1/2006/", parts.pop(name))
+            part = re.sub(unsaved, _UNSAVED, part) if b"</f>" in part else part
+            copy.writestr(name, _ROW_STYLE.sub(rb"\1", part))
+    return plain
 
 
 def _xlsx_pages(data: bytes) -> Iterator[Page]:
     from openpyxl import load_workbook
 
-    def value(result: Any, source: Any) -> Any:
-        is_empty_text = result.data_type == "str"
-        if source.data_type == "f" and result.value in unsaved and not is_empty_text:
-            return notation.UNSAVED
-        return result.value
-
-    archive, plain = ZipFile(io.BytesIO(data)), io.BytesIO()
-    parts = archives.members(archive, archive.namelist())
-    unsaved = _unsaved_results(parts)
-    # openpyxl knows Strict Open XML only by its other names, and would hoard the rows' styles.
-    with ZipFile(plain, "w") as copy:
-        for name in list(parts):
-            part = _STRICT.sub(rb"http://schemas.openxmlformats.org/\1/2006/", parts.pop(name))
-            copy.writestr(name, _ROW_STYLE.sub(rb"\1", part))
-    # It gives either the results or the formulas, so that a sheet may have to be read twice.
-    formulas: Any = unsaved and load_workbook(plain, read_only=True)
+    plain = _plain_copy(ZipFile(io.BytesIO(data)))
     for page in load_workbook(plain, read_only=True, data_only=True).worksheets:
         page.reset_dimensions()
-        values = page.values
-        if unsaved:
-            formulas[page.title].reset_dimensions()
-            values = (map(value, *row) for row in zip(page, formulas[page.title], strict=True))
-        yield page.title, page.sheet_state != "visible", values
+        yield page.title, page.sheet_state != "visible", page.values
 
 
 def _xls_pages(data: bytes) -> Iterator[Page]:
     if "EncryptedPackage".encode("utf-16-le") in data:
         raise CalibError("It is a workbook with a password. Save it without one.")
-    import xlrd
+    import pandas
 
-    def value(cell: Any) -> Any:
-        if cell.ctype == xlrd.XL_CELL_DATE:
-            stamp = xlrd.xldate_as_datetime(cell.value, book.datemode)
-            return stamp.time() if cell.value < 1 else stamp
-        if cell.ctype == xlrd.XL_CELL_ERROR:
-            return xlrd.error_text_from_code[cell.value]
-        if cell.ctype == xlrd.XL_CELL_BOOLEAN:
-            return bool(cell.value)
-        if cell.ctype == xlrd.XL_CELL_NUMBER and cell.value.is_integer():
-            return int(cell.value)
-        return cell.value
-
-    book = xlrd.open_workbook(None, io.StringIO(), file_contents=data, on_demand=True)
-    for page in book:
-        yield page.name, page.visibility != 0, (map(value, row) for row in page)
-        book.unload_sheet(page.name)
+    options, size = {"logfile": io.StringIO(), "on_demand": True}, Size()
+    file = pandas.ExcelFile(io.BytesIO(data), "xlrd", engine_kwargs=options)
+    for page in file.book:
+        size.add(cells=page.nrows * page.ncols)
+        table = file.parse(page.name, header=None, dtype=object, na_filter=False)
+        yield page.name, page.visibility != 0, table.to_numpy()
 
 
 def from_workbook(data: bytes, suffix: str, wanted: str | None) -> list[Sheet]:

@@ -12,15 +12,14 @@ from calib.reading.formats.sheet import Row, Sheet, cell_at, kind
 from calib.reading.layouts import axis, blocks, panels, parts, selection
 from calib.reading.layouts.frame import Frame, framed, refuse_unsaved
 from calib.reading.layouts.selection import Selection
-from calib.reading.times import dates, spacing, spellings, words
-from calib.reading.times.spellings import Span
+from calib.reading.times import Span, dates, spacing, spellings, words
 
 _DEEPEST_HEADER = 60
 _NEAR = 25
 """Values that look like years differ by less than this from one row to the next."""
 _MANY = 5
 """So many times in a row are no accident."""
-_PREFIXED = re.compile(r"[^\W\d]+[. ]?(\d{4}(\D\d\d?){0,2})")
+_PREFIXED = re.compile(r"^[^\W\d]+[. ]?(\d{4}(\D\d\d?){0,2})$")
 """A time with a name before it, as R and Stata head columns: X1990, gdp_1990q1."""
 
 
@@ -33,11 +32,6 @@ class TimeHeader(NamedTuple):
     """The columns that have a time."""
 
 
-def _unprefixed(cell: str) -> str:
-    prefixed = _PREFIXED.fullmatch(cell)
-    return prefixed[1] if prefixed and not spellings.is_time(cell) else cell
-
-
 def _lettered(cells: list[str], role: str | None) -> list[str]:
     """Numbers that are named as months or quarters become M1 or Q1, and so on."""
     if role not in ("month", "quarter"):
@@ -47,7 +41,7 @@ def _lettered(cells: list[str], role: str | None) -> list[str]:
 
 def _header_cells(rows: list[Row], index: int) -> list[str]:
     """A row's cells; those that are months or quarters get their years from the row above."""
-    cells = list(map(_unprefixed, rows[index][1]))
+    cells = [c if spellings.is_time(c) else _PREFIXED.sub(r"\1", c) for c in rows[index][1]]
     cells = _lettered(cells, words.role(cells[0]))
     if index == 0 or sum(spellings.period(cell) is not None for cell in cells[:40]) < 4:
         return cells
@@ -61,11 +55,9 @@ def _header_cells(rows: list[Row], index: int) -> list[str]:
 def _is_like_the_rows(cells: list[str], columns: list[int], below: list[Row]) -> bool:
     """Whether the rows below have dates too, or numbers as near to these as the next values."""
     pairs = [(cells[c], cell_at(row, c)) for row in below for c in lists.sample(columns)]
-    if not pairs:
-        return False
-    above, under = (notation.loose_numbers(list(side)) for side in zip(*pairs, strict=True))
-    dated = np.array([kind(cell) == "date" for _, cell in pairs])
-    return bool(np.mean(dated | (np.abs(under - above) < _NEAR)) > 0.5)
+    above, under = (notation.loose_numbers([pair[side] for pair in pairs]) for side in (0, 1))
+    dated = np.array([kind(cell) == "date" for _, cell in pairs], bool)
+    return 2 * int((dated | (np.abs(under - above) < _NEAR)).sum()) > len(pairs)
 
 
 def _time_columns(cells: list[str], below: list[Row]) -> list[int]:
@@ -73,11 +65,9 @@ def _time_columns(cells: list[str], below: list[Row]) -> list[int]:
     if sum(map(spellings.is_time, {*lists.sample(cells), *cells[-4:]})) < 2:
         return []
     columns = [column for column, cell in enumerate(cells) if spellings.is_time(cell)]
-    timed = set(columns)
-    others = [cell for column, cell in enumerate(cells) if cell and column not in timed]
-    if any(map(notation.is_number, others)):
-        return []
-    times = dates.read([cells[column] for column in columns])
+    labels = [cells[column] for column in columns]
+    others = set(cells) - {"", *labels}
+    times = None if any(map(notation.is_number, others)) else dates.read(labels)
     if times is None or not times.is_of_our_era() or times.one_way() < 0.7:
         return []
     regular, many = spacing.calendar_frequency(times) is not None, len(columns) >= _MANY
@@ -85,10 +75,9 @@ def _time_columns(cells: list[str], below: list[Row]) -> list[int]:
         return columns
     if times.span == Span.FRACTION or _is_like_the_rows(cells, columns, below):
         return []
-    round_years = all(re.fullmatch(r"(19|20)\d[05]", cells[column]) for column in columns)
-    if times.distinct() == len(columns) and (many or (others and (regular or round_years))):
-        return columns
-    return []
+    round_years = all(re.fullmatch(r"(19|20)\d[05]", label) for label in labels)
+    is_evident = many or (others and (regular or round_years))
+    return columns if is_evident and times.distinct() == len(columns) else []
 
 
 def _time_header(rows: list[Row]) -> TimeHeader | None:
@@ -100,8 +89,7 @@ def _time_header(rows: list[Row]) -> TimeHeader | None:
             if divided != rows[index + 1][1] and (finer := _time_columns(divided, [])):
                 return TimeHeader(index + 1, divided, finer)
             return TimeHeader(index, cells, columns)
-        if sum(kind(cell) in ("number", "date") for cell in lists.sample(cells)) > 1:
-            numeric_rows += 1
+        numeric_rows += sum(kind(cell) in ("number", "date") for cell in lists.sample(cells)) > 1
         if numeric_rows > 5:  # the data have begun
             break
     return None
@@ -133,8 +121,7 @@ def _series_rows(rows: list[Row], header: TimeHeader) -> tuple[list[Row], tuple[
 
 def _key_frame(sheet: Sheet, header: TimeHeader, rows: list[Row]) -> Frame:
     """The columns that name the series."""
-    timed = set(header.columns)
-    columns = [column for column in range(len(header.cells)) if column not in timed]
+    columns = sorted(set(range(len(header.cells))) - set(header.columns))
     # Columns between the times, if they have no names, hold flags.
     columns = [c for c in columns if c < header.columns[0] or header.cells[c]]
     names = [header.cells[column] for column in columns]
@@ -160,7 +147,7 @@ def _key_frame(sheet: Sheet, header: TimeHeader, rows: list[Row]) -> Frame:
 
 def _has_time_down(keys: Frame) -> bool:
     """Whether the rows are times too; the columns are then vintages or maturities."""
-    columns = [c for c in range(len(keys.kinds)) if not axis.is_about_the_data(keys, c)]
+    columns = [c for c in range(len(keys.kinds)) if not axis.ABOUT_THE_DATA.search(keys.name(c))]
     found = axis.parted(keys, columns)[0] if len(keys.rows) > 2 else None
     if found is None:
         return False
@@ -183,16 +170,6 @@ def _period_column(keys: Frame, labels: list[str]) -> list[str] | None:
     return None
 
 
-def _names(keys: Frame, wanted: Selection, many: bool) -> list[str]:
-    """The name of each row's series."""
-    telling = [keys.find(wanted.by)] if wanted.by else panels.telling_rows(keys)
-    if len(keys.rows) > 1 and not many:
-        start = f"Its time runs across the columns, and each of {len(keys.rows)} rows is a series"
-        raise CalibError(start + panels.advice(keys, telling))
-    names = [" ".join(cells[c] for c in telling or range(len(cells))) for _, cells in keys.rows]
-    return lists.distinct_names([name.strip() or "values" for name in names])
-
-
 def find_across(sheet: Sheet, wanted: Selection, many: bool) -> Frame | None:
     """The selected rows as a table of names, times and values, if time runs across the columns."""
     header = _time_header(sheet.rows)
@@ -211,25 +188,26 @@ def find_across(sheet: Sheet, wanted: Selection, many: bool) -> Frame | None:
     if _period_column(keys, labels) is None and _has_time_down(keys):
         return None
     keys = selection.rows_where(blocks.with_group_labels(keys, wanted), wanted)
+    periods = _period_column(keys, labels)
+    telling = [] if periods else [keys.find(wanted.by)] if wanted.by else panels.telling_rows(keys)
+    fault, is_several = "", not (periods or many) and len(keys.rows) > 1
     if wanted.column is not None or wanted.regressors:
-        rest = ". Leave --column and --regressors out"
-        rest += panels.advice(keys, panels.telling_rows(keys)) if len(keys.rows) > 1 else "."
-        raise CalibError(
-            f"Its time runs across the columns, from {labels[0]} to {labels[-1]}, so that its "
-            f"series are rows{rest}"
-        )
-    selected = set(keys.row_numbers.tolist())
-    rows = [row for row in rows if row[0] in selected]
-    name = " ".join(filter(None, (value for _, value in wanted.conditions)))
-    if periods := _period_column(keys, labels):
+        fault = " A column is no series, so leave --column and --regressors out."
+    if is_several:
+        fault += f" Each of {len(keys.rows)} rows is a series{panels.advice(keys, telling)}"
+    if fault:
+        raise CalibError(f"Its time runs across the columns, {labels[0]} to {labels[-1]}.{fault}")
+    by_number = dict(rows)
+    rows = [(number, by_number[number]) for number, _ in keys.rows]
+    blocks.check_widths(rows, len(header.cells), sheet.delimiter)
+    named = [" ".join(cells[c] for c in telling or range(len(cells))) for _, cells in keys.rows]
+    names = ["values"] if periods else lists.distinct_names([n.strip() or "values" for n in named])
+    if periods:
         pairs = [pair for pair in zip(periods, rows, strict=True) if spellings.period(pair[0])]
         pairs = pairs[::-1] if np.diff(list(map(int, labels))).max() < 0 else pairs
-        name = name or "values"
-        cells = [(name, f"{times[c]} {period}", row, c) for c in times for period, row in pairs]
+        cells = [(names[0], f"{times[c]} {period}", row, c) for c in times for period, row in pairs]
     else:
-        named = list(zip(_names(keys, wanted, many), rows, strict=True))
-        name = name or named[0][0]
-        cells = [(series, times[c], row, c) for series, row in named for c in times]
-    blocks.check_widths(rows, len(header.cells), sheet.delimiter)
-    turned = [(row[0], [series, time, cell_at(row, c)]) for series, time, row, c in cells]
-    return Frame(["", "time", lists.clipped(name)], ["text", "date", "number"], turned, notes=notes)
+        cells = [(n, times[c], row, c) for n, row in zip(names, rows, strict=True) for c in times]
+    turned = [(row[0], [name, time, cell_at(row, c)]) for name, time, row, c in cells]
+    title = lists.clipped(" ".join(value for _, value in wanted.conditions).strip() or names[0])
+    return Frame(["", "time", title], ["text", "date", "number"], turned, notes=notes)

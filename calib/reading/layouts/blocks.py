@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -10,7 +11,7 @@ import numpy as np
 from calib.errors import CalibError
 from calib.reading import notation
 from calib.reading.formats.sheet import Row, Sheet, cell_at, commonest_width, kind
-from calib.reading.layouts.frame import Frame, framed, mostly, refuse_unsaved
+from calib.reading.layouts.frame import Frame, framed, refuse_unsaved
 from calib.reading.layouts.headers import find_headers
 from calib.reading.layouts.parts import filled_down
 from calib.reading.layouts.selection import Selection
@@ -38,7 +39,7 @@ class Pattern:
     @property
     def is_labelled(self) -> bool:
         """Whether the lead may be a time, with values after it."""
-        return "number" in self.kinds and "number" in self.kinds[self.lead + 1 :]
+        return "number" in self.kinds[self.lead + 1 :]
 
     def fits(self, row: Row) -> bool:
         """Judged by the lead, so that a row with a bad value is not taken for a header."""
@@ -50,25 +51,18 @@ class Pattern:
             return self.is_labelled
         if self.is_dated and self.is_labelled and len(cell) < 3 and cell.isdecimal():
             return kind(cell_at(row, self.lead + 1)) != "text"  # or else it numbers a footnote
-        if found == "missing":
-            rest = [kind(other) for other in row[1][self.lead + 1 :]]
-            if "number" in rest:
-                return True
-            return "text" not in rest and (cell != "" or not rest)
-        return True
+        if found != "missing":
+            return True
+        rest = [kind(other) for other in row[1][self.lead + 1 :]]
+        return "number" in rest or ("text" not in rest and (cell != "" or not rest))
 
 
 def _pattern(rows: list[Row]) -> Pattern:
     width = commonest_width(sample(rows))
-    some = [cells for _, cells in sample(rows) if len(cells) == width]
-    kinds = []
-    for column in range(width):
-        cells = [cells[column] for cells in some]
-        if 2 * sum(map(notation.is_missing, cells)) > len(cells):  # too sparse for a sample
-            cells = [cells[column] for _, cells in rows if len(cells) == width]
-        kinds.append(mostly(cells, headed=True))
-    lead = next((c for c, held in enumerate(kinds) if held in ("number", "date")), 0)
-    return Pattern(kinds, lead, 2 * sum(spellings.is_time(row[lead]) for row in some) > len(some))
+    frame = framed(None, width, [row for row in rows if len(row[1]) == width], headed=True)
+    lead = min(frame.holding("number") + frame.holding("date"), default=0)
+    some = sample(frame.cells(lead))
+    return Pattern(frame.kinds, lead, 2 * sum(map(spellings.is_time, some)) > len(some))
 
 
 def _is_wordy(cells: list[str]) -> bool:
@@ -88,13 +82,12 @@ def _wordy_rows(rows: list[Row]) -> list[int]:
 
 def _first_pattern(rows: list[Row], wordy: list[int]) -> Pattern:
     """The pattern of the first long run of data, which a longer table below must not outvote."""
-    runs = [(a + 1, b) for a, b in pairwise([-1, *wordy, len(rows)]) if b - a > FULL_TABLE]
-    if runs:
-        start, stop = runs[0]
-        if len(rows) - stop > (stop - start) / 4:
-            pattern = _pattern(rows[max(start - 1, 0) : stop])
-            if pattern.is_labelled:
-                return pattern
+    runs = ((a, b) for a, b in pairwise([-1, *wordy, len(rows)]) if b - a > FULL_TABLE)
+    above, stop = next(runs, (0, len(rows)))
+    if len(rows) - stop > (stop - above - 1) / 4:
+        pattern = _pattern(rows[max(above, 0) : stop])
+        if pattern.is_labelled:
+            return pattern
     return _pattern(rows)
 
 
@@ -113,22 +106,14 @@ def _carries_on(before: list[Row], after: Row, pattern: Pattern) -> bool | None:
     else:
         moments = times.moments[times.spans == times.spans[-1]]
     *earlier, step = np.sign(np.diff(moments)).tolist()
-    if 1 in earlier and -1 in earlier:
-        return None
-    return step == 0 or -step not in earlier
-
-
-def _follows_blank(rows: list[Row], index: int) -> bool:
-    return rows[index][0] - rows[index - 1][0] > 1
+    return None if 1 in earlier and -1 in earlier else step == 0 or -step not in earlier
 
 
 def _extent(
     rows: list[Row], first: int, wordy: list[int], pattern: Pattern
 ) -> tuple[int, set[int]]:
     """Where the table that begins at `first` stops, and its rows that only repeat the header."""
-    after_blanks = []
-    if rows[-1][0] - rows[first][0] >= len(rows) - first:
-        after_blanks = [i for i in range(first + 1, len(rows)) if _follows_blank(rows, i)]
+    after_blanks = set((np.flatnonzero(np.diff([number for number, _ in rows]) > 1) + 1).tolist())
     headers = [cells for _, cells in rows[:first] if len(cells) > 1]
     repeats: set[int] = set()
     resumed = first
@@ -142,7 +127,7 @@ def _extent(
         carries_on = _carries_on(rows[max(first, index - 12) : index], rows[resumed], pattern)
         if carries_on and any(cells in headers for cells in between):
             repeats.update(range(index, resumed))
-        elif _begins_a_table(between, _follows_blank(rows, index), carries_on, headers):
+        elif _begins_a_table(between, index in after_blanks, carries_on, headers):
             return index, repeats
     return len(rows), repeats
 
@@ -162,25 +147,15 @@ def _begins_a_table(
 
 
 def _first_row(rows: list[Row], pattern: Pattern) -> int:
+    """The first row of data; past the last if there is none."""
     width = len(pattern.kinds)
-    first = next((index for index, row in enumerate(rows) if pattern.fits(row)), None)
-    if first is None:
-        raise _no_numbers(rows)
-    cells = rows[first][1]
+    first, cells = next(((i, r[1]) for i, r in enumerate(rows) if pattern.fits(r)), (len(rows), []))
     # pandas heads an unnamed index with nothing, and unnamed columns with 0, 1, ...
     numbered = width > 1 and cells == ["", *map(str, range(width - 1))]
-    months = width > 12 and not cells[0] and cells[1:13] == [str(n) for n in range(1, 13)]
+    months = width > 12 and cells[:13] == ["", *map(str, range(1, 13))]
     # Climate grids begin with their first and last year.
     years = width > 12 and len(cells) == 2 and all(map(spellings.is_time, cells))
     return first + 1 if numbered or months or years else first
-
-
-def _no_numbers(rows: list[Row]) -> CalibError:
-    refuse_unsaved(rows)
-    return CalibError(
-        "It has too few observations, or no column of numbers. Check the file; "
-        "--delimiter names what separates its columns."
-    )
 
 
 def _with_lowered_labels(rows: list[Row], wordy: list[int], pattern: Pattern) -> list[Row] | None:
@@ -200,8 +175,6 @@ def _table(sheet: Sheet, rows: list[Row]) -> tuple[Frame, list[Row]]:
     """The first table in these rows, and the rows from the next one on."""
     wordy = _wordy_rows(rows)
     pattern = _first_pattern(rows, wordy)
-    if "number" not in pattern.kinds:
-        raise _no_numbers(rows)
     if lowered := _with_lowered_labels(rows, wordy, pattern):
         return _table(sheet, lowered)
     first = _first_row(rows, pattern)
@@ -210,15 +183,15 @@ def _table(sheet: Sheet, rows: list[Row]) -> tuple[Frame, list[Row]]:
     # Below the last column of numbers, text could as well be a bad value, and is left to fail.
     while pattern.is_labelled and last > first and not pattern.fits(rows[last - 1]):
         last -= 1
-    if last <= first:
-        raise _no_numbers(rows)
-    notes = []
-    data = rows[first:last]
-    if repeats:
-        data = [row for index, row in enumerate(data, first) if index not in repeats]
-        notes.append(
-            f"Passed over the header where it repeats, first in row {rows[min(repeats)][0]}."
+    if last <= first or "number" not in pattern.kinds:
+        refuse_unsaved(rows)
+        raise CalibError(
+            "It has too few observations, or no column of numbers. Check the file; "
+            "--delimiter names what separates its columns."
         )
+    data = [rows[index] for index in range(first, last) if index not in repeats]
+    repeated = [rows[index][0] for index in sorted(repeats)[:1]]
+    notes = [f"Passed over the header where it repeats, first in row {n}." for n in repeated]
     if stop < len(rows):
         notes.append(f"Left out a second table, and all else from row {rows[last][0]} on.")
     elif last < len(rows):
@@ -232,27 +205,22 @@ def _table(sheet: Sheet, rows: list[Row]) -> tuple[Frame, list[Row]]:
 def tables(sheet: Sheet) -> Iterator[Frame]:
     """The first tables of a sheet, from the top."""
     if sheet.has_header:
-        names = sheet.rows[0][1]
-        frame = framed(names, len(names), sheet.rows[1:])
+        frame = framed(sheet.rows[0][1], len(sheet.rows[0][1]), sheet.rows[1:])
         if "number" not in frame.kinds:
             raise CalibError("It has no column of numbers. Give a file with a series in it.")
         yield frame
         return
     frame, rest = _table(sheet, sheet.rows)
-    for number in range(1, _MOST_TABLES + 1):
-        is_summary = len(frame.rows) < FULL_TABLE < len(rest) - len(frame.rows)
-        if number == _MOST_TABLES or not is_summary:
-            yield frame
-        if not rest:
-            return
-        try:
-            below, rest = _table(sheet, rest)
-        except CalibError:  # the rest is no table after all
-            if is_summary:
+    with suppress(CalibError):  # the rest may be no table after all
+        for above in range(1, _MOST_TABLES):
+            if not rest:
+                break
+            if not len(frame.rows) < FULL_TABLE < len(rest) - len(frame.rows):  # or a summary
                 yield frame
-            return
-        above = counted(number, "table")
-        frame = below.noting(f"Read the table from row {below.rows[0][0]} on, below {above}.")
+            frame, rest = _table(sheet, rest)
+            where = f"from row {frame.rows[0][0]} on, below {counted(above, 'table')}"
+            frame = frame.noting(f"Read the table {where}.")
+    yield frame
 
 
 def with_group_labels(frame: Frame, wanted: Selection) -> Frame:
@@ -279,9 +247,7 @@ def with_group_labels(frame: Frame, wanted: Selection) -> Frame:
 def check_widths(rows: list[Row], width: int, delimiter: str | None) -> None:
     for number, cells in rows:
         # Between spaces, nothing shows which cell of a short row is the absent one.
-        if len(cells) != width and (
-            any(cells[width:]) or (delimiter == " " and 1 < len(cells) < width)
-        ):
+        if any(cells[width:]) or (delimiter == " " and 1 < len(cells) < width):
             raise CalibError(
                 f"Row {number} has {len(cells)} cells where the others have {width}. Correct it; "
                 "a number that contains the delimiter must be in quotes."

@@ -13,9 +13,7 @@ from calib.reading.layouts import axis, panels, selection
 from calib.reading.layouts.frame import Frame, code_of, refuse_unsaved
 from calib.reading.layouts.selection import Selection
 from calib.reading.series import Series, without_averages
-from calib.reading.times import stacks
-from calib.reading.times.dates import Times
-from calib.reading.times.spellings import Span
+from calib.reading.times import Span, Times, stacks
 
 
 @dataclass(frozen=True)
@@ -42,11 +40,7 @@ class Table:
         if keys := panels.telling_columns(frame, times, [c for c in self.others if c != chosen]):
             faults.append(f"It has several series in one column{panels.advice(frame, keys)}")
         if (stack := stacks.find(times)) and stacks.averages(times) is None:
-            commonest = max(stack, key=lambda name: stack[name].sum())
-            faults.append(
-                f"It has observations of several frequencies: {stacks.described(stack)}. Choose "
-                f"one with --frequency, as in --frequency {commonest}."
-            )
+            faults.append(stacks.refusal(stack))
         return faults
 
     def _refuse_several(self, chosen: int | None) -> None:
@@ -62,8 +56,7 @@ class Table:
         cells, rows, missing = self.frame.cells(column), self.frame.row_numbers, self.wanted.missing
         if self.sheet.delimiter is None and notation.UNSAVED in cells:
             refuse_unsaved([self.frame.rows[cells.index(notation.UNSAVED)]])
-        if missing:
-            cells = ["" if cell in missing else cell for cell in cells]
+        cells = ["" if cell in missing else cell for cell in cells] if missing else cells
         decimal, points_likely = self.wanted.decimal, self.sheet.points_likely
         values, notes = notation.read_numbers(cells, rows, decimal, points_likely)
         if len(self.frame.kinds) == 1 and len(skipped := rows[:-1][np.diff(rows) > 1] + 1):
@@ -129,12 +122,12 @@ class Table:
         keys = keys or panels.naming_columns(frame, self.axis.times, self.others, len(self.values))
         if keys:
             column, notes = self._one_column(keys)
-            whole = replace(self, axis=self.axis.noting(*notes))
-            groups = panels.groups(frame, keys)
+            whole, groups = replace(self, axis=self.axis.noting(*notes)), panels.groups(frame, keys)
             return [(name, partial(whole.take(rows).series, column)) for name, rows in groups]
         # An empty or a spoilt column is a series too, so that its fault is told.
-        faulty = [c for c in self.others if not self.wanted.column and frame.may_be_spoilt(c)]
-        columns = sorted({*self.values, *faulty})
+        empty = [c for c in self.others if frame.kinds[c] == "missing" and frame.aliases(c)]
+        spoilt = [c for c in self.others if any(map(notation.is_number, frame.cells(c)))]
+        columns = self.values if self.wanted.column else sorted({*self.values, *empty, *spoilt})
         return [(frame.name(c, self.wanted.column), partial(self._wide, c)) for c in columns]
 
 

@@ -1,15 +1,16 @@
 """A table: its rows of data, and the names and kinds of its columns."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from operator import itemgetter
+from itertools import product
 
 import numpy as np
 
 from calib.errors import CalibError
 from calib.reading import RowInts, lists, notation
-from calib.reading.formats.sheet import Row, cell_at, kind
+from calib.reading.formats.sheet import Row, kind
 from calib.reading.times import words
 from calib.spec import checks
 
@@ -29,10 +30,7 @@ class Frame:
 
     def cells(self, column: int) -> list[str]:
         if column not in self._columns:
-            try:
-                self._columns[column] = [cells[column] for _, cells in self.rows]
-            except IndexError:  # some rows are short
-                self._columns[column] = [cell_at(row, column) for row in self.rows]
+            self._columns[column] = [r[column] if column < len(r) else "" for _, r in self.rows]
         return self._columns[column]
 
     def labels(self, column: int) -> list[str]:
@@ -41,16 +39,10 @@ class Frame:
 
     @cached_property
     def row_numbers(self) -> RowInts:
-        return np.fromiter(map(itemgetter(0), self.rows), int, len(self.rows))
+        return np.array([number for number, _ in self.rows], int)
 
     def holding(self, held: str) -> list[int]:
         return [column for column, found in enumerate(self.kinds) if found == held]
-
-    def may_be_spoilt(self, column: int) -> bool:
-        """Whether a column is named but empty, or has numbers among its text."""
-        if self.kinds[column] == "missing":
-            return bool(self.aliases(column))
-        return any(map(notation.is_number, self.cells(column)))
 
     def take(self, kept: RowInts | list[int]) -> "Frame":
         return replace(self, rows=[self.rows[row] for row in kept])
@@ -60,10 +52,9 @@ class Frame:
 
     def name(self, column: int, asked: str | None = None) -> str:
         """A column's name; of several, the one by which it was `asked` for."""
-        for alias in self.aliases(column) if asked and not asked.isdecimal() else []:
-            if asked and alias.casefold() == asked.strip().casefold():
-                return alias
-        return self.names[column] if self.names and self.names[column] else f"column {column + 1}"
+        own = self.names[column] if self.names and self.names[column] else f"column {column + 1}"
+        aliases = {alias.casefold(): alias for alias in reversed(self.aliases(column))}
+        return own if not asked or asked.isdecimal() else aliases.get(asked.casefold(), own)
 
     def aliases(self, column: int) -> list[str]:
         """All that the header rows say of a column, its name first."""
@@ -79,44 +70,36 @@ class Frame:
     def listed(self, columns: list[int]) -> str:
         """Columns by name and number, for a message."""
         uses = Counter(self.names or [])
-        shown = []
-        for column in columns:
-            name = self.name(column)
-            if uses[name] > 1:
-                name = " ".join(self.aliases(column)[:2])
-            shown.append(f"{name} ({column + 1})" if self.names else name)
-        return lists.listed(shown)
+        names = {c: self.name(c) for c in columns}
+        names |= {c: " ".join(self.aliases(c)[:2]) for c in columns if uses[names[c]] > 1}
+        return lists.listed([f"{n} ({c + 1})" if self.names else n for c, n in names.items()])
 
     def _matches(self, name: str) -> list[int]:
         """The closest matches: the letter case counts, and then the header row, only in a tie."""
         rows = [self.names] if self.names else []
         # A number that is not a column's very name is its position, whatever the metadata say.
-        if not (name.isdecimal() and 1 <= int(name) <= len(self.kinds)):
-            rows += self.headers
-        tests = [
-            lambda cell: cell == name,
-            lambda cell: cell.casefold() == name.casefold(),
-            lambda cell: code_of(cell).casefold() == name.casefold(),
+        is_position = name.isdecimal() and 1 <= int(name) <= len(self.kinds)
+        rows += [] if is_position else self.headers
+        spelt: list[Callable[[str], str]] = [
+            str,
+            str.casefold,
+            lambda cell: code_of(cell).casefold(),
         ]
-        for group in rows[:1], rows:
-            for test in tests:
-                if found := {c for row in group for c, cell in enumerate(row) if test(cell)}:
-                    return sorted(found)
-        return []
+        for group, spell in product((rows[:1], rows), spelt):
+            wanted = name if spell is str else name.casefold()
+            if found := {c for row in group for c, cell in enumerate(row) if spell(cell) == wanted}:
+                # A column of flags often has the name of its values.
+                return sorted({c for c in found if self.kinds[c] == "number"} or found)
+        return [int(name) - 1] if is_position else []
 
     def find(self, name: str) -> int:
         """A column, by a name in any header row or by its number from 1."""
         name, every = name.strip(), list(range(len(self.kinds)))
         matches = self._matches(name)
         if len(matches) > 1:
-            # A column of flags often has the name of its values.
-            matches = [c for c in matches if self.kinds[c] == "number"] or matches
-        if len(matches) > 1:
             raise CalibError(f"Several columns match: {self.listed(matches)}. Give its number.")
         if matches:
             return matches[0]
-        if name.isdecimal() and 1 <= int(name) <= len(every):
-            return int(name) - 1
         known = [alias.casefold() for column in every for alias in self.aliases(column)]
         raise CalibError(
             f"It has no column {name!r}. Its columns, numbered from 1, are: {self.listed(every)}."
@@ -135,17 +118,15 @@ def mostly(cells: list[str], headed: bool = False) -> str:
     if len(filled) < 10:
         filled = lists.sample([cell for cell in cells if cell and not notation.is_missing(cell)])
     counts = Counter(map(kind, filled))
-    if headed:
-        counts["text"] -= 1
-    if counts.total() <= 0:
-        return "missing"
-    return max(("number", "date", "text"), key=lambda held: counts[held])
+    counts["text"] -= headed
+    commonest = max(("number", "date", "text"), key=lambda held: counts[held])
+    return commonest if counts.total() > 0 else "missing"
 
 
-def framed(names: list[str] | None, width: int, rows: list[Row]) -> Frame:
-    """The frame of rows that are all data."""
+def framed(names: list[str] | None, width: int, rows: list[Row], headed: bool = False) -> Frame:
+    """The frame of rows that are all data, apart from one header if they are `headed`."""
     frame = Frame(names, [], rows)
-    return replace(frame, kinds=[mostly(frame.cells(column)) for column in range(width)])
+    return replace(frame, kinds=[mostly(frame.cells(column), headed) for column in range(width)])
 
 
 def of_columns(columns: list[tuple[str, list[str]]]) -> Frame:

@@ -1,6 +1,7 @@
 """Grids with a row for each year, and a column for each month or quarter."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -10,10 +11,10 @@ from calib.reading.formats.sheet import cell_at
 from calib.reading.layouts import axis, blocks
 from calib.reading.layouts.frame import Frame
 from calib.reading.layouts.selection import Selection
-from calib.reading.times import spellings, stacks, words
-from calib.reading.times.spellings import MONTHS_IN, Span
+from calib.reading.times import MONTHS_IN, Span, Times, spellings, stacks, words
 
 _LETTERS = {Span.MONTH: "M", Span.QUARTER: "Q", Span.HALF: "H"}
+_MONTHS = [str(number) for number in range(1, 13)], list("JFMAMJJASOND")
 
 
 def _named_periods(header: list[str], span: Span) -> list[int] | None:
@@ -25,22 +26,18 @@ def _named_periods(header: list[str], span: Span) -> list[int] | None:
         beyond = f"{header[found.index(wanted[-1])][:-1]}{len(wanted) + 1}"
         if beyond not in header:
             return [found.index(period) for period in wanted]
-    if span == Span.MONTH:
-        plain = [cell.lstrip("0").upper() for cell in header]
-        for months in [str(number) for number in range(1, 13)], list("JFMAMJJASOND"):
-            starts = [s for s in range(len(plain)) if plain[s : s + 12] == months]
-            if len(starts) == 1 and "13" not in plain:
-                return list(range(starts[0], starts[0] + 12))
-    return None
+    plain = [cell.lstrip("0").upper() for cell in header]
+    starts = [start for start in range(len(plain)) if plain[start : start + 12] in _MONTHS]
+    is_months = span == Span.MONTH and len(starts) == 1 and "13" not in plain
+    return list(range(starts[0], starts[0] + 12)) if is_months else None
 
 
 def _headed(frame: Frame) -> dict[Span, list[int]]:
     """The columns of each kind of period, the shortest first."""
     found = {}
-    for span in _LETTERS:
-        for header in [frame.names or [], *frame.headers]:
-            if span not in found and (columns := _named_periods(header, span)):
-                found[span] = columns
+    for span, header in product(_LETTERS, [frame.names or [], *frame.headers]):
+        if span not in found and (columns := _named_periods(header, span)):
+            found[span] = columns
     # Two columns named S1 and S2 are more likely to be two series.
     are_halves = list(found) == [Span.HALF]
     return {} if are_halves and frame.name(found[Span.HALF][0])[:4].lower() != "half" else found
@@ -70,9 +67,7 @@ def _year_column(frame: Frame, periods: list[int]) -> int | None:
         )
     if found is None or not found.times.is_calendar or found.times.span != Span.YEAR:
         return None
-    if not frame.names and found.times.distinct() < len(frame.rows):
-        return None
-    return found.columns[0]
+    return found.columns[0] if frame.names or found.times.distinct() == len(frame.rows) else None
 
 
 def _with_checked_widths(frame: Frame, year: int, periods: int, delimiter: str | None) -> Frame:
@@ -105,25 +100,20 @@ def _unrolled(frame: Frame, year: int, span: Span, periods: list[int]) -> Frame:
             "that their calendar years are in doubt. Give each value a row with its date."
         )
     years = notation.loose_numbers(frame.cells(year))
-    steps = np.diff(years)
-    newest_first = (steps < 0).sum() > (steps > 0).sum()
-    order = periods[::-1] if newest_first else periods
-    rows = []
+    order, rows = periods[:: Times.of(years, Span.YEAR).direction], []
     for row, number in zip(frame.rows, years.tolist(), strict=True):
         named_by = [cell_at(row, key) for key in keys]
         label = cell_at(row, year)[:4] if np.isnan(number) else f"{number:g}"
         rows += [(row[0], [*named_by, label + suffixes[c], cell_at(row, c)]) for c in order]
     names = [*map(frame.name, keys), "time", "values"]
-    kinds = [*("text" for _ in keys), "date", "number"]
-    return replace(frame, names=names, kinds=kinds, rows=rows, headers=[])
+    return Frame(names, ["text"] * len(keys) + ["date", "number"], rows, notes=frame.notes)
 
 
 def unrolled(frame: Frame, wanted: Selection, delimiter: str | None) -> Frame | None:
     """The frame with a row for each period, if it is a grid and no yearly column is wanted."""
     found = _headed(frame)
     is_bare = not found and wanted.frequency != "yearly" and _is_bare_grid(frame)
-    if is_bare:
-        found = {Span.MONTH: list(range(1, 13))}
+    found = {Span.MONTH: list(range(1, 13))} if is_bare else found
     every = [column for columns in found.values() for column in columns]
     year = _year_column(frame, every) if found else None
     if year is None:

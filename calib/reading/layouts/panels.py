@@ -7,9 +7,7 @@ import numpy as np
 
 from calib.reading import RowInts, lists
 from calib.reading.layouts.frame import Frame, code_of, mostly
-from calib.reading.times import clocks
-from calib.reading.times.dates import Times
-from calib.reading.times.spellings import Span
+from calib.reading.times import Span, Times, spacing
 
 _IDENTIFIER = re.compile(
     r"(geo|country|location|ref.?area|series|ticker|symbol|indicator|variable|entity|station"
@@ -72,12 +70,8 @@ def _overlapping(frame: Frame, keys: dict[int, RowInts], times: Times) -> list[i
         return []
     # Numbers name series only if there are about as many of them as rows at one time.
     crowd = np.bincount(codes).max()
-    usable = {
-        column: key[known]
-        for column, key in keys.items()
-        if frame.kinds[column] != "number" or key.max() < 2 * crowd
-    }
-    chosen, left = _separating(frame, usable, codes)
+    usable = [c for c, key in keys.items() if frame.kinds[c] != "number" or key.max() < 2 * crowd]
+    chosen, left = _separating(frame, {column: keys[column][known] for column in usable}, codes)
     return chosen if left <= repeats / 10 else []
 
 
@@ -85,9 +79,7 @@ def _restarting(keys: dict[int, RowInts], times: Times) -> list[int]:
     """A key whose rows stand together, and which changes wherever time starts afresh."""
     steps = np.diff(times.moments)
     turns = min(steps < 0, steps > 0, key=np.count_nonzero)
-    if not turns.any():
-        return []
-    for column, key in keys.items():
+    for column, key in keys.items() if turns.any() else []:
         changes = np.diff(key) != 0
         if changes.sum() == key.max() and changes[turns].all():
             return [column]
@@ -97,7 +89,7 @@ def _restarting(keys: dict[int, RowInts], times: Times) -> list[int]:
 def _by_times(frame: Frame, times: Times, columns: list[int]) -> list[int]:
     if times.distinct() == times.known.sum() and times.one_way() == 1:
         return []
-    keys, times = _possible_keys(frame, columns), clocks.unfolded(times)[0]
+    keys, times = _possible_keys(frame, columns), spacing.unfolded(times)[0]
     one_span = len(np.unique(times.spans[times.known])) == 1
     return _overlapping(frame, keys, times) or (_restarting(keys, times) if one_span else [])
 
@@ -105,12 +97,11 @@ def _by_times(frame: Frame, times: Times, columns: list[int]) -> list[int]:
 def _by_labels(frame: Frame, columns: list[int]) -> list[int]:
     """Labels that are not understood as times repeat from series to series all the same."""
     texts = _possible_keys(frame, [c for c in columns if frame.kinds[c] in ("text", "date")])
-    if len(texts) < 2:
+    richest = max(texts, key=lambda column: texts[column].max(), default=None)
+    if richest is None or texts[richest].max() < _FEWEST_LABELS:
         return []
-    labels = texts.pop(max(texts, key=lambda column: texts[column].max()))
-    if labels.max() < _FEWEST_LABELS:
-        return []
-    return _overlapping(frame, texts, Times.of(labels.astype(float), Span.NUMBER))
+    times = Times.of(texts.pop(richest).astype(float), Span.NUMBER)
+    return _overlapping(frame, texts, times)
 
 
 def telling_columns(frame: Frame, times: Times | None, columns: list[int]) -> list[int]:
@@ -162,9 +153,8 @@ def advice(frame: Frame, keys: list[int]) -> str:
         return ". No column names them for --where; keep one, or give them to `calib screen`."
     options = []
     for key in keys:
-        name = frame.names[key] if frame.names else ""
-        if not name or "=" in name or (frame.names or []).count(name) > 1:
-            name = str(key + 1)
+        name = frame.name(key)
+        name = name if "=" not in name and (frame.names or []).count(name) == 1 else str(key + 1)
         options.append("--where " + shlex.quote(f"{name}={frame.labels(key)[0]}"))
     return (
         f"; they differ in {described(frame, keys)}, and `calib screen` judges them all. Choose "

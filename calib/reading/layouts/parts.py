@@ -1,6 +1,7 @@
 """Times that are spread over columns: a year beside its month, or a date beside its hour."""
 
 import re
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +9,12 @@ import numpy as np
 from calib.reading import RowFloats, notation
 from calib.reading.layouts.frame import Frame
 from calib.reading.lists import sample
-from calib.reading.times import dates, spellings
-from calib.reading.times.dates import Times
-from calib.reading.times.spellings import DAY, MONTHS_IN, Span
+from calib.reading.times import DAY, MONTHS_IN, Span, Times, dates, spellings
 
 _LARGEST = {"half": 3, "quarter": 5, "month": 13, "week": 53, "day": 366, "hour": 24, "minute": 59}
 _SPANS = {"half": Span.HALF, "quarter": Span.QUARTER, "month": Span.MONTH}
+_CYCLES = {4: "quarter", 12: "month", 13: "month", 52: "week", 53: "week"}
+"""What numbers count, if they are all those from 1 to this."""
 _INITIALS = "DJFMAMJJASONDJ"
 _SECONDS = {"hour": 3600, "minute": 60}
 
@@ -26,11 +27,6 @@ class TimeAxis(NamedTuple):
     columns: list[int]
 
 
-class TimePart(NamedTuple):
-    column: int
-    numbers: RowFloats
-
-
 def filled_down(cells: list[str]) -> list[str]:
     """A label that is written once holds until the next."""
     last = ""
@@ -39,9 +35,8 @@ def filled_down(cells: list[str]) -> list[str]:
 
 def _period(cell: str) -> tuple[Span, int] | None:
     """Climate series name three months by their initials, and date them by the middle one."""
-    if len(cell) == 3 and cell in _INITIALS:
-        return Span.MONTH, _INITIALS.index(cell) + 1
-    return spellings.period(cell)
+    is_season = len(cell) == 3 and cell in _INITIALS
+    return (Span.MONTH, _INITIALS.index(cell) + 1) if is_season else spellings.period(cell)
 
 
 def names_periods(frame: Frame, column: int) -> bool:
@@ -54,35 +49,25 @@ def names_periods(frame: Frame, column: int) -> bool:
     return 2 * len(within) > len(some) and (not is_coded or frame.role(column) is not None)
 
 
-def _cycle(numbers: RowFloats) -> str | None:
-    """What numbers count, if they are all those from 1 to a year's last period."""
-    found = np.unique(numbers)
-    if not np.array_equal(found, np.arange(1, len(found) + 1)):
-        return None
-    return {4: "quarter", 12: "month", 13: "month", 52: "week", 53: "week"}.get(len(found))
-
-
-def _numbered(frame: Frame, year: int, free: list[int]) -> dict[str, TimePart]:
+def _numbered(frame: Frame, year: int, free: list[int]) -> dict[str, int]:
     """The numeric columns that go with a year: by their names, or without names by their place."""
-    parts: dict[str, TimePart] = {}
+    parts: dict[str | None, int] = {}
     for column in free:
         role = frame.role(column)
         unnamed = not frame.aliases(column) and abs(column - year) <= 2
         if frame.kinds[column] != "number" or not (role or unnamed):
             continue
-        numbers = notation.loose_numbers(frame.cells(column))
+        found = np.unique(notation.loose_numbers(frame.cells(column)))
         if role in (None, "period", "time"):
-            role = _cycle(numbers)
-            follows_month = "month" in parts and parts["month"].column == column - 1
-            if unnamed and follows_month and 28 <= len(np.unique(numbers)) <= numbers.max() <= 31:
+            role = _CYCLES.get(len(found)) if (found == np.arange(len(found)) + 1).all() else None
+            if unnamed and parts.get("month") == column - 1 and 28 <= len(found) <= found[-1] <= 31:
                 role = "day"
-        whole = numbers[~np.isnan(numbers)]
-        if role in _LARGEST and np.isin(whole, np.arange(_LARGEST[role] + 1)).all():
-            parts.setdefault(role, TimePart(column, numbers))
+        if role in _LARGEST and np.isin(found[~np.isnan(found)], range(_LARGEST[role] + 1)).all():
+            parts.setdefault(role, column)
     return {role: parts[role] for role in _LARGEST if role in parts}
 
 
-def _periods(years: RowFloats, spans: np.ndarray, numbers: RowFloats) -> Times:
+def _periods(years: RowFloats, spans: np.ndarray, numbers: RowFloats | int) -> Times:
     """Numbered parts of years. One past the last, as in month 13, is the year's average."""
     months = np.array([MONTHS_IN[Span(span)] for span in range(Span.MONTH + 1)])[spans]
     first_month = months * (numbers - 1) + 1
@@ -91,30 +76,20 @@ def _periods(years: RowFloats, spans: np.ndarray, numbers: RowFloats) -> Times:
     return Times(moments, np.where(whole_year, Span.YEAR, spans).astype(np.int8))
 
 
-def _named_periods(years: RowFloats, cells: list[str]) -> Times:
-    # A year with nothing beside it is the whole year.
-    found = {cell: _period(cell or "annual") or (Span.MONTH, np.nan) for cell in set(cells)}
-    spans, numbers = zip(*map(found.__getitem__, cells), strict=True)
-    return _periods(years, np.array(spans), np.array(numbers, float))
-
-
-def _within_periods(times: Times, years: RowFloats, parts: dict[str, TimePart]) -> Times:
+def _within_periods(times: Times, years: RowFloats, parts: dict[str, RowFloats]) -> Times:
     """The times of years or months, moved on by any weeks, days and hours."""
     moments, span = times.moments, None
     if "week" in parts and not (times.span == Span.MONTH and "day" in parts):
-        weeks, span = parts["week"].numbers, Span.WEEK
+        weeks, span = parts["week"], Span.WEEK
         if np.nanmax(weeks) > 6:
             # Week 1 begins on the Monday of the week of 4 January; day 0 was a Thursday.
             fourth = dates.month_starts(years, 1) / DAY + 3
             moments = (fourth - (fourth + 3) % 7) * DAY
         moments = moments + 7 * DAY * (weeks - 1)
     if "day" in parts:
-        days, span = parts["day"].numbers, Span.DAY
-        if np.nanmax(days) > 31:
-            moments = dates.month_starts(years, 1)
-        moments = moments + DAY * (days - 1)
-        for role in parts.keys() & _SECONDS:
-            moments = moments + _SECONDS[role] * parts[role].numbers
+        days, span = parts["day"], Span.DAY
+        start = dates.month_starts(years, 1) if np.nanmax(days) > 31 else moments
+        moments = start + DAY * (days - 1) + sum(n * parts.get(r, 0) for r, n in _SECONDS.items())
     return times if span is None else Times.of(moments, span)
 
 
@@ -122,29 +97,27 @@ def with_parts(frame: Frame, year: int, free: list[int]) -> TimeAxis | None:
     """The axis of a column of years and the `free` columns that divide them, if there are any."""
     texts = [column for column in free if frame.kinds[column] == "text"]
     named = next((column for column in texts if names_periods(frame, column)), None)
-    parts = _numbered(frame, year, free)
-    if named is None and not parts.keys() - _SECONDS:
+    columns = _numbered(frame, year, free)
+    if named is None and not columns.keys() - _SECONDS:
         return None
+    parts = {role: notation.loose_numbers(frame.cells(column)) for role, column in columns.items()}
     years = notation.loose_numbers(filled_down(frame.cells(year)))
-    labels = [f"{number:g}" for number in years.tolist()]
-    used = [year, *(part.column for part in parts.values())]
-    finest = next((role for role in reversed(_SPANS) if role in parts), None)
+    labels, used = [f"{number:g}" for number in years.tolist()], [year, *columns.values()]
+    finest = next((role for role in reversed(_SPANS) if role in parts), "")
+    spans, numbers = np.full(len(years), _SPANS.get(finest, Span.YEAR)), parts.get(finest, 1)
     if named is not None and finest != "month":
         cells = frame.cells(named)
-        times = _named_periods(years, cells)
+        # A year with nothing beside it is the whole year.
+        found = {cell: _period(cell or "annual") or (Span.MONTH, np.nan) for cell in set(cells)}
+        spans, numbers = map(np.array, zip(*map(found.__getitem__, cells), strict=True))
         parts = {role: part for role, part in parts.items() if role not in _SPANS}
-        gaps = {cell: "" if cell[1:].isdecimal() or not cell else " " for cell in set(cells)}
+        gaps = {cell: "" if cell[1:].isdecimal() or not cell else " " for cell in found}
         labels = [label + gaps[cell] + cell for label, cell in zip(labels, cells, strict=True)]
         used.append(named)
-    elif finest:
-        times = _periods(years, np.full(len(years), _SPANS[finest]), parts[finest].numbers)
-    else:
-        times = Times.of(dates.month_starts(years, 1), Span.YEAR)
     for role, part in parts.items():
         letter = ":" if role == "minute" else role[0].upper()
-        numbers = part.numbers.tolist()
-        labels = [f"{label}{letter}{n:g}" for label, n in zip(labels, numbers, strict=True)]
-    return TimeAxis(labels, _within_periods(times, years, parts), used)
+        labels = [f"{label}{letter}{n:g}" for label, n in zip(labels, part.tolist(), strict=True)]
+    return TimeAxis(labels, _within_periods(_periods(years, spans, numbers), years, parts), used)
 
 
 def with_clock(frame: Frame, axis: TimeAxis, free: list[int]) -> TimeAxis | None:
@@ -154,8 +127,7 @@ def with_clock(frame: Frame, axis: TimeAxis, free: list[int]) -> TimeAxis | None
         if frame.role(column) == "hour" and frame.kinds[column] == "number":
             clock = 3600 * notation.loose_numbers(cells)
         elif all(spellings.time_of_day(cell) is not None for cell in sample(cells)):
-            found = {cell: spellings.time_of_day(cell) for cell in set(cells)}
-            clock = np.array([found[cell] for cell in cells], float)
+            clock = np.array(list(map(cache(spellings.time_of_day), cells)), float)
         else:
             continue
         labels = [f"{day} {cell}" for day, cell in zip(axis.labels, cells, strict=True)]

@@ -9,20 +9,11 @@ from calib.errors import CalibError
 from calib.reading import RowInts, lists, notation
 from calib.reading.layouts.frame import Frame, code_of
 from calib.reading.series import AbsentRows
-from calib.reading.times import spacing, stacks
-from calib.reading.times.dates import Times
+from calib.reading.times import Times, spacing, stacks
 from calib.spec import checks
 
-_FREQUENCY_CODES = {
-    "yearly": ("a", "y", "annual"),
-    "half-yearly": ("s", "semiannual"),
-    "quarterly": ("q",),
-    "monthly": ("m",),
-    "weekly": ("w",),
-    "daily": ("d", "b"),
-    "hourly": ("h",),
-}
-"""The codes of SDMX, and other words for the frequencies."""
+_CODES = {"a": "yearly", "s": "half-yearly", "b": "daily"} | {n[0]: n for n in spacing.STEPS}
+"""The codes of SDMX for the frequencies."""
 _SYNONYMS = {"annual": "yearly", "semiannual": "half-yearly", ".": "point", ",": "comma"}
 
 
@@ -71,40 +62,39 @@ class Selection:
         return replace(self, frequency=frequency, decimal=decimal, missing=missing, zero=zero)
 
 
-def _equal(values: list[str], wanted: str) -> set[str]:
-    """The values that are the wanted one: as written, or else in another case or notation."""
-    if wanted in values:
-        return {wanted}
-    folded = wanted.casefold()
-    if found := {v for v in values if folded in (v.casefold(), code_of(v).casefold())}:
-        return found
+def _rows_with(cells: list[str], wanted: str) -> list[int]:
+    """The rows that have a value: as written, or else in another case or notation."""
+    values, folded = list(set(cells)), wanted.casefold()
+    equal = {wanted} & {*values}
+    equal = equal or {v for v in values if folded in (v.casefold(), code_of(v).casefold())}
     same = notation.loose_numbers(values) == notation.loose_numbers([wanted])
-    return {values[index] for index in np.flatnonzero(same)}
+    equal = equal or {values[index] for index in np.flatnonzero(same)}
+    return [row for row, cell in enumerate(cells) if cell in equal]
 
 
 def rows_where(frame: Frame, wanted: Selection) -> Frame:
     """The rows that meet every condition."""
     for number, (name, value) in enumerate(wanted.conditions):
         column = frame.find(name)
-        labels = list(dict.fromkeys(frame.labels(column)))
-        for cells in frame.labels(column), frame.cells(column):
-            if equal := _equal(list(dict.fromkeys(cells)), value):
-                break
-        else:
+        labels = frame.labels(column)
+        kept = _rows_with(labels, value) or _rows_with(frame.cells(column), value)
+        if not kept:
             rows = "Of the rows that the earlier --where selects, none" if number else "No row"
+            known = list(dict.fromkeys(labels))
             raise AbsentRows(
                 f"{rows} has {frame.name(column)} = {value!r}. Give --where one of: "
-                f"{lists.listed(labels)}." + checks.nearest(value, labels[:5000])
+                f"{lists.listed(known)}." + checks.nearest(value, known[:5000])
             )
-        frame = frame.take([row for row, cell in enumerate(cells) if cell in equal])
+        frame = frame.take(kept)
     return frame
 
 
 def rows_coded_as(frame: Frame, frequency: str | None) -> Frame:
     """The rows of one frequency, if a column tells several apart, and otherwise all of them."""
-    for column in frame.holding("text"):
-        if frequency and code_of(frame.name(column)).lower() in ("freq", "frequency"):
-            marks, cells = (frequency, *_FREQUENCY_CODES[frequency]), frame.cells(column)
+    marks = {frequency, *(mark for mark, name in (_CODES | _SYNONYMS).items() if name == frequency)}
+    for column in frame.holding("text") if frequency else []:
+        if code_of(frame.name(column)).lower() in ("freq", "frequency"):
+            cells = frame.cells(column)
             if kept := [row for row, cell in enumerate(cells) if code_of(cell).lower() in marks]:
                 return frame.take(kept)
     return frame
@@ -117,9 +107,7 @@ def rows_of_frequency(times: Times | None, wanted: str) -> RowInts:
     if times and wanted in (stack or [found]):
         return np.flatnonzero(stack.get(wanted, True) | ~times.known)
     if stack:
-        raise AbsentRows(
-            f"It has no {wanted} observations. Give --frequency one of: {stacks.described(stack)}."
-        )
+        raise AbsentRows(f"It has no {wanted} observations. {stacks.refusal(stack)}")
     has = f"its times are {found}" if found else "it has no times of a known frequency"
     raise AbsentRows(
         f"It has no {wanted} observations: {has}. Leave --frequency out; it selects rows, and does "

@@ -54,30 +54,22 @@ def _promise(sheet: Sheet, wanted: Selection) -> tuple[bool, ...]:
     """What speaks for a sheet, the weightiest first."""
     found = _tried(sheet, Selection(zero=wanted.zero))
     if found is None:  # data with a fault must not give way to their own table of contents
-        has_values = is_long = sheet.has_numbers(blocks.FULL_TABLE)
-        is_data = False
-    else:
-        frame = found.frame
-        varies = not all(_counts(frame.cells(column)) for column in found.values)
-        has_values = varies and len(frame.rows) >= _FEWEST_ROWS
-        is_long = len(frame.rows) >= blocks.FULL_TABLE
-        is_data = has_values and (axis.is_orderly(found.axis.times) or "text" not in frame.kinds)
+        is_long = sheet.has_numbers(blocks.FULL_TABLE)
+        return is_long, True, False, is_long, sheet.has_numbers(1)
+    frame, count = found.frame, len(found.frame.rows)
+    has_values = count >= _FEWEST_ROWS and not all(_counts(frame.cells(c)) for c in found.values)
+    is_data = has_values and (axis.is_orderly(found.axis.times) or "text" not in frame.kinds)
     # Every sheet has a column of a given number.
     named = replace(wanted, column=None) if (wanted.column or "").isdecimal() else wanted
-    is_selected = found is None or _tried(sheet, named) is not None
-    return has_values, is_selected, is_data, is_long, sheet.has_numbers(1)
+    return has_values, _tried(sheet, named) is not None, is_data, count >= blocks.FULL_TABLE, True
 
 
 def chosen(sheets: list[Sheet], wanted: Selection) -> Sheet:
     """The one sheet that holds the wanted data, with a note if there are others."""
-    if len(sheets) > 1:
-        promises = [_promise(sheet, wanted) for sheet in sheets]
-        sheets = [sheets[n] for n, promise in enumerate(promises) if promise == max(promises)]
-    if len(sheets) > 1:
-        raise CalibError(
-            f"Several sheets could be meant: {listed([sheet.title for sheet in sheets])}. "
-            "Choose one with --sheet."
-        )
-    (sheet,) = sheets
+    promises = [_promise(sheet, wanted) if len(sheets) > 1 else () for sheet in sheets]
+    sheet, *rivals = (sheets[n] for n, promise in enumerate(promises) if promise == max(promises))
+    if rivals:
+        titles = listed([each.title for each in (sheet, *rivals)])
+        raise CalibError(f"Several sheets could be meant: {titles}. Choose one with --sheet.")
     note = f"Read the sheet {sheet.title!r}; --sheet chooses another."
     return replace(sheet, notes=(note, *sheet.notes)) if sheet.title else sheet

@@ -2,20 +2,14 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
 from datetime import datetime, timedelta
-from functools import cached_property
 
 import numpy as np
 
-from calib.reading import RowFloats, RowInts, RowMask
+from calib.reading import RowFloats
 from calib.reading.lists import sample
-from calib.reading.times import spellings
-from calib.reading.times.spellings import CENTURY, DAY, YEAR, Span
-from calib.spec.arrays import Float
+from calib.reading.times import CENTURY, DAY, YEAR, Span, Times, spellings
 
-ERA = (1500, 2200)
-"""A bare number between these may be a year."""
 _PLAIN_ISO = re.compile(r"(?:\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?\n)++")
 _OTHER_ISO = re.compile(r"(?:\d{4}-\d\d-\d\d[^\n]*\n|\d{8}(?:T[^\n]*)?\n)++")
 _FOUR_DIGITS = re.compile(r"\d{4}")
@@ -24,65 +18,8 @@ _MOST_SPELLINGS = 6
 _EPOCH = datetime(1970, 1, 1)
 
 
-@dataclass(frozen=True)
-class Times:
-    """When each row is."""
-
-    moments: RowFloats
-    """Seconds from 1970, or plain numbers if there is no calendar; NaN where a label is no time."""
-    spans: RowInts
-
-    @classmethod
-    def of(cls, moments: RowFloats, span: Span) -> "Times":
-        return cls(moments, np.full(len(moments), span, np.int8))
-
-    @cached_property
-    def known(self) -> RowMask:
-        return ~np.isnan(self.moments)
-
-    @cached_property
-    def span(self) -> Span:
-        """The commonest span."""
-        return Span(np.bincount(self.spans[self.known], minlength=1).argmax().item())
-
-    @property
-    def is_calendar(self) -> bool:
-        return bool(self.known.any()) and self.span < Span.NUMBER
-
-    def __getitem__(self, kept: np.ndarray) -> "Times":
-        return Times(self.moments[kept], self.spans[kept])
-
-    def steps(self) -> Float[np.ndarray, " step"]:
-        """From each time of the commonest span to the next."""
-        return np.diff(self.moments[self.known & (self.spans == self.span)])
-
-    @property
-    def direction(self) -> int:
-        """1 if the times mostly run forwards, and else -1."""
-        return 1 if np.sign(self.steps()).sum() >= 0 else -1
-
-    def one_way(self) -> float:
-        """The share of the moves that go in the commoner direction."""
-        steps = self.direction * self.steps()
-        return int((steps > 0).sum()) / max(int((steps != 0).sum()), 1)
-
-    def is_of_our_era(self) -> bool:
-        """Whether numbers that were read as dates reach into the centuries that have data."""
-        years = 1970 + self.moments[self.known] / YEAR
-        return len(years) > 0 and years.min() < ERA[1] and years.max() > ERA[0]
-
-    def distinct(self) -> int:
-        steps = np.diff(self.moments)
-        if (steps > 0).all() or (steps < 0).all():
-            return int(self.known.sum())
-        spans = np.unique(self.spans[self.known])
-        return sum(len(np.unique(self.moments[self.known & (self.spans == s)])) for s in spans)
-
-
 def seconds(stamps: np.ndarray) -> RowFloats:
     """NumPy's dates as moments."""
-    if np.datetime_data(stamps.dtype)[0] in ("Y", "M"):
-        stamps = stamps.astype("datetime64[D]")
     return (stamps - np.datetime64(0, "s")) / np.timedelta64(1, "s")
 
 
@@ -91,7 +28,7 @@ def month_starts(years: RowFloats, months: RowFloats | int) -> RowFloats:
     count = 12 * (years - 1970) + months - 1
     known = np.abs(count) < 1e7
     stamps = np.where(known, count, 0).astype(np.int64).astype("datetime64[M]")
-    return np.where(known, seconds(stamps), np.nan)
+    return np.where(known, seconds(stamps.astype("datetime64[D]")), np.nan)
 
 
 def _confusion(times: Times) -> tuple[int, int, int, int]:
@@ -135,8 +72,6 @@ def _in_their_centuries(moments: RowFloats) -> RowFloats:
     gaps = np.diff(ordered, append=ordered[0] + CENTURY)
     if gaps.max() < 10 * YEAR:
         return np.unwrap(moments, period=CENTURY)
-    if gaps.argmax() == len(gaps) - 1:
-        return moments
     return np.where(moments > ordered[gaps.argmax()], moments - CENTURY, moments)
 
 
@@ -145,8 +80,7 @@ def _spelt(labels: list[str], apart: dict[str, spellings.Label], spelling: str) 
     moments, spans = zip(*(found[text] or (np.nan, Span.DAY) for text in labels), strict=True)
     starts = np.array(moments)
     if "y" in spelling:
-        known = ~np.isnan(starts)
-        starts[known] = _in_their_centuries(starts[known])
+        starts[~np.isnan(starts)] = _in_their_centuries(starts[~np.isnan(starts)])
     return Times(starts, np.array(spans, np.int8))
 
 

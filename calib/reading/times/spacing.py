@@ -1,10 +1,15 @@
 """The frequency of times, and where they depart from it."""
 
+from collections.abc import Callable
+from datetime import datetime, timedelta
+from functools import lru_cache
+from zoneinfo import ZoneInfo, available_timezones
+
 import numpy as np
 
 from calib.reading import RowFloats
-from calib.reading.times.dates import Times
-from calib.reading.times.spellings import DAY, YEAR, Span
+from calib.reading.lists import counted
+from calib.reading.times import DAY, HOUR, YEAR, Span, Times
 from calib.spec.arrays import Bool, Float
 
 STEPS = {
@@ -20,7 +25,7 @@ STEPS = {
 _MONTHS = {"yearly": 12, "half-yearly": 6, "quarterly": 3, "monthly": 1}
 _SLACK = 0.3
 """The share by which a step may differ from the usual one: two days of a week."""
-_NIGHT = 3 * 3600
+_NIGHT = 3 * HOUR
 """The shortest closure that is taken for a night."""
 _HOLIDAY, _NEW_YEAR_HOLIDAY = 4, 7
 """The most working days in a row that are taken for a holiday."""
@@ -41,10 +46,8 @@ def frequency(times: Times) -> str | None:
 
 def calendar_frequency(times: Times) -> str | None:
     """The frequency of the times that occur, however often and in whatever order they do."""
-    if not times.is_calendar:
-        return None
     moments = times.moments[times.known & (times.spans == times.span)]
-    return frequency_of(np.diff(np.unique(moments)))
+    return frequency_of(np.diff(np.unique(moments))) if times.is_calendar else None
 
 
 def _days(moments: RowFloats) -> np.ndarray:
@@ -53,8 +56,7 @@ def _days(moments: RowFloats) -> np.ndarray:
 
 def _working_week(days: np.ndarray) -> list[bool]:
     """The days of the week, from Monday, on which there are observations as a rule."""
-    weekdays = (days.astype(np.int64) + 3) % 7
-    counts = np.bincount(weekdays, minlength=7)
+    counts = np.bincount((days.astype(np.int64) + 3) % 7, minlength=7)
     return (counts >= counts.max() / 3).tolist()
 
 
@@ -62,23 +64,11 @@ def _days_absent(days: np.ndarray) -> Bool[np.ndarray, " step"]:
     """The steps that pass over more than weekends and holidays."""
     week = _working_week(days)
     absent = np.diff(days).astype(np.int64) > 1
-    if all(week):
-        return absent
     before, after = days[:-1][absent], days[1:][absent]
     new_year = before.astype("datetime64[Y]") != after.astype("datetime64[Y]")
-    holiday = np.where(new_year, _NEW_YEAR_HOLIDAY, _HOLIDAY)
+    holiday = 0 if all(week) else np.where(new_year, _NEW_YEAR_HOLIDAY, _HOLIDAY)
     absent[absent] = np.busday_count(before + 1, after, weekmask=week) > holiday
     return absent
-
-
-def _within_days(
-    moments: RowFloats, usual: float, uneven: Bool[np.ndarray, " step"]
-) -> Bool[np.ndarray, " step"]:
-    """Markets close overnight or at weekends; such steps are judged as those of daily data."""
-    days = _days(moments)
-    closes_at_night = DAY - np.ptp(moments % DAY) > usual + _NIGHT
-    closed = np.diff(days).astype(np.int64) >= (1 if closes_at_night else 2)
-    return np.where(closed, _days_absent(days), uneven)
 
 
 def _next_period(times: Times, row: int, name: str) -> str:
@@ -100,27 +90,49 @@ def _next_period(times: Times, row: int, name: str) -> str:
     return year if name == "yearly" else str(month)
 
 
-def gaps(times: Times) -> tuple[list[int], str | None]:
-    """The rows after which rising times are unevenly spaced, and the first absent period, if any.
-
-    A label that is no time excuses its steps.
-    """
-    rows = np.flatnonzero(times.known)
-    moments = times.moments[rows]
+def gaps(times: Times, place: Callable[[int], str]) -> list[str]:
+    """A note on uneven steps between rising times. A label that is no time excuses its steps."""
+    rows, moments = np.flatnonzero(times.known), times.moments[times.known]
     steps = np.diff(moments)
     judged = (steps > 0) & (np.diff(rows) == 1)
     if times.span == Span.ROW or not judged.any():
-        return [], None
-    name = frequency(times)
+        return []
     usual = np.quantile(steps[judged], 0.5, method="lower")
     uneven = np.abs(steps / usual - 1) > _SLACK
-    if not uneven.any():
-        return [], None
-    if times.span == Span.DAY and abs(usual / DAY - 1) < _SLACK:
+    if uneven.any() and times.span == Span.DAY and abs(usual / DAY - 1) < _SLACK:
         uneven = _days_absent(_days(moments)) | (steps < usual / 2)
-    elif times.span == Span.DAY and usual < DAY:
-        uneven = _within_days(moments, usual, uneven)
+    elif uneven.any() and times.span == Span.DAY and usual < DAY:
+        # Markets close overnight or at weekends; such steps are judged as those of daily data.
+        closes_at_night = DAY - np.ptp(moments % DAY) > usual + _NIGHT
+        closed = np.diff(moments // DAY) >= (1 if closes_at_night else 2)
+        uneven = np.where(closed, _days_absent(_days(moments)), uneven)
     found = np.flatnonzero(uneven & judged)
-    if name and len(found) and steps[found[0]] > 1.5 * usual:
-        return rows[found].tolist(), _next_period(times, rows[found[0]], name)
-    return rows[found].tolist(), None
+    if not len(found):
+        return []
+    first, fault = rows[found[0]], "The times are unevenly spaced, first"
+    if (name := frequency(times)) and steps[found[0]] > 1.5 * usual:
+        fault = f"Periods are absent, first {_next_period(times, first, name)},"
+    more = f", and in {counted(len(found) - 1, 'more place')}" if len(found) > 1 else ""
+    where = f"between {place(first)} and {place(first + 1)}{more}"
+    return [f"{fault} {where}; the observations are taken as consecutive."]
+
+
+@lru_cache(maxsize=256)
+def _comes_twice(moment: float) -> bool:
+    """Whether there is a time zone in which the clock shows this time twice."""
+    stamp = datetime(1970, 1, 1) + timedelta(seconds=moment)
+    firsts = (stamp.replace(tzinfo=ZoneInfo(name)) for name in available_timezones())
+    return any(first.timestamp() < first.replace(fold=1).timestamp() for first in firsts)
+
+
+def unfolded(times: Times) -> tuple[Times, list[int]]:
+    """The times by a clock that is never set back, and the rows at which the local one was."""
+    steps = times.direction * np.diff(times.moments)
+    # Only hourly times stand still when the clock goes back.
+    stands = (steps == 0) & (2 * np.count_nonzero(steps == HOUR) > len(steps))
+    back = 1 + np.flatnonzero(stands | ((steps < 0) & (steps >= -HOUR)))
+    if times.span != Span.DAY or (np.abs(np.diff(times.moments[back])) < YEAR / 2).any():
+        return times, []
+    rows = [row for row in back.tolist() if _comes_twice(times.moments[row - 1 : row + 1].min())]
+    lost = times.direction * HOUR * np.searchsorted(rows, np.arange(len(times.moments)), "right")
+    return Times(times.moments + lost, times.spans), rows

@@ -7,38 +7,12 @@ spelling is meant.
 
 import re
 from datetime import date
-from enum import IntEnum
 from functools import lru_cache
 from typing import NamedTuple
 
-from calib.reading.times import words
+from calib.reading.times import DAY, MONTHS_IN, YEAR, Span, words
 
-DAY = 86400.0
-YEAR = 365.2425 * DAY
-CENTURY = 36525 * DAY
 _EPOCH = date(1970, 1, 1).toordinal()
-
-
-class Span(IntEnum):
-    """How much time a label stands for."""
-
-    YEAR = 0
-    HALF = 1
-    QUARTER = 2
-    MONTH = 3
-    WEEK = 4
-    DAY = 5
-    """A date, with or without the time of day."""
-    FRACTION = 6
-    """A decimal year."""
-    NUMBER = 7
-    """A time in units that are not known."""
-    ROW = 8
-    """A row's number, which shows order but not spacing."""
-
-
-MONTHS_IN = {Span.YEAR: 12, Span.HALF: 6, Span.QUARTER: 3, Span.MONTH: 1}
-
 # Roles: Y year, y two-digit year, h half, q and r quarter, m and b month, w week, d day, j day of
 # the year, f and F the end of a fiscal year, c a month in hundredths, x a fraction of a year. N and
 # B are a number and a month's name that add nothing; the other capitals are `words.MARKERS`.
@@ -106,19 +80,15 @@ def _number(whole: str, fraction: str | None) -> Label:
     return Label(_SPELLINGS["20010101"], [year, rest[:2], rest[2:4]], clock)
 
 
-def _clock_seconds(clock: re.Match[str]) -> float:
-    hour, minute, second, noon, sign, zone_hours, zone_minutes = clock.groups()
-    hours = int(hour)
-    if noon:
-        hours = hours % 12 + (12 if noon == "pm" else 0)
-    zone = 3600 * int(zone_hours or 0) + 60 * int(zone_minutes or 0)
-    return 3600 * hours + 60 * int(minute) + float(second or 0) + (zone if sign == "-" else -zone)
-
-
 def time_of_day(text: str) -> float | None:
     """The seconds after midnight, if the text is a time of day and nothing else."""
     clock = _CLOCK.match(text.lower())
-    return _clock_seconds(clock) if clock else None
+    if clock is None:
+        return None
+    hour, minute, second, noon, sign, zone_hours, zone_minutes = clock.groups()
+    hours = int(hour) % 12 + (12 if noon == "pm" else 0) if noon else int(hour)
+    zone = 3600 * int(zone_hours or 0) + 60 * int(zone_minutes or 0)
+    return 3600 * hours + 60 * int(minute) + float(second or 0) + (zone if sign == "-" else -zone)
 
 
 def _shape(text: str) -> tuple[str, list[str]]:
@@ -126,10 +96,8 @@ def _shape(text: str) -> tuple[str, list[str]]:
     for token in _TOKEN.findall(text):
         if token.isdecimal():
             letter = {1: "n", 2: "n", 4: "Y"}.get(len(token), "?")
-        elif token in words.MONTHS:
-            letter, token = "b", str(words.MONTHS[token])
-        elif token in words.ROMAN:
-            letter, token = "r", str(words.ROMAN[token])
+        elif number := words.MONTHS.get(token) or words.ROMAN.get(token):
+            letter, token = "b" if token in words.MONTHS else "r", str(number)
         elif words.FILLER.fullmatch(token):
             continue
         else:
@@ -149,11 +117,10 @@ def take_apart(text: str) -> Label:
         return _number(*number.groups())
     seconds = 0.0
     if ":" in text and (clock := _CLOCK.search(text)):
-        text, seconds = text[: clock.start()], _clock_seconds(clock)
+        text, seconds = text[: clock.start()], time_of_day(clock[0]) or 0.0
         if len(text) == 8 and text.isdecimal():
             return _number(text, None)._replace(clock=seconds)
-    if "/" in text:
-        text = _RANGE.sub("", text)
+    text = _RANGE.sub("", text)
     if not _DATE_LIKE.fullmatch(text):
         return _NO_TIME
     shape, parts = _shape(text)
@@ -177,12 +144,10 @@ def _first_day(given: dict[str, str], year: int) -> tuple[date, Span]:
     role = next((role for role in given if role in _PERIODS), None)
     if role is None:
         return date(year, 1, 1), Span.YEAR
-    number = int(given[role])
-    if role == "c":
-        hundredths = 100 * float("0." + given[role])
-        number = round(hundredths)
-        if abs(hundredths - number) > 0.02:
-            raise ValueError("not a whole month")
+    exact = 100 * float("0." + given[role]) if role == "c" else int(given[role])
+    number = round(exact)
+    if abs(exact - number) > 0.02:
+        raise ValueError("not a whole month")
     months = MONTHS_IN[_PERIODS[role]]
     # Offices number a year's average as one more period: M13, Q05, S03.
     if number == 12 // months + 1 and len(given[role]) == 2:
@@ -219,9 +184,7 @@ def period(text: str) -> tuple[Span, int] | None:
     """A part of a year that is named without the year, such as "Feb", "Q2", "M13" or "Annual"."""
     if len(text) > 30 or re.search(r"\d{3}", text) or not re.search(r"[^\W\d]", text):
         return None
-    if text.endswith("月") and text[:-1].isdecimal():
-        text = "M" + text[:-1]
-    label = take_apart(f"1970 {text}")
+    label = take_apart("1970 " + re.sub(r"^(\d+)月$", r"M\1", text))
     found = moment(label, label.spellings[0]) if label.spellings else None
     if not found or found[1] not in MONTHS_IN or len(label.parts) == 1:
         return None
