@@ -1,5 +1,7 @@
 """Reading takes time in proportion to the rows in every layout, and a plain file is no slower.
 
+It also times many series at once against one after another.
+
 python benchmarks/reading.py [FOLDER]    # FOLDER: a checkout of the release to compare with
 """
 
@@ -18,7 +20,9 @@ import numpy as np
 import pandas as pd
 from timing import heading, row
 
+from calib.reading.many import many_from_python
 from calib.reading.reader import Reader
+from calib.reading.series import cleaned, from_python
 
 PROJECT = Path(__file__).parent.parent
 LAYOUTS = runpy.run_path(str(PROJECT / "tests" / "reading" / "layouts.py"))["LAYOUTS"]
@@ -98,6 +102,47 @@ def scaling(path):
     return max(ratios) <= MOST_GROWTH
 
 
+def timed(read):
+    start = time.process_time()
+    return read(), time.process_time() - start
+
+
+def many(path):
+    heading("series of 250", "count", "s", "times as fast as one after another")
+    values = np.round(np.random.default_rng(0).standard_normal((20_000, 250)), 3)
+    frame = pd.DataFrame(values.T, pd.date_range("2000", periods=250, freq="MS", name="date"))
+    frame = frame.add_prefix("y")
+    some = frame.iloc[:, :2000]
+    long = some.reset_index().melt("date")
+    some.to_csv(path)
+    long.to_csv(path.with_name("long"), index=False)
+
+    def alone():
+        return cleaned(from_python(frame["y0"]))
+
+    cases = {
+        "array": (lambda: many_from_python(values), lambda: cleaned(from_python(values[0]))),
+        "wide frame": (lambda: many_from_python(frame), alone),
+        "long frame": (
+            lambda: many_from_python(long),
+            lambda: cleaned(from_python(long[long.variable == "y0"].set_index("date").value)),
+        ),
+        "wide CSV": (
+            lambda: Reader().read_many(str(path)),
+            lambda: Reader(column="y0").read(str(path)),
+        ),
+        "long CSV": (
+            lambda: Reader().read_many(str(path.with_name("long"))),
+            lambda: Reader(where=("variable=y0",)).read(str(path.with_name("long"))),
+        ),
+    }
+    for name, (together, one) in cases.items():
+        members, taken = timed(together)
+        assert np.array_equal([member.series.values for member in members], values[: len(members)])
+        loop = len(members) * min(timed(one)[1] for _ in range(3))
+        row(name, f"{len(members):,}", f"{taken:.1f}", f"{loop / taken:.1f}")
+
+
 def seconds_in(checkout, path):
     command = [sys.executable, "-c", TIME_READING, path]
     environment = {**os.environ, "PYTHONPATH": str(checkout)}
@@ -126,4 +171,5 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / "data"
         holds = [scaling(file), *(against(Path(name).resolve(), file) for name in sys.argv[1:])]
+        many(file)
     sys.exit(not all(holds))

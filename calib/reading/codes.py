@@ -11,12 +11,7 @@ from calib.errors import CalibError
 from calib.reading import RowFloats, RowMask
 from calib.spec import checks
 
-_NINES = [
-    float("9" * whole + "." + "9" * decimals)
-    for whole in range(1, 10)
-    for decimals in range(5)
-    if whole + decimals > 1
-]
+_NINES = [float(f"{'9' * n}.{'9' * d}") for n in range(1, 10) for d in range(5) if n + d > 1]
 _FILL_VALUES = [1e20, 1e30, 1e36, 9.96921e36, 9.969209968386869e36]
 _OTHERS = [-888.0, -8888.0, -777.0, -7777.0, -666.0, -998.0, -9998.0, -32767.0, -32768.0]
 _LIKELY = (*_OTHERS, *(sign * code for code in _NINES + _FILL_VALUES for sign in (-1, 1)))

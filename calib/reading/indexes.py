@@ -31,18 +31,6 @@ def index_of(y: Any) -> Any:
     return None
 
 
-def _stamped(index: Any) -> Times:
-    """The times of a DatetimeIndex, by the local clock or the universal one."""
-    clocks = [index] if index.tz is None else [index.tz_localize(None), index.tz_convert(None)]
-    return dates.likeliest(Times.of(dates.seconds(c.to_numpy()), Span.DAY) for c in clocks)
-
-
-def _periodic(index: Any) -> Times:
-    """The times of a PeriodIndex, from its ordinals: timestamps do not reach all its years."""
-    moments = np.where(index.isna(), np.nan, index.asfreq("s", how="start").asi8)
-    return Times.of(moments, Span.QUARTER if index.freqstr == "Q-DEC" else Span.DAY)
-
-
 def _numbered(index: Any) -> Times | None:
     """Whole numbers without a name are row numbers, which sorting shuffles, unless dates."""
     numbers = index.to_numpy(float, na_value=np.nan)
@@ -56,9 +44,8 @@ def _numbered(index: Any) -> Times | None:
         times = Times.of(numbers, Span.NUMBER)
     if times.is_calendar and times.known.all():
         return times
-    if index.has_duplicates or numbers.min() > _MOST_ROWS:
-        return Times.of(numbers, Span.ROW)
-    return None
+    is_ordered = index.has_duplicates or numbers.min() > _MOST_ROWS
+    return Times.of(numbers, Span.ROW) if is_ordered else None
 
 
 def _written(index: Any) -> Times | None:
@@ -99,12 +86,14 @@ def _times(index: Any) -> Times | None:
         return _levelled(index)
     if hasattr(index, "categories"):
         index = index.astype(object).infer_objects()
-    if index.dtype.kind == "M" and hasattr(index, "tz"):
-        return _stamped(index)
+    if index.dtype.kind == "M" and hasattr(index, "tz"):  # by the local or the universal clock
+        clocks = [index] if index.tz is None else [index.tz_localize(None), index.tz_convert(None)]
+        return dates.likeliest(Times.of(dates.seconds(c.to_numpy()), Span.DAY) for c in clocks)
     if index.dtype.kind == "m":
         return Times.of(np.asarray(index.to_numpy() / np.timedelta64(1, "s")), Span.NUMBER)
-    if hasattr(index, "asfreq"):
-        return _periodic(index)
+    if hasattr(index, "asfreq"):  # periods, by their ordinals: timestamps reach fewer years
+        moments = np.where(index.isna(), np.nan, index.asfreq("s", how="start").asi8)
+        return Times.of(moments, Span.QUARTER if index.freqstr == "Q-DEC" else Span.DAY)
     if index.dtype.kind in "iuf":
         return None if index.isna().all() else _numbered(index)
     return _written(index)

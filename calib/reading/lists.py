@@ -1,4 +1,4 @@
-"""Long lists made short: a sample to judge by, and a few items to show."""
+"""Lists of cells and names: a sample to judge by, blanks filled, and a few items to show."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -19,6 +19,12 @@ def sample(items: list[Item]) -> list[Item]:
     # Each pick has its own offset: a fixed stride of 12 would see only the Januaries.
     picks = (n * stride + int(n * _GOLDEN % 1 * stride) for n in range(_SAMPLE))
     return [items[pick] for pick in picks if pick < len(items)]
+
+
+def filled_down(cells: list[str]) -> list[str]:
+    """A label that is written once holds until the next."""
+    last = ""
+    return [last := cell or last for cell in cells]
 
 
 def clipped(text: str) -> str:

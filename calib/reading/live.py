@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,10 +71,7 @@ class Timeline:
 
     def after(self, labels: Iterable[Any]) -> "Timeline":
         """The timeline with these labels added. None, or any label that is no time, is ignored."""
-        timeline = self
-        for label in labels:
-            timeline = timeline._with(label)
-        return timeline
+        return reduce(Timeline._with, labels, self)
 
     def _with(self, label: Any) -> "Timeline":
         moments = {} if label is None else _moments(label)

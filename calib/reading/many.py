@@ -86,10 +86,8 @@ def _describing(columns: dict[str, Any]) -> Iterable[tuple[str, list[str]]]:
 def _of_frame(data: Any, missing: tuple[float, ...], regressors: Any) -> Pending:
     """The columns of a wide frame, or the groups of rows of a long one."""
 
-    def read(column: Any, rows: np.ndarray | None = None) -> Series:
-        if rows is None:
-            return replace(shared, values=arrays.numbers(column, missing))
-        return replace(shared.take(rows), values=arrays.numbers(column[rows], missing))
+    def read(column: Any, own: Series) -> Series:
+        return replace(own, values=arrays.numbers(column, missing))
 
     (columns, regressors), index = _parted(data, regressors), indexes.index_of(data)
     names, table = arrays.regressors(regressors, len(data), index, missing)
@@ -108,15 +106,15 @@ def _of_frame(data: Any, missing: tuple[float, ...], regressors: Any) -> Pending
     texts = set(map(frame.name, frame.holding("text")))
     keys = panels.naming_columns(frame, times, others, len(columns.keys() - texts))
     if not keys:
-        return [(name, partial(read, column)) for name, column in columns.items()]
+        return [(name, partial(read, column, shared)) for name, column in columns.items()]
     values = [name for name in columns if name not in texts | set(map(frame.name, keys))]
     if len(values) != 1:
         raise CalibError(
             f"The series differ in {panels.described(frame, keys)}, and so need one column of "
             f"values; there are {listed(values) or 'none'}. Give a frame with one."
         )
-    cells = np.asarray(columns[values[0]])
-    return [(name, partial(read, cells, rows)) for name, rows in panels.groups(frame, keys)]
+    cells, groups = np.asarray(columns[values[0]]), panels.groups(frame, keys)
+    return [(name, partial(read, cells[rows], shared.take(rows))) for name, rows in groups]
 
 
 def many_from_python(

@@ -28,7 +28,7 @@ _FLAG = re.compile(
     r"(?<=[\d%])(?:\s+(?!bn)(?:[bcdefinprsuz]{1,2}|b?c?d?e?f?i?n?p?r?s?u?z?|[AEFPR])|[eprEPR]"
     r"|\s*(?:\([a-zA-Z]{1,2}\)|\[(?:[a-zA-Z]{1,2}|[Nn]ote \d+)\]|[*†‡]+))$"
 )
-_PLAIN = str.maketrans("−–’\u00a0\u202f\u2009", "--'   ", "$€£¥%")
+_PLAIN = str.maketrans("−–－．，’\u00a0\u202f\u2009", "---.,'   ", "$€£¥%")
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -61,9 +61,8 @@ def is_error(cell: str) -> bool:
 
 
 def is_missing(cell: str) -> bool:
-    if cell.lower() in _MISSING:
-        return True
-    return cell[0] in ":#*E" and (_NO_VALUE.fullmatch(cell) is not None or is_error(cell))
+    is_marked = cell[:1] in ":#*E" and (_NO_VALUE.fullmatch(cell) is not None or is_error(cell))
+    return is_marked or cell.lower() in _MISSING
 
 
 def _unflagged(cell: str) -> str:
@@ -126,14 +125,8 @@ def _either(
             "thousands separator. Give --decimal point or --decimal comma."
         )
     # The two readings differ by a factor of 1000, which no statistic can see.
-    if not commas:
-        return "point", ()
     note = f"Numbers such as {cell} are read with a decimal comma; the verdict is unaffected."
-    return "comma", (note,)
-
-
-def _floats(column: list[str]) -> RowFloats:
-    return np.fromiter(map(float, column), float, len(column))
+    return ("comma", (note,)) if commas else ("point", ())
 
 
 def read_numbers(
@@ -145,7 +138,7 @@ def read_numbers(
     doubtful = (cell for cell in column if cell and not isinstance(cell, Exact))
     if bare and not all(map(_PATTERNS["comma"].fullmatch, doubtful)):
         with suppress(ValueError):
-            return _floats(column), ()
+            return np.array(column, float), ()
     values = np.array([float(cell) if isinstance(cell, Exact) else np.nan for cell in column])
     exact = values[~np.isnan(values)].tolist()
     texts = [i for i in np.flatnonzero(np.isnan(values)).tolist() if not is_missing(column[i])]
@@ -163,7 +156,7 @@ def read_numbers(
 def loose_numbers(column: list[str]) -> RowFloats:
     """The finite numbers of a column of times or counts, and NaN for any other cell."""
     try:
-        values = _floats(column)
+        values = np.array(column, float)
     except ValueError:
         values = np.full(len(column), np.nan)
         for row, cell in enumerate(column):

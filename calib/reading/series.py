@@ -42,7 +42,7 @@ class Series:
 
     def take(self, kept: Int[np.ndarray, " kept"]) -> "Series":
         """The rows at these indices."""
-        if np.array_equal(kept, np.arange(len(self.values))):
+        if len(kept) == len(self.values) and (np.diff(kept) == 1).all():
             return self
         taken: dict[str, Any] = {}
         for name in "values", "labels", "times", "rows", "regressors":

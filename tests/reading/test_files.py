@@ -57,6 +57,7 @@ SAVED = {
     "trailing delimiters": text("{d},{v},,", "Date,Price,,\n"),
     "excel's hint": text("{d};{v}", "sep=;\nDate;Price\n"),
     "true minus signs": text().replace(",-", ",−"),
+    "full-width digits": text("{d};{v}", "").translate({ord(c): ord(c) + 65248 for c in ".3"}),
     "windows line ends": text().replace("\n", "\r\n"),
     "mac line ends": text().replace("\n", "\r"),
     **{
@@ -169,3 +170,8 @@ def test_a_huge_file_is_refused_unread(tmp_path):
         stream.truncate(2**33)
     with pytest.raises(CalibError, match="larger than 100 MB"):
         Reader().read(str(tmp_path / "huge"))
+
+
+def test_a_stray_byte_does_not_garble_the_names_in_utf_8(read):
+    content = text(head="Date,Prix à Genève\n").encode() + b"Source: caf\xe9\n"
+    assert read(content, column="Prix à Genève").values.tolist() == VALUES

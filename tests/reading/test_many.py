@@ -211,3 +211,8 @@ def test_the_times_are_read_once(read_many, monkeypatch):
     frame = pd.concat([FULL] * 10, axis=1).set_axis(MONTHS.strftime("%b %Y"))
     assert len(many_from_python(frame)) == len(read_many(frame.to_csv())) == 30
     assert len(calls) == 2
+
+
+def test_the_columns_that_describe_one_series_are_no_members(read_many):
+    frame = FULL[["west"]].set_axis(["OBS_VALUE"], axis=1).assign(geo="AT", DECIMALS=2)
+    assert contents(read_many(frame.to_csv())) == [("OBS_VALUE", FULL.west.tolist())]

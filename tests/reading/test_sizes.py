@@ -63,6 +63,7 @@ LARGE = {
         use_dictionary=False,
         column_encoding={"note": "DELTA_BYTE_ARRAY"},
     ),
+    "lists of texts": lambda: table({"y": VALUES, "more": [[LONG] * 50] * 40}),
     "lists": lambda: table({"y": VALUES, "more": [[0] * 1000] * 40}),
     "stata's long texts": lambda: saved(
         lambda f: pd.DataFrame({"y": VALUES, "note": LONG}).to_stata(f, version=118)

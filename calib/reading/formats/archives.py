@@ -48,12 +48,9 @@ def _unzip(data: bytes) -> tuple[bytes, tuple[str, ...]] | None:
     if "[Content_Types].xml" in files:
         return None
     names = [name for name in files if not _ABOUT.search(name)] or files
-    if not names:
-        raise CalibError("It is an empty zip archive. Give one with a data file in it.")
-    if len(names) > 1:
-        raise CalibError(
-            f"It is a zip archive of several files: {listed(names)}. Unpack it, and name one."
-        )
+    if len(names) != 1:
+        found = f"several files: {listed(names)}" if names else "no files"
+        raise CalibError(f"It is a zip archive of {found}. Give one data file, packed or not.")
     notes = (f"Read {names[0]!r} from the archive.",) if len(files) > 1 else ()
     return members(archive, names)[names[0]], notes
 

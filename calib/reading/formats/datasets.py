@@ -11,17 +11,17 @@ from calib.reading.times import spellings, words
 
 def _measure(file: Any) -> None:
     """Refuse a Parquet file that is too large once its dictionaries and runs are written out."""
-    groups = map(file.metadata.row_group, range(file.num_row_groups))
-    chunks = (group.column(n) for group in groups for n in range(group.num_columns))
     stored, unpacked, longest = Size(), Size(), dict[str, int]()
-    for chunk in chunks:
-        stored.add(chunk.total_uncompressed_size)
-        unpacked.add(cells=chunk.num_values)
-        if "BYTE_ARRAY" in chunk.physical_type:
-            name = chunk.path_in_schema
-            longest[name] = max(longest.get(name, 1), chunk.total_uncompressed_size)
-    # No text is longer than the chunk that stores it, which says how many may be read at once.
+    for group in map(file.metadata.row_group, range(file.num_row_groups)):
+        for chunk in map(group.column, range(group.num_columns)):
+            size, name = chunk.total_uncompressed_size, chunk.path_in_schema
+            stored.add(size)
+            unpacked.add(cells=chunk.num_values)
+            # No text is longer than the chunk that stores it, but a row may hold a list of them.
+            if "BYTE_ARRAY" in chunk.physical_type and group.num_rows:
+                longest[name] = max(longest.get(name, 1), size * chunk.num_values // group.num_rows)
     for name, length in longest.items():
+        Size().add(length)
         for batch in file.iter_batches(LARGEST // length, columns=[name], use_threads=False):
             for texts in batch.columns:
                 unpacked.add(getattr(texts, "dictionary_decode", texts.slice)().nbytes)

@@ -39,7 +39,9 @@ def decode(data: bytes, encoding: str | None = None, final: bool = True) -> str:
         if encoding or guess:
             raise CalibError(f"It is not valid {encoding or guess}. Give its --encoding.") from None
         # Digits are the same in every code page; only names can come out wrong.
-        text = data.decode("cp1252", "replace")
+        text = data.decode("utf-8", "replace")
+        if len(re.findall("[^\0-\x7f]", text)) < 2 * text.count("\ufffd"):  # not stray bytes
+            text = data.decode("cp1252", "replace")
     if not isinstance(text, str) or re.search("[\0-\x08]", text[:4096]):
         raise signatures.not_read(_BINARY)
     start = text[:512].lstrip("\ufeff \t\r\n").encode(errors="replace")

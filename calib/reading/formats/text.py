@@ -22,10 +22,6 @@ _HASHES = re.compile(r"\s*#{3,}\s*")
 _COMMENT_MARKS = ("#", "//", "%", "sep=")
 
 
-def _words(line: str) -> list[str]:
-    return [word.strip('"') for word in _WORD.findall(line)]
-
-
 def _words_in_a_date(words: list[str], header: list[str]) -> int:
     """How many of a row's first words are one date; 1 if there is none of several words."""
     if all(map(notation.is_number, words)):
@@ -36,24 +32,23 @@ def _words_in_a_date(words: list[str], header: list[str]) -> int:
     return max(named or spans, default=1)
 
 
-def _split_at_spaces(lines: list[tuple[int, str]]) -> Iterator[Row]:
-    typical = _words(lines[len(lines) // 2][1])
-    top = (_words(line) for _, line in lines[:_DEEPEST_HEADER])
-    wordy = (words for words in top if not any(map(notation.is_number, words)))
-    header = next((words for words in wordy if len(words) == len(typical)), [])
-    dated = _words_in_a_date(typical, header)
-    for number, line in lines:
-        words = _words(line)
-        if len(words) == len(typical) + 1 > 2 and notation.is_flagged(" ".join(words[-2:])):
+def _split_at_spaces(lines: list[tuple[int, str]]) -> list[Row]:
+    rows = [(n, [word.strip('"') for word in _WORD.findall(line)]) for n, line in lines]
+    typical = rows[len(rows) // 2][1]
+    wordy = (row for _, row in rows[:_DEEPEST_HEADER] if not any(map(notation.is_number, row)))
+    header = next((words[:] for words in wordy if len(words) == len(typical)), [])
+    width, dated = len(typical), _words_in_a_date(typical, header)
+    for _, words in rows:
+        if len(words) == width + 1 > 2 and notation.is_flagged(" ".join(words[-2:])):
             words[-2:] = [" ".join(words[-2:])]
         if dated > 1 and (words == header or any(map(str.isdigit, "".join(words[:dated])))):
             words[:dated] = [" ".join(words[:dated])]
-        yield number, words
+    return rows
 
 
 def _split(lines: list[tuple[int, str]], delimiter: str) -> list[Row]:
     if delimiter == " ":
-        return list(_split_at_spaces(lines))
+        return _split_at_spaces(lines) if lines else []
     delimiter = delimiter or _NO_DELIMITER
     # Most files have neither quotes nor padding, and are split much faster without the parser.
     whole = delimiter.join(["", *map(itemgetter(1), lines), ""])

@@ -45,7 +45,7 @@ def _header_cells(rows: list[Row], index: int) -> list[str]:
     cells = _lettered(cells, words.role(cells[0]))
     if index == 0 or sum(spellings.period(cell) is not None for cell in cells[:40]) < 4:
         return cells
-    years = parts.filled_down([cell_at(rows[index - 1], column) for column in range(len(cells))])
+    years = lists.filled_down([cell_at(rows[index - 1], column) for column in range(len(cells))])
     return [
         f"{year} {cell}" if spellings.period(cell) and spellings.is_time(year) else cell
         for year, cell in zip(years, cells, strict=True)
@@ -100,7 +100,7 @@ def _is_series(row: Row, header: TimeHeader) -> bool:
     cells = [cell for column in header.columns if (cell := cell_at(row, column))]
     if not cells:
         return sum(map(bool, row[1])) > 2 and len(row[1]) >= header.columns[-1]
-    if kind(cells[0]) == "text" and 2 * len(cells) < len(header.columns):
+    if row[1][0].isdecimal() and kind(cells[0]) == "text" and 2 * len(cells) < len(header.columns):
         return False  # a footnote, which its own quotation marks may have cut into cells
     return any(map(notation.is_number, cells)) or all(map(notation.is_missing, cells))
 
@@ -160,9 +160,8 @@ def _has_time_down(keys: Frame) -> bool:
 
 def _period_column(keys: Frame, labels: list[str]) -> list[str] | None:
     """The rows' months or quarters, if the columns are years and the table is a grid."""
-    if not all(label.isdecimal() and len(label) == 4 for label in labels):
-        return None
-    for column in range(len(keys.kinds)):
+    are_years = all(label.isdecimal() and len(label) == 4 for label in labels)
+    for column in range(len(keys.kinds) if are_years else 0):
         cells = _lettered(keys.cells(column), keys.role(column))
         are_periods = cells != keys.cells(column) or parts.names_periods(keys, column)
         if are_periods and len(set(cells)) == len(cells) > 1:
@@ -187,7 +186,7 @@ def find_across(sheet: Sheet, wanted: Selection, many: bool) -> Frame | None:
     labels = list(times.values())
     if _period_column(keys, labels) is None and _has_time_down(keys):
         return None
-    keys = selection.rows_where(blocks.with_group_labels(keys, wanted), wanted)
+    keys = selection.rows_where(panels.with_group_labels(keys, wanted.keys), wanted)
     periods = _period_column(keys, labels)
     telling = [] if periods else [keys.find(wanted.by)] if wanted.by else panels.telling_rows(keys)
     fault, is_several = "", not (periods or many) and len(keys.rows) > 1

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -13,8 +13,6 @@ from calib.reading import notation
 from calib.reading.formats.sheet import Row, Sheet, cell_at, commonest_width, kind
 from calib.reading.layouts.frame import Frame, framed, refuse_unsaved
 from calib.reading.layouts.headers import find_headers
-from calib.reading.layouts.parts import filled_down
-from calib.reading.layouts.selection import Selection
 from calib.reading.lists import counted, sample
 from calib.reading.times import dates, spellings
 
@@ -196,10 +194,8 @@ def _table(sheet: Sheet, rows: list[Row]) -> tuple[Frame, list[Row]]:
         notes.append(f"Left out a second table, and all else from row {rows[last][0]} on.")
     elif last < len(rows):
         notes.append(f"Ignored the text from row {rows[last][0]} on, below the data.")
-    names, headers = find_headers(sheet, rows[:first], len(pattern.kinds))
-    if any(cells[0].lower().rstrip(":") == "transform" for cells in headers[1:]):  # as in FRED-MD
-        notes.append("The transform codes under the header are not applied to the values.")
-    return Frame(names, pattern.kinds, data, headers, tuple(notes)), rows[stop:]
+    frame = Frame(None, pattern.kinds, data, notes=tuple(notes))
+    return find_headers(sheet, rows[:first], frame), rows[stop:]
 
 
 def tables(sheet: Sheet) -> Iterator[Frame]:
@@ -221,27 +217,6 @@ def tables(sheet: Sheet) -> Iterator[Frame]:
             where = f"from row {frame.rows[0][0]} on, below {counted(above, 'table')}"
             frame = frame.noting(f"Read the table {where}.")
     yield frame
-
-
-def with_group_labels(frame: Frame, wanted: Selection) -> Frame:
-    """Before the values, a label that is written once holds for the blank cells below it."""
-    named = {alias.casefold() for alias in wanted.keys}
-    for column, held in enumerate(frame.kinds):
-        is_time = held == "date" or frame.role(column) is not None
-        is_key = named & {str(column + 1), frame.name(column).casefold()}
-        if held == "number" and not (is_time or is_key):
-            break
-        cells = frame.cells(column)
-        if is_time and len(set(cells)) == len(cells):
-            break  # there are no groups
-        is_once = cells[0] and "" in cells and not any(a == b != "" for a, b in pairwise(cells))
-        if is_once and not (is_time and frame.kinds[column + 1 : column + 2] != ["text"]):
-            rows = [
-                (number, [*row[:column], cell, *row[column + 1 :]] if any(row[column:]) else row)
-                for (number, row), cell in zip(frame.rows, filled_down(cells), strict=True)
-            ]
-            frame = replace(frame, rows=rows)
-    return frame
 
 
 def check_widths(rows: list[Row], width: int, delimiter: str | None) -> None:

@@ -90,9 +90,10 @@ class Table:
         columns = [c for c in self.values if c not in keys] or frame.holding("number")
         if len(columns) == 1:
             return columns[0], ()
-        filled = [c for c in columns if not notation.is_missing(frame.cells(c)[0])]
-        count = len(panels.groups(frame, keys)) or 1
-        constant = [c for c in filled if len(panels.groups(frame, [*keys, c])) == count]
+        names = list(map(frame.cells, keys))
+        count = len(set(zip(*names, strict=True))) or 1
+        still = [c for c in columns if len(set(zip(frame.cells(c), *names, strict=True))) == count]
+        constant = [column for column in still if not notation.is_missing(frame.cells(column)[0])]
         varying = sorted(set(columns) - set(constant))
         if len(varying) == 1:
             return varying[0], (f"Passed over the constant columns: {frame.listed(constant)}.",)
@@ -126,7 +127,8 @@ class Table:
             return [(name, partial(whole.take(rows).series, column)) for name, rows in groups]
         # An empty or a spoilt column is a series too, so that its fault is told.
         empty = [c for c in self.others if frame.kinds[c] == "missing" and frame.aliases(c)]
-        spoilt = [c for c in self.others if any(map(notation.is_number, frame.cells(c)))]
+        texts = [c for c in self.others if frame.kinds[c] == "text"]
+        spoilt = [c for c in texts if any(map(notation.is_number, frame.cells(c)))]
         columns = self.values if self.wanted.column else sorted({*self.values, *empty, *spoilt})
         return [(frame.name(c, self.wanted.column), partial(self._wide, c)) for c in columns]
 
@@ -134,14 +136,13 @@ class Table:
 def _lone_column(frame: Frame, column: int) -> int:
     """The only numeric column, unless it is the time of values that are not numbers."""
     is_last = column == len(frame.kinds) - 1 or frame.holding("date")
-    times = None if is_last else axis.numeric_times(frame, [column]).get(column)
-    if times is not None:
+    if not is_last and (times := axis.numeric_times(frame, [column]).get(column)):
         refuse_unsaved(frame.rows)
-    if times is not None and times.is_calendar:
-        raise CalibError(
-            f"Its only column of numbers, {frame.name(column)}, holds times. Check the values; "
-            "--column names them, --missing declares a mark for a missing one, and --zero for 0."
-        )
+        if times.is_calendar:
+            raise CalibError(
+                f"Its only column of numbers, {frame.name(column)}, holds times. Check the values; "
+                "--column names them, --missing declares a mark for none, and --zero one for 0."
+            )
     return column
 
 

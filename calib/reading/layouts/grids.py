@@ -116,11 +116,9 @@ def unrolled(frame: Frame, wanted: Selection, delimiter: str | None) -> Frame | 
     found = {Span.MONTH: list(range(1, 13))} if is_bare else found
     every = [column for columns in found.values() for column in columns]
     year = _year_column(frame, every) if found else None
-    if year is None:
+    if year is None or (wanted.column is not None and frame.find(wanted.column) not in every):
         return None
     if wanted.column is not None:
-        if frame.find(wanted.column) not in every:
-            return None
         unless = " If they are twelve yearly series, add --frequency yearly." if is_bare else ""
         raise CalibError(
             "It is a grid of years by months or quarters, so that one of its columns is no series. "
@@ -132,8 +130,7 @@ def unrolled(frame: Frame, wanted: Selection, delimiter: str | None) -> Frame | 
         return replace(frame, kinds=yearly)
     span = next((s for s in found if stacks.NAMES[s] == wanted.frequency), next(iter(found)))
     frame = _with_checked_widths(frame, year, len(found[span]), delimiter)
-    left_out = sorted({*rest, *every} - {*found[span], year})
-    if left_out:
+    if left_out := sorted({*rest, *every} - {*found[span], year}):
         frame = frame.noting(f"Left out the columns for longer periods: {frame.listed(left_out)}.")
     if is_bare:
         frame = frame.noting("Read the twelve columns after the year as its months.")

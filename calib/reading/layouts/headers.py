@@ -1,8 +1,10 @@
 """The names of a table's columns, among the titles, units and metadata above its data."""
 
 import re
+from dataclasses import replace
 
 from calib.reading.formats.sheet import Row, Sheet
+from calib.reading.layouts.frame import Frame
 from calib.reading.times import spellings, words
 
 _METADATA = re.compile(
@@ -31,11 +33,9 @@ def _aligned(above: list[Row], width: int, delimiter: str | None) -> list[list[s
 
 def _names_a_time(cells: list[str]) -> bool:
     """Whether a row is a full header with a time among its names, and not "Frequency, Month"."""
-    if not all(cells) or len(set(cells)) < len(cells) or any(map(spellings.is_time, cells)):
-        return False
-    if len(cells) == 2 and _METADATA.fullmatch(cells[0]):
-        return False
-    return any(len(cell) > 3 and words.role(cell) for cell in cells)
+    is_full = len(set(cells) - {""}) == len(cells) and not any(map(spellings.is_time, cells))
+    is_metadata = len(cells) == 2 and _METADATA.fullmatch(cells[0])
+    return is_full and not is_metadata and any(len(cell) > 3 and words.role(cell) for cell in cells)
 
 
 def _naming_row(headers: list[list[str]]) -> list[str]:
@@ -48,11 +48,12 @@ def _naming_row(headers: list[list[str]]) -> list[str]:
     return max(reversed(rows), key=lambda cells: len(set(cells[1:]) - {""}))
 
 
-def find_headers(
-    sheet: Sheet, above: list[Row], width: int
-) -> tuple[list[str] | None, list[list[str]]]:
-    """The columns' names, and every row by which a column can be asked for."""
+def find_headers(sheet: Sheet, above: list[Row], frame: Frame) -> Frame:
+    """The frame with its columns' names, and every row by which a column can be asked for."""
+    width = len(frame.kinds)
     headers = _aligned(above, width, sheet.delimiter)
     if not headers:
-        return None, [sheet.comment] if len(sheet.comment) == width else []
-    return _naming_row(headers), headers
+        return replace(frame, headers=[sheet.comment] if len(sheet.comment) == width else [])
+    if any(cells[0].lower().rstrip(":") == "transform" for cells in headers[1:]):  # as in FRED-MD
+        frame = frame.noting("The transform codes under the header are not applied to the values.")
+    return replace(frame, names=_naming_row(headers), headers=headers)

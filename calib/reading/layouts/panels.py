@@ -2,6 +2,8 @@
 
 import re
 import shlex
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -86,14 +88,6 @@ def _restarting(keys: dict[int, RowInts], times: Times) -> list[int]:
     return []
 
 
-def _by_times(frame: Frame, times: Times, columns: list[int]) -> list[int]:
-    if times.distinct() == times.known.sum() and times.one_way() == 1:
-        return []
-    keys, times = _possible_keys(frame, columns), spacing.unfolded(times)[0]
-    one_span = len(np.unique(times.spans[times.known])) == 1
-    return _overlapping(frame, keys, times) or (_restarting(keys, times) if one_span else [])
-
-
 def _by_labels(frame: Frame, columns: list[int]) -> list[int]:
     """Labels that are not understood as times repeat from series to series all the same."""
     texts = _possible_keys(frame, [c for c in columns if frame.kinds[c] in ("text", "date")])
@@ -108,15 +102,17 @@ def telling_columns(frame: Frame, times: Times | None, columns: list[int]) -> li
     """Those of `columns` that tell several series apart; none if the rows are one series."""
     # A column such as "season" divides the time further, even if its cells are not understood.
     untimed = [c for c in columns if len(frame.name(c)) == 1 or not frame.role(c)]
-    if times is not None and times.known.any() and times.span != Span.ROW:
-        found = _by_times(frame, times, untimed)
-    else:
+    found: list[int] = []
+    if times is None or not times.known.any() or times.span == Span.ROW:
         found = _by_labels(frame, columns)
-    if found:
-        return found
+    elif times.distinct() < times.known.sum() or times.one_way() < 1:
+        keys, times = _possible_keys(frame, untimed), spacing.unfolded(times)[0]
+        one_span = len(np.unique(times.spans[times.known])) == 1
+        found = _overlapping(frame, keys, times) or (_restarting(keys, times) if one_span else [])
     # Series that follow one another in time, or have no times, show only by a column's name.
     named = [c for c in untimed if _is_identifier(frame, c) and mostly(frame.labels(c)) != "number"]
-    return [c for c in _possible_keys(frame, named) if len(set(frame.cells(c)) - {""}) > 1][:1]
+    named = [c for c in _possible_keys(frame, named) if len(set(frame.cells(c)) - {""}) > 1]
+    return found or named[:1]
 
 
 def naming_columns(frame: Frame, times: Times | None, columns: list[int], values: int) -> list[int]:
@@ -130,6 +126,27 @@ def telling_rows(frame: Frame) -> list[int]:
     """Few columns that tell the rows apart, where each row is a series."""
     keys = {column: _coded(frame.cells(column)) for column in range(len(frame.kinds))}
     return _separating(frame, keys, np.zeros(len(frame.rows), int))[0]
+
+
+def with_group_labels(frame: Frame, keys: list[str]) -> Frame:
+    """Before the values, a label that is written once holds for the blank cells below it."""
+    named = {alias.casefold() for alias in keys}
+    for column, held in enumerate(frame.kinds):
+        is_time = held == "date" or frame.role(column) is not None
+        is_key = named & {str(column + 1), frame.name(column).casefold()}
+        if held == "number" and not (is_time or is_key):
+            break
+        cells = frame.cells(column)
+        if is_time and len(set(cells)) == len(cells):
+            break  # there are no groups
+        is_once = cells[0] and "" in cells and not any(a == b != "" for a, b in pairwise(cells))
+        if is_once and not (is_time and frame.kinds[column + 1 : column + 2] != ["text"]):
+            rows = [
+                (number, [*row[:column], cell, *row[column + 1 :]] if any(row[column:]) else row)
+                for (number, row), cell in zip(frame.rows, lists.filled_down(cells), strict=True)
+            ]
+            frame = replace(frame, rows=rows)
+    return frame
 
 
 def groups(frame: Frame, keys: list[int]) -> list[tuple[str, RowInts]]:

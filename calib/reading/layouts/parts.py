@@ -8,7 +8,7 @@ import numpy as np
 
 from calib.reading import RowFloats, notation
 from calib.reading.layouts.frame import Frame
-from calib.reading.lists import sample
+from calib.reading.lists import filled_down, sample
 from calib.reading.times import DAY, MONTHS_IN, Span, Times, dates, spellings
 
 _LARGEST = {"half": 3, "quarter": 5, "month": 13, "week": 53, "day": 366, "hour": 24, "minute": 59}
@@ -25,12 +25,6 @@ class TimeAxis(NamedTuple):
     labels: list[str]
     times: Times
     columns: list[int]
-
-
-def filled_down(cells: list[str]) -> list[str]:
-    """A label that is written once holds until the next."""
-    last = ""
-    return [last := cell or last for cell in cells]
 
 
 def _period(cell: str) -> tuple[Span, int] | None:

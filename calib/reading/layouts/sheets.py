@@ -7,7 +7,7 @@ import numpy as np
 from calib.errors import CalibError
 from calib.reading import notation
 from calib.reading.formats.sheet import Sheet
-from calib.reading.layouts import across, axis, blocks, grids
+from calib.reading.layouts import across, axis, blocks, grids, panels
 from calib.reading.layouts.columns import Table, to_table
 from calib.reading.layouts.selection import Selection
 from calib.reading.lists import listed
@@ -26,7 +26,7 @@ def table(sheet: Sheet, wanted: Selection, many: bool) -> Table:
     refusals = []
     for frame in blocks.tables(sheet):
         try:
-            frame = blocks.with_group_labels(frame, wanted)
+            frame = panels.with_group_labels(frame, wanted.keys)
             grid = grids.unrolled(frame, wanted, sheet.delimiter)
             if grid is None:
                 blocks.check_widths(frame.rows, len(frame.kinds), sheet.delimiter)
@@ -53,14 +53,14 @@ def _tried(sheet: Sheet, wanted: Selection) -> Table | None:
 def _promise(sheet: Sheet, wanted: Selection) -> tuple[bool, ...]:
     """What speaks for a sheet, the weightiest first."""
     found = _tried(sheet, Selection(zero=wanted.zero))
+    # Every sheet has a column of a given number.
+    named = replace(wanted, column=None) if (wanted.column or "").isdecimal() else wanted
     if found is None:  # data with a fault must not give way to their own table of contents
         is_long = sheet.has_numbers(blocks.FULL_TABLE)
-        return is_long, True, False, is_long, sheet.has_numbers(1)
+        return is_long, not (named.column or named.where), False, is_long, sheet.has_numbers(1)
     frame, count = found.frame, len(found.frame.rows)
     has_values = count >= _FEWEST_ROWS and not all(_counts(frame.cells(c)) for c in found.values)
     is_data = has_values and (axis.is_orderly(found.axis.times) or "text" not in frame.kinds)
-    # Every sheet has a column of a given number.
-    named = replace(wanted, column=None) if (wanted.column or "").isdecimal() else wanted
     return has_values, _tried(sheet, named) is not None, is_data, count >= blocks.FULL_TABLE, True
 
 

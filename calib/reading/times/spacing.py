@@ -73,21 +73,18 @@ def _days_absent(days: np.ndarray) -> Bool[np.ndarray, " step"]:
 
 def _next_period(times: Times, row: int, name: str) -> str:
     """The period that should follow a row."""
-    moment = times.moments[row : row + 1]
+    moment = times.moments[row]
     if name == "hourly":
-        return str(np.datetime64(int(moment[0]) + 3600, "s")).replace("T", " ")[:-3]
-    if name == "weekly":
-        return str(_days(moment)[0] + 7)
-    if name == "daily":
+        return str(np.datetime64(int(moment) + HOUR, "s")).replace("T", " ")[:-3]
+    # Rounding may put a decimal year just before its month.
+    day = _days(moment + (YEAR / 48 if times.span == Span.FRACTION and name in _MONTHS else 0))
+    if name not in _MONTHS:
         week = _working_week(_days(times.moments[times.known]))
-        return str(np.busday_offset(_days(moment)[0] + 1, 0, roll="forward", weekmask=week))
-    if times.span == Span.FRACTION:
-        moment = moment + YEAR / 48  # rounding may put a decimal year just before its month
-    month = _days(moment)[0].astype("datetime64[M]") + _MONTHS[name]
-    year, number = str(month).rsplit("-", 1)
+        return str(day + 7 if name == "weekly" else np.busday_offset(day + 1, 0, "forward", week))
+    year, month = str(day.astype("datetime64[M]") + _MONTHS[name]).rsplit("-", 1)
     if times.span == Span.QUARTER:
-        return f"{year}Q{(int(number) + 2) // 3}"
-    return year if name == "yearly" else str(month)
+        return f"{year}Q{(int(month) + 2) // 3}"
+    return year if name == "yearly" else f"{year}-{month}"
 
 
 def gaps(times: Times, place: Callable[[int], str]) -> list[str]:
