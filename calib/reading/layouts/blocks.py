@@ -56,11 +56,14 @@ class Pattern:
 
 
 def _pattern(rows: list[Row]) -> Pattern:
-    width = commonest_width(sample(rows))
-    frame = framed(None, width, [row for row in rows if len(row[1]) == width], headed=True)
+    some = sample(rows)
+    width = commonest_width(some)
+    is_sparse = any(notation.is_missing(cell) for _, cells in some for cell in cells)
+    whole = [row for row in (rows if is_sparse else some) if len(row[1]) == width]
+    frame = framed(None, width, whole, headed=True)
     lead = min(frame.holding("number") + frame.holding("date"), default=0)
-    some = sample(frame.cells(lead))
-    return Pattern(frame.kinds, lead, 2 * sum(map(spellings.is_time, some)) > len(some))
+    dated = list(map(spellings.is_time, sample(frame.cells(lead))))
+    return Pattern(frame.kinds, lead, 2 * sum(dated) > len(dated))
 
 
 def _is_wordy(cells: list[str]) -> bool:
@@ -187,7 +190,8 @@ def _table(sheet: Sheet, rows: list[Row]) -> tuple[Frame, list[Row]]:
             "It has too few observations, or no column of numbers. Check the file; "
             "--delimiter names what separates its columns."
         )
-    data = [rows[index] for index in range(first, last) if index not in repeats]
+    data = rows[first:last]
+    data = [row for i, row in enumerate(data, first) if i not in repeats] if repeats else data
     repeated = [rows[index][0] for index in sorted(repeats)[:1]]
     notes = [f"Passed over the header where it repeats, first in row {n}." for n in repeated]
     if stop < len(rows):
@@ -220,7 +224,7 @@ def tables(sheet: Sheet) -> Iterator[Frame]:
 
 
 def check_widths(rows: list[Row], width: int, delimiter: str | None) -> None:
-    for number, cells in rows:
+    for number, cells in (row for row in rows if len(row[1]) != width):
         # Between spaces, nothing shows which cell of a short row is the absent one.
         if any(cells[width:]) or (delimiter == " " and 1 < len(cells) < width):
             raise CalibError(

@@ -136,11 +136,11 @@ def with_group_labels(frame: Frame, keys: list[str]) -> Frame:
         is_key = named & {str(column + 1), frame.name(column).casefold()}
         if held == "number" and not (is_time or is_key):
             break
-        cells = frame.cells(column)
-        if is_time and len(set(cells)) == len(cells):
+        cells, is_inner = frame.cells(column), frame.kinds[column + 1 : column + 2] != ["text"]
+        if is_time and not is_inner and len(set(cells)) == len(cells):
             break  # there are no groups
         is_once = cells[0] and "" in cells and not any(a == b != "" for a, b in pairwise(cells))
-        if is_once and not (is_time and frame.kinds[column + 1 : column + 2] != ["text"]):
+        if is_once and not (is_time and is_inner):
             rows = [
                 (number, [*row[:column], cell, *row[column + 1 :]] if any(row[column:]) else row)
                 for (number, row), cell in zip(frame.rows, lists.filled_down(cells), strict=True)
