@@ -28,11 +28,10 @@ Options = dict[str, Any]
 GPU_OPTIONS: Options = {"xla_gpu_dot_merger_threshold_mb": 2**16}
 """Products that share an operand are merged at any size, so that it is read once."""
 _CPU_OPTIONS: Options = {
-    "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_parallel_codegen_split_count": 2,
     "xla_cpu_prefer_vector_width": 512,
 }
-"""The first two halve the time to compile, and the third speeds up long loops."""
+"""The first shortens the time to compile, and the second speeds up long loops."""
 _MOST_KEPT = 256
 seconds_spent = 0.0
 """How long this process has spent on compiling, and on loading what was compiled before."""
@@ -52,11 +51,12 @@ def _surroundings() -> str:
 
 
 @cache
-def _options(device: Device) -> Options:
+def _options(device: Device, loops: bool) -> Options:
     """Those of the compiler's options for this device that this release of XLA knows."""
     shape = jax.ShapeDtypeStruct((), np.float32, sharding=jax.sharding.SingleDeviceSharding(device))
     trivial, known = jax.jit(lambda x: x).lower(shape), {}
-    for name, value in (_CPU_OPTIONS if device.platform == "cpu" else GPU_OPTIONS).items():
+    for_cpu = _CPU_OPTIONS | {"xla_cpu_use_fusion_emitters": loops}
+    for name, value in (for_cpu if device.platform == "cpu" else GPU_OPTIONS).items():
         with suppress(RuntimeError, ValueError):
             trivial.compile({name: value})
             known[name] = value
@@ -129,8 +129,14 @@ def _load_or_compile(name: str, device: Device, compile_it: Callable[[], Compile
     return _compile_and_store(name, compile_it)
 
 
-def compiled(function: Wrapped, device: Device, *arguments: object, **static: object) -> Compiled:
-    """A jitted function, compiled for this device and for arguments shaped like these."""
+def compiled(
+    function: Wrapped, device: Device, *arguments: object, loops: bool = False, **static: object
+) -> Compiled:
+    """A jitted function, compiled for this device and for arguments shaped like these.
+
+    XLA's older code generator for a CPU compiles in half the time, but does not vectorise an update
+    in place. A function whose work is in `loops` of such updates gets the newer one.
+    """
     leaves, structure = jax.tree.flatten(arguments)
     shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
     key = function, device, structure, shapes, tuple(static.items())
@@ -139,7 +145,7 @@ def compiled(function: Wrapped, device: Device, *arguments: object, **static: ob
         sharding = jax.sharding.SingleDeviceSharding(device)
         abstract = [jax.ShapeDtypeStruct(*shape, sharding=sharding) for shape in shapes]
         lowered = function.lower(*jax.tree.unflatten(structure, abstract), **static)
-        return lowered.compile(_options(device))
+        return lowered.compile(_options(device, loops))
 
     # A program that is ready must not wait while another thread compiles.
     if (ready := _kept.get(key)) is not None:

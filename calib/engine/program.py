@@ -44,6 +44,10 @@ class Program(Protocol):
     def footprint(self) -> int:
         """Roughly how many numbers a path occupies on the device."""
 
+    @property
+    def loops(self) -> bool:
+        """Whether its work is in loops that update their state, for `compiling.compiled`."""
+
     def __call__(self, points: Points, dtype: DTypeLike, /) -> tuple[Summaries, Weights | None]:
         """With weights, if the paths are drawn from another law than their own."""
 

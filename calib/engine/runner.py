@@ -119,7 +119,7 @@ class Runner(Generic[State]):
     def __init__(
         self, plan: Plan[Law], program: Program, counter: Counter[State], seed: int = 0
     ) -> None:
-        settings, self._plan = plan.settings, plan
+        settings, self._plan, self._loops = plan.settings, plan, program.loops
         self.devices = devices.select(settings.device)
         net = make_net(settings.seed + seed, program.dimension)
         data = *cast((program, counter), plan.dtype), net
@@ -143,7 +143,12 @@ class Runner(Generic[State]):
         with own_settings(), devices.watching_memory():
             if (key := (number, count)) not in self._compiled:
                 self._compiled[key] = compiled(
-                    draw, self.devices[number], *arguments, count=count, dtype=self._plan.dtype
+                    draw,
+                    self.devices[number],
+                    *arguments,
+                    loops=self._loops,
+                    count=count,
+                    dtype=self._plan.dtype,
                 )
             began = time.perf_counter()
             with self.clock.busy():

@@ -83,6 +83,10 @@ class RuleLaw(FiniteLaw):
     def scatter(self) -> tuple[float, float]:
         return self.rule.process.scatter
 
+    def can_aim(self, windows: int) -> bool:
+        # The tilts of a ratio's lower tail need the matrices of its limit process.
+        return not self.rule.process.is_integrated and self.rule.process.can_aim(self.tail, windows)
+
     def series(self) -> SeriesModel:
         return self.rule.process.series(self.horizon)
 

@@ -65,6 +65,19 @@ def dtype_for(rule: Rule | LimitLaw, asked: str | None) -> str:
     return asked or ("float64" if rule.zeta > safe else "float32")
 
 
+def _dtype_of_statistic(law: StatisticLaw, asked: str | None) -> str:
+    if law.published is None:
+        # Nothing is known of how a user's function cancels, or how far from 0 its values lie.
+        return asked or "float64"
+    needed = law.published.dtype(law.horizon)
+    if (asked, needed) == ("float32", "float64"):
+        raise CalibError(
+            f"dtype = 'float32' is too coarse for the sums of {law.published.name} in this design. "
+            "Leave dtype out, or give 'float64'."
+        )
+    return asked or needed
+
+
 def make_plan(job: Job, settings: Settings) -> Plan[Law]:
     """Plan a job, or refuse settings that do not suit it."""
     law = job.law
@@ -80,7 +93,6 @@ def make_plan(job: Job, settings: Settings) -> Plan[Law]:
         dtype = dtype_for(law.rule, settings.dtype)
         return Plan(law, job, settings, dtype, budget.of_rule(law.rule, job, dtype))
     if isinstance(law, StatisticLaw):
-        # Nothing is known of how a function cancels, or of how far from 0 its values lie.
-        dtype = settings.dtype or "float64"
+        dtype = _dtype_of_statistic(law, settings.dtype)
         return Plan(law, job, settings, dtype, budget.of_statistic(law, job, dtype))
     raise TypeError(f"No plan suits a {type(law).__name__}.")

@@ -27,6 +27,9 @@ class DickeyFuller(Published):
         checks.integer("horizon", horizon, 3 + fits.TERMS[detrend], LONGEST_SIMULATED, remedy)
         return cls(detrend)
 
+    def dtype(self, horizon: int) -> str:
+        return "float32"
+
     def values(self, y: "Array") -> "Array":
         xp, terms, rows = y.__array_namespace__(), fits.TERMS[self.detrend], len(y) - 1
         i, y = xp.arange(1, len(y), dtype=y.dtype), y - y[0] if terms else y

@@ -41,7 +41,7 @@ class Kim(Published):
         return xp.where(is_exact, xp.nan, squares / i**2)
 
     def values(self, y: "Array") -> "Array":
-        xp, y = y.__array_namespace__(), y.astype("float64")
+        xp = y.__array_namespace__()
         # Residuals sum to 0, so their partial sums from the end have the same squares.
         before, after = self._scaled_squares(y)[:-1], self._scaled_squares(y[::-1])[:-1][::-1]
         fifth = len(y) // 5

@@ -45,5 +45,9 @@ class Published(ABC):
     def values(self, y: "Array") -> "Array":
         """Its number, or its trajectory, for one series."""
 
+    def dtype(self, horizon: int) -> str:
+        """The number type that it needs, and is simulated in unless float64 is asked for."""
+        return "float64"
+
     def statistic(self) -> Statistic:
         return Statistic(self.values, self.null, self.tail, self.name)

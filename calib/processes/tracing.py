@@ -95,10 +95,10 @@ def _sizes(jaxpr: core.Jaxpr, horizon: int) -> tuple[float, int]:
     """The numbers that a program computes, and the most in one array."""
     work, widest = 0.0, 1
     for equation in jaxpr.eqns:
-        arrays = (*equation.invars, *equation.outvars)
-        size = max((math.prod(getattr(x.aval, "shape", ())) for x in arrays), default=1)
-        # Nothing says how often a while loop turns; once for each observation is a fair guess.
-        turns = horizon if equation.primitive.name == "while" else equation.params.get("length", 1)
+        size = max((math.prod(getattr(x.aval, "shape", ())) for x in equation.outvars), default=1)
+        # Nothing says how often a while loop turns. The runner times its calls in any case.
+        is_open = equation.primitive.name == "while"
+        turns = math.isqrt(horizon) if is_open else equation.params.get("length", 1)
         work, widest = work + size, max(widest, size)
         for inner in core.jaxprs_in_params(equation.params):
             inner_work, inner_widest = _sizes(inner, horizon)
@@ -113,10 +113,11 @@ def trace(function: Function, name: str, horizon: int, dtype: str) -> Traced:
         return _as_trajectory(function(y), name, y)
 
     with _explained(name):
-        traced = jax.jit(statistic).trace(jax.ShapeDtypeStruct((horizon,), dtype))
-        closed, text = traced.jaxpr, traced.lower(lowering_platforms=("cpu",)).as_text()
+        closed = jax.make_jaxpr(statistic)(jax.ShapeDtypeStruct((horizon,), dtype))
         frozen = core.jaxpr_as_fun(closed)
-        (out,) = jax.eval_shape(jax.vmap(frozen), jax.ShapeDtypeStruct((2, horizon), dtype))
+        # It runs on many series at once, for which it may have rules of its own.
+        traced = jax.jit(jax.vmap(frozen)).trace(jax.ShapeDtypeStruct((2, horizon), dtype))
+        text = traced.lower(lowering_platforms=("cpu",)).as_text()
     work, widest = _sizes(closed.jaxpr, horizon)
     if widest > _MOST_NUMBERS:
         raise CalibError(
@@ -130,4 +131,4 @@ def trace(function: Function, name: str, horizon: int, dtype: str) -> Traced:
     if "callback" in text:
         # Python that runs inside the program is not part of its text, and may have changed.
         digest.update(uuid.uuid4().bytes)
-    return Traced(digest.hexdigest(), out.shape[1], work, widest, frozen)
+    return Traced(digest.hexdigest(), closed.out_avals[0].shape[0], work, widest, frozen)

@@ -6,7 +6,7 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from calib.spec.arrays import Tensor
+from calib.spec.arrays import Float, Tensor
 
 Kept = TypeVar("Kept")
 Count = int | np.integer | Tensor
@@ -24,6 +24,12 @@ class Arithmetic(Protocol):
     ) -> Kept:
         """`state = step(index, state)` for each index from `first` up to, but without, `end`."""
 
+    def row(self, array: Tensor, index: Count) -> Tensor:
+        """`array[index]`, for an index that is not negative."""
+
+    def rows(self, array: Tensor, indices: Tensor) -> Tensor:
+        """The same for several."""
+
     def put(self, array: Tensor, index: Count, value: Tensor) -> Tensor:
         """The array with `value` at this index of its first axis. The old array is used up."""
 
@@ -40,6 +46,17 @@ class Host:
             state = step(index, state)
         return state
 
+    def row(self, array: Tensor, index: Count) -> Tensor:
+        return array[index]
+
+    rows = row
+
     def put(self, array: Tensor, index: Count, value: Tensor) -> Tensor:
         array[index] = value
         return array
+
+
+def toeplitz(weights: Float[np.ndarray, " age"], size: int, back: int, columns: int) -> np.ndarray:
+    """The weights from some observations, which begin `back` rows before a block, to the block."""
+    age = back + np.arange(size)[:, None] - np.arange(columns)
+    return np.where((age >= 0) & (age < len(weights)), weights.take(age, mode="clip"), 0)

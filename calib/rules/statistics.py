@@ -4,14 +4,15 @@ See docs/method.md#the-rules. The caller supplies the two operations whose best 
 hardware: a cumulative sum, and a weighted sum over the past.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from calib.laws.rule import Rule
 from calib.spec import fits, kernels
-from calib.spec.arrays import Float
+from calib.spec.arrays import Float, Tensor
 from calib.spec.fits import Fit, Operation, Ordinals, Values
+
+Pair = tuple[Values, Values] | Float[Tensor, "2 time series"]
+"""A series, and its Bartlett-weighted past."""
 
 
 def kernel_weights(rule: Rule) -> Float[np.ndarray, " age"]:
@@ -43,22 +44,18 @@ def weighted_squares(
     return fits.refitted(lambda u, v: smooth(u * v), sums, basis, departures), sums
 
 
-def long_run_form(vectors: Sequence[tuple[Values, Values]], fit: Fit, cumsum: Operation) -> Values:
-    """`long_run_sum`, from Y and each term of the fit, beside their Bartlett-weighted pasts."""
-
-    def form(u: tuple[Values, Values], v: tuple[Values, Values]) -> Values:
-        (u_now, u_past), (v_now, v_past) = u, v
-        return cumsum(u_now * v_past + u_past * v_now)
-
-    return fits.refitted(form, vectors[0], vectors[1:], fit)
+def lagged_product(u: Pair, v: Pair) -> Values:
+    """One observation's term in the long-run sum of two series."""
+    (u_now, u_past), (v_now, v_past) = u, v
+    return u_now * v_past + u_past * v_now
 
 
 def long_run_sum(
     y: Values, i: Ordinals, fit: Fit, cumsum: Operation, bartlett: Operation
 ) -> Values:
     """G_0 + 2 Σ (1 − j/m) G_j of the residuals, for each n. With m = 1 it is ΣY²."""
-    vectors = [y, *(i**power for power in range(len(fit)))]
-    return long_run_form([(x, bartlett(x)) for x in vectors], fit, cumsum)
+    own, *trends = ((x, bartlett(x)) for x in (y, *(i**power for power in range(len(fit)))))
+    return fits.refitted(lambda u, v: cumsum(lagged_product(u, v)), own, trends, fit)
 
 
 def sum_of_squares(y: Values, i: Ordinals, fit: Fit, cumsum: Operation) -> Values:

@@ -69,7 +69,7 @@ def summed_trends(i: Ordinals, terms: int) -> list[Ordinals]:
 def expanded(
     square: Tensor,
     crosses: Sequence[Tensor],
-    gram: Sequence[Sequence[Tensor]],
+    gram: Sequence[Sequence[Tensor]] | Tensor,
     coefficients: Sequence[Tensor],
 ) -> tuple[Tensor, list[Tensor]]:
     """⟨e, e⟩ and each ⟨e, φₖ⟩ for the residual e = x − Σ cₖφₖ, from ⟨x, x⟩, ⟨x, φₖ⟩ and ⟨φₖ, φₗ⟩.

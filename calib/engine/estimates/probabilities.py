@@ -116,7 +116,7 @@ def _probabilities(plan: Plan[Law], statistics: Float[np.ndarray, " value"]) -> 
 
 def pvalues(plan: Plan[Law], statistics: Float[np.ndarray, " value"]) -> list[Estimate]:
     """The probability of an extreme at least as far out as each of the statistics."""
-    if not isinstance(plan, GridPlan):
+    if not (isinstance(plan, GridPlan) or plan.law.can_aim(1)):
         return _probabilities(plan, statistics)
     # A first look decides how fine a grid the answers need, and whether to aim.
     law, settings = plan.law, plan.settings

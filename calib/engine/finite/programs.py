@@ -10,9 +10,10 @@ from jax.tree_util import register_dataclass
 from jax.typing import DTypeLike
 
 from calib.engine.finite.series import Block, Past, SimulatedSeries, Stream
+from calib.engine.finite.shifts import COMPONENTS
 from calib.engine.finite.traced import DEVICE
 from calib.engine.finite.watchers import Watcher
-from calib.engine.program import Summaries, static
+from calib.engine.program import Summaries, Weights, static
 from calib.engine.sampling.net import Points
 from calib.processes.tracing import Traced
 from calib.rules.arithmetic import Count
@@ -30,6 +31,7 @@ class RuleProgram:
     watcher: Watcher
     fitted: int = static()
     """The coefficients of a fit on the whole horizon."""
+    loops = True
 
     @property
     def dimension(self) -> int:
@@ -41,7 +43,7 @@ class RuleProgram:
 
     @property
     def footprint(self) -> int:
-        return self.statistic.footprint + 4 * getattr(self.watcher, "length", 0)
+        return self.statistic.footprint + 4 * COMPONENTS + 4 * getattr(self.watcher, "length", 0)
 
     @property
     def _blocks(self) -> int:
@@ -67,9 +69,9 @@ class RuleProgram:
 
         return Stream(stream.past, following)
 
-    def on(self, stream: Stream) -> Summaries:
-        """The summaries of these series."""
-        latest = stream.past[0]
+    def on(self, stream: Stream) -> tuple[Summaries, Past]:
+        """The summaries of these series, and what their last block leaves."""
+        latest = stream.past.value
         blank = jnp.zeros((self.statistic.size, latest.shape[1]), latest.dtype)
         stream = self._detrended(stream, blank) if self.fitted else stream
 
@@ -81,10 +83,14 @@ class RuleProgram:
             return past, memory, self.watcher.add(kept, n, jnp.asarray(values))
 
         state = stream.past, self.statistic.empty(DEVICE, blank.shape[1]), self.watcher.empty(blank)
-        return self.watcher.found(DEVICE.loop(0, self._blocks, add, state)[-1])
+        past, _, kept = DEVICE.loop(0, self._blocks, add, state)
+        return self.watcher.found(kept), past
 
-    def __call__(self, points: Points, dtype: DTypeLike) -> tuple[Summaries, None]:
-        return self.on(self.series.stream(points, dtype)), None
+    def __call__(self, points: Points, dtype: DTypeLike) -> tuple[Summaries, Weights | None]:
+        summaries, past = self.on(self.series.stream(points, dtype))
+        if self.series.aim is None or past.leanings is None:
+            return summaries, None
+        return summaries, self.series.aim.weights(past.leanings)
 
 
 @register_dataclass
@@ -96,6 +102,7 @@ class StatisticProgram:
     watcher: Watcher
     function: Traced = static()
     horizon: int = static()
+    loops = True
 
     @property
     def dimension(self) -> int:
@@ -107,7 +114,7 @@ class StatisticProgram:
 
     @property
     def footprint(self) -> int:
-        return 4 * self.dimension + 8 * self.function.widest
+        return 4 * self.dimension + 6 * self.function.widest
 
     def __call__(self, points: Points, dtype: DTypeLike) -> tuple[Summaries, None]:
         y = self.series.stream(points, dtype).whole(len(self.series.gain))[: self.horizon]

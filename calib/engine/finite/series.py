@@ -11,19 +11,26 @@ from jax import Array
 from jax.tree_util import register_dataclass
 from jax.typing import DTypeLike
 
+from calib.engine.finite.shifts import COMPONENTS, Leanings, Shifts
 from calib.engine.finite.traced import DEVICE
 from calib.engine.sampling import variates
 from calib.engine.sampling.net import Points
 from calib.processes.series import SeriesModel
 from calib.rules import blocks
-from calib.rules.arithmetic import Count
+from calib.rules.arithmetic import Count, Host
 from calib.spec.arrays import Float, Tensor
 
 Block = Float[Tensor, "row path"]
 Latest = Float[Tensor, "1 path"]
-Past = tuple[Latest, Latest]
-"""The latest value, and the latest error."""
 ByRow = Float[Tensor, "block row 1"]
+
+
+class Past(NamedTuple):
+    """What a block of simulated series leaves for the next."""
+
+    value: Latest
+    error: Latest
+    leanings: Leanings | None = None
 
 
 class Stream(NamedTuple):
@@ -40,7 +47,16 @@ class Stream(NamedTuple):
 
 def given(y: Float[Array, "time path"], size: int) -> Stream:
     """Series that are already there."""
-    return Stream((y[:1], y[:1]), lambda past, b: (past, y.reshape(-1, size, y.shape[1])[b]))
+    return Stream(Past(y[:1], y[:1]), lambda past, b: (past, y.reshape(-1, size, y.shape[1])[b]))
+
+
+def _response(phi: Float[np.ndarray, "block row 1"]) -> Float[np.ndarray, "block row 1+row"]:
+    """All series share their coefficients, so that a block's recursion is one product."""
+    count, size, _ = phi.shape
+    impulses = np.tile(np.eye(1 + size), count)
+    each = phi.T.swapaxes(0, 1).repeat(1 + size, axis=-1)
+    y = blocks.autoregression(Host(), each, impulses[:1], impulses[1:])[1]
+    return np.reshape(y, (size, count, -1)).swapaxes(0, 1)
 
 
 @register_dataclass
@@ -48,20 +64,22 @@ def given(y: Float[Array, "time path"], size: int) -> Stream:
 class SimulatedSeries:
     """A `SeriesModel` in blocks. What is None would change nothing, and is not computed."""
 
-    phi: ByRow | None
+    response: Float[Tensor, "block row 1+row"] | None
+    """From the value before a block, and its errors, to the block."""
     gain: ByRow
     beta: float | None
     df: float | None
     shift: ByRow | None
+    aim: Shifts | None = None
 
     @classmethod
     def of(cls, model: SeriesModel, length: int, size: int) -> "SimulatedSeries":
         def in_blocks(values: np.ndarray) -> np.ndarray:
             return np.pad(values, (0, length - len(values))).reshape(-1, size, 1)
 
-        phi = in_blocks(model.phi) if model.phi.any() else None
+        response = _response(in_blocks(model.phi)) if model.phi.any() else None
         shift = None if model.shift is None else in_blocks(model.shift)
-        return cls(phi, in_blocks(model.gain), model.beta or None, model.df, shift)
+        return cls(response, in_blocks(model.gain), model.beta or None, model.df, shift)
 
     @property
     def _per_error(self) -> int:
@@ -81,17 +99,25 @@ class SimulatedSeries:
         return jnp.sqrt(self.df * jnp.expm1(-2 / self.df * jnp.log(abs(u)))) * jnp.cos(np.pi * v)
 
     def stream(self, points: Points, dtype: DTypeLike) -> Stream:
-        size = self.gain.shape[1]
+        size, first = self.gain.shape[1], self._errors(points, 0, 1, dtype)
+        # Errors that are aimed are independent, so that e_0 is free to pick the component.
+        chosen = self.aim.chosen(points.part(0, 1).words(), dtype) if self.aim else None
 
         def following(past: Past, block: Count) -> tuple[Past, Block]:
-            value, error = past
             y = self._errors(points, block * size + 1, size, dtype)
+            if self.aim and chosen is not None and past.leanings is not None:
+                shifts = DEVICE.row(self.aim.shifts, block)
+                y = y + shifts @ chosen
+                past = past._replace(leanings=past.leanings + shifts.T @ y)
             if self.beta is not None:
-                y, error = y - self.beta * jnp.concatenate([error, y[:-1]]), y[-1:]
-            y = self.gain[block] * y
-            if self.phi is not None:
-                value, y = blocks.autoregression(DEVICE, self.phi[block][..., None], value, y)
-            return (value, error), y if self.shift is None else y + self.shift[block]
+                earlier = jnp.concatenate([past.error, y[:-1]])
+                y, past = y - self.beta * earlier, past._replace(error=y[-1:])
+            y = DEVICE.row(self.gain, block) * y
+            if self.response is not None:
+                response = DEVICE.row(self.response, block)
+                y = response[:, :1] * past.value + response[:, 1:] @ y
+                past = past._replace(value=y[-1:])
+            return past, y if self.shift is None else y + DEVICE.row(self.shift, block)
 
-        error = self._errors(points, 0, 1, dtype)
-        return Stream((jnp.zeros_like(error), error), following)
+        leanings = jnp.zeros((COMPONENTS, points.paths), dtype) if self.aim else None
+        return Stream(Past(jnp.zeros_like(first), first, leanings), following)

@@ -1,14 +1,17 @@
 """The programs of a finite sample."""
 
 from abc import abstractmethod
+from dataclasses import replace
 
 import numpy as np
 
 from calib.engine.estimates.signals import Timeline
 from calib.engine.finite.programs import RuleProgram, StatisticProgram
 from calib.engine.finite.series import SimulatedSeries
+from calib.engine.finite.shifts import Shifts
 from calib.engine.finite.watchers import Course, FirstSignal, Peak, Peaks, Watcher
-from calib.engine.program import Program
+from calib.engine.program import Counter, Program, State
+from calib.engine.runner import Sample
 from calib.engine.simulation import Simulation
 from calib.laws.finite import FiniteLaw, RuleLaw, StatisticLaw
 from calib.laws.law import Law
@@ -16,7 +19,7 @@ from calib.planning.plan import Plan
 from calib.processes.series import SeriesModel
 from calib.rules import blocks
 from calib.spec import fits
-from calib.spec.arrays import Float
+from calib.spec.arrays import Bool, Float
 
 
 class FiniteSimulation(Simulation):
@@ -60,10 +63,26 @@ class RuleSimulation(FiniteSimulation):
         super().__init__(plan, law, blocks.padded_length(law.horizon))
         self._statistic, detrend = blocks.BlockStatistic.of(law.rule, plan.dtype), law.rule.detrend
         self._series = SimulatedSeries.of(series or law.series(), self.length, self._statistic.size)
+        self._rule = law.rule
         self._fitted = fits.TERMS[detrend] - fits.running_terms(detrend)
 
     def program(self, watcher: Watcher) -> RuleProgram:
         return RuleProgram(self._series, self._statistic, watcher, self._fitted)
+
+    def _aimed_at(self, limit: float | None) -> RuleProgram:
+        aim = Shifts.towards(self._rule, limit, self.length, self._statistic.size)
+        plain = self.program(Peak(*self._window))
+        return replace(plain, series=replace(self._series, aim=aim))
+
+    def aimed(
+        self, judged: Bool[np.ndarray, " window"], counter: Counter[State], rarest: float = 0.01
+    ) -> tuple[Program, Sample]:
+        if not self.job.aims:
+            return super().aimed(judged, counter, rarest)
+        sample = self.pilot(self._aimed_at(None), counter, 2 * min(self.job.aims))
+        # Rounded, the aim is the same on every device and in both precisions.
+        limit = np.quantile(sample.values[0], 1 - 0.6 * np.exp(np.mean(np.log(self.job.aims))))
+        return self._aimed_at(float(f"{limit:.2g}")), sample
 
 
 class StatisticSimulation(FiniteSimulation):

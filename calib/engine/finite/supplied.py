@@ -31,7 +31,7 @@ def apply(
     weights: Float[Array, "1 path"],
 ) -> tuple[State, Bool[Array, ""]]:
     """Add series to the stacked tallies, dealing them to the replicates in turn; and any NaN."""
-    found = program.on(given(series, program.statistic.size))
+    found, _ = program.on(given(series, program.statistic.size))
     summaries, weights = (part.reshape(len(part), -1, REPLICATES) for part in (found, weights))
     return jax.vmap(counter, in_axes=(0, 2, 2))(tallies, summaries, weights), has_nan(found)
 
@@ -61,7 +61,7 @@ class Supplied(Generic[State]):
         weights = (np.arange(self._batch) < count)[None].astype(self._dtype)
         arguments = *self._stages, self._tallies, padded, weights
         with own_settings(), devices.watching_memory():
-            add = compiled(apply, self._device, *arguments)
+            add = compiled(apply, self._device, *arguments, loops=True)
             self._tallies, is_broken = jax.block_until_ready(add(*arguments))
             if np.asarray(is_broken):
                 raise self._law.not_a_number()

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax.tree_util import register_dataclass
 
+from calib.engine.layouts import rows_of
 from calib.rules.arithmetic import Count, Kept
 from calib.rules.blocks import BlockStatistic
 from calib.spec.arrays import Tensor
@@ -22,6 +23,12 @@ class OnDevice:
         self, first: Count, end: Count, step: Callable[[Count, Kept], Kept], state: Kept
     ) -> Kept:
         return jax.lax.fori_loop(jnp.int32(first), jnp.int32(end), step, state)
+
+    def row(self, array: Tensor, index: Count) -> Tensor:
+        return jax.lax.dynamic_index_in_dim(array, index, 0, False, allow_negative_indices=False)
+
+    def rows(self, array: Tensor, indices: Tensor) -> Tensor:
+        return rows_of(array, indices)
 
     def put(self, array: Tensor, index: Count, value: Tensor) -> Tensor:
         return jax.lax.dynamic_update_index_in_dim(

@@ -36,6 +36,7 @@ class LimitProgram:
     source: Normals | Tilted
     model: LimitProcess
     reducer: Reducer
+    loops = False
 
     @property
     def dimension(self) -> int:
