@@ -85,4 +85,6 @@ def command(saved: tuple[str, ...], quick: bool, plot: Path | None, as_json: boo
     else:
         _print(reports)
     if plot:
-        plots.bench(reports, plot)
+        from calib.commands import charts
+
+        plots.save(charts.bench(reports), plot)

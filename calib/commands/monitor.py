@@ -47,4 +47,4 @@ def command(file: str, detect: str, plot: Path | None, as_json: bool, **given: A
             result = monitors.judge(reader.read(file), detect, request)
     output.show(result, as_json)
     if plot:
-        plots.monitoring(result, plot)
+        plots.save(result.plot(), plot)

@@ -26,7 +26,7 @@ def command(plot: Path | None, as_json: bool, **given: Any) -> None:
     """
     result = api.sample_paths(**options.request(given))
     if plot:
-        plots.paths(result, plot)
+        plots.save(result.plot(), plot)
     if plot or as_json:
         output.show(result, as_json)
         return

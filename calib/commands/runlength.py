@@ -30,4 +30,4 @@ def command(plot: Path | None, as_json: bool, **given: Any) -> None:
         result = api.run_length(**options.request(given), progress=progress)
     output.show(result, as_json)
     if plot:
-        plots.run_lengths(result, plot)
+        plots.save(result.plot(), plot)

@@ -36,4 +36,4 @@ def command(plot: Path | None, as_json: bool, **given: Any) -> None:
         result = studies.study(**options.request(given), progress=progress)
     output.show(result, as_json)
     if plot:
-        plots.run_lengths(result, plot)
+        plots.save(result.plot(), plot)

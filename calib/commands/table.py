@@ -139,7 +139,9 @@ def export_slice(
         check_target(path, force)
     records = export.select(_opened(names), given)
     if plot:
-        plots.table(export.panels(records), plot)
+        from calib.commands import charts
+
+        plots.save(charts.table(export.panels(records)), plot)
     if path:
         write_whole(path, write(records).encode(), force)
     elif chosen or not plot:

@@ -79,6 +79,10 @@ class Estimated(Result):
 
     paths: Any
 
+    def varied(self) -> list[str]:
+        """The settings of the design that are arrays."""
+        return [name for name, value in vars(self.design).items() if np.ndim(value)]
+
     def split(self) -> list[Self]:
         """One result for each element of the request."""
         shape = np.shape(self.paths)
@@ -106,7 +110,7 @@ class Estimated(Result):
         raise NotImplementedError
 
     def _lines(self) -> list[str]:
-        varied = [name for name, value in vars(self.design).items() if np.ndim(value)]
+        varied = self.varied()
         return [
             "".join(f"{name} = {getattr(one.design, name):g}: " for name in varied) + one._line()
             for one in self.split()

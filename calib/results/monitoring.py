@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,12 @@ from calib.results.base import (
 from calib.results.values import PValue
 from calib.spec.arrays import Float
 from calib.spec.digits import plus_minus
+from calib.spec.extras import require
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from calib.results.plots.canvas import Given
 
 
 class Fitted(NamedTuple):
@@ -139,6 +145,16 @@ class Monitoring(Result):
         fitted = "false_alarm_rate", "false_alarm_rate_stderr", "model"
         own = super().to_dict() | plain({name: getattr(self, name) for name in (*ends, *fitted)})
         return {"signal": self.signal, "signal_at": self.signal_at, **test, **own}
+
+    def plot(self, ax: "Given" = None) -> "Figure":
+        """Draw the series above its statistic and limit.
+
+        `ax` is two matplotlib Axes, or one for the statistic alone.
+        """
+        require("matplotlib", "plot")
+        from calib.results.plots.monitoring import monitoring
+
+        return monitoring(self, ax)
 
     def verdict(self) -> str:
         """What the rule found, in one sentence."""

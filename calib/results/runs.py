@@ -1,13 +1,19 @@
 """Run lengths and paths."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from calib.results.base import PYTHON_ONLY, Estimated, Result, limit_text
 from calib.spec.arrays import Float, Numbers
 from calib.spec.digits import plus_minus
+from calib.spec.extras import require
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from calib.results.plots.canvas import Given
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -34,6 +40,16 @@ class RunLength(Estimated):
     times: Float[np.ndarray, "... time"] = field(metadata=PYTHON_ONLY)
     cdf: Float[np.ndarray, "... time"] = field(metadata=PYTHON_ONLY)
     """The probability of a signal by each of `times`."""
+
+    def plot(self, ax: "Given" = None) -> "Figure":
+        """Draw the run length's distribution beside its density, or beside the power curve.
+
+        `ax` is two matplotlib Axes, or one for the power curve or else the distribution.
+        """
+        require("matplotlib", "plot")
+        from calib.results.plots.runs import run_lengths
+
+        return run_lengths(self, ax)
 
     def _line(self) -> str:
         unit = "observations" if self.design.horizon else "shares of the horizon"
@@ -80,6 +96,13 @@ class Paths(Result):
 
     s: Float[np.ndarray, " time"]
     values: Float[np.ndarray, "path time"]
+
+    def plot(self, ax: "Given" = None) -> "Figure":
+        """Draw the paths, on `ax` if given."""
+        require("matplotlib", "plot")
+        from calib.results.plots.runs import paths
+
+        return paths(self, ax)
 
     def _lines(self) -> list[str]:
         return [f"{len(self.values):,} paths at {len(self.s):,} times from {self.s[0]:g} to 1"]

@@ -1,15 +1,21 @@
 """Limits and p-values."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from calib.results.base import Estimated, origin, probability_text
 from calib.spec.arrays import Numbers
 from calib.spec.digits import plus_minus
+from calib.spec.extras import require
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from calib.results.plots.canvas import Given
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class _Valued(Estimated):
+class Valued(Estimated):
     value: Numbers
     stderr: Numbers
     source: Any
@@ -19,13 +25,20 @@ class _Valued(Estimated):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Limit(_Valued):
+class Limit(Valued):
     """A control limit. If it was set by `arl` or `median`, `alpha` is the rate that it implies."""
 
     alpha: Numbers
     alpha_stderr: float | None = None
     arl: float | None = None
     median: float | None = None
+
+    def plot(self, ax: "Given" = None) -> "Figure":
+        """Draw an array of limits against the first setting that varies, on `ax` if given."""
+        require("matplotlib", "plot")
+        from calib.results.plots.values import curves
+
+        return curves(self, "limit", "alpha", ax)
 
     def _line(self) -> str:
         level = f"alpha = {self.alpha:g}"
@@ -37,11 +50,18 @@ class Limit(_Valued):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class PValue(_Valued):
+class PValue(Valued):
     """A p-value. If `bound` is "<" or ">", the p-value is below or above `value`."""
 
     statistic: Numbers
     bound: Any = None
+
+    def plot(self, ax: "Given" = None) -> "Figure":
+        """Draw an array of p-values against the first setting that varies, on `ax` if given."""
+        require("matplotlib", "plot")
+        from calib.results.plots.values import curves
+
+        return curves(self, "p-value", "statistic", ax)
 
     def _line(self) -> str:
         value = probability_text(self.value, self.stderr, self.bound)

@@ -13,5 +13,5 @@ def test_every_picture_is_drawn_and_a_users_text_stays_text(tmp_path, cli):
     assert "<!-- $\\frac{ $ -->" in (tmp_path / "odd.svg").read_text()
     for theta in 0.5, [0.3, 0.6]:
         found = calib.run_length("u01", limit=0.05, zeta=5, kappa=0.3, theta=theta, paths=1000)
-        plots.run_lengths(found, tmp_path / "runs.pdf")
+        plots.save(found.plot(), tmp_path / "runs.pdf")
         assert (tmp_path / "runs.pdf").read_bytes().startswith(b"%PDF")

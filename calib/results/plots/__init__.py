@@ -1,0 +1,1 @@
+"""The pictures of results. Importing any module here imports matplotlib."""
