@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from calib.building.build import build_table
     from calib.monitors import Monitor, monitor
     from calib.processes.statistic import Statistic
+    from calib.screens import screen
     from calib.store.table import open_table
     from calib.studies import study
 
@@ -32,6 +33,7 @@ __all__ = [
     "pvalue",
     "run_length",
     "sample_paths",
+    "screen",
     "study",
 ]
 
@@ -49,6 +51,7 @@ _HOMES = {
     "build_table": "building.build",
     "open_table": "store.table",
     "study": "studies",
+    "screen": "screens",
     "Statistic": "processes.statistic",
 }
 

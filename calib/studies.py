@@ -1,33 +1,33 @@
 """Run lengths of a rule on simulated series, or on series that the user generates."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Unpack
 
-import numpy as np
-
-from calib.design import Design
+from calib.calibration import plan as calibration
 from calib.errors import CalibError
 from calib.laws.finite import RuleLaw
-from calib.laws.requests import rule_of
+from calib.laws.requests import is_finite, make_rule
+from calib.laws.rule import Rule
+from calib.monitoring import calibrated_study, supply
+from calib.monitoring import control as controls
+from calib.monitoring.control import Options, RuleOptions
+from calib.monitoring.supply import Adjustment, Generate
 from calib.planning import jobs
-from calib.processes.series import SeriesModel, switching
+from calib.processes.series import Fetch, SeriesModel, switching
 from calib.results import Study
-from calib.routing import calibrated_study, calibration, simulations
-from calib.routing.control import RuleOptions, control_limit, rule_design
-from calib.rules import evaluate
-from calib.spec import checks, fits
+from calib.routing import simulations
+from calib.spec import checks
+from calib.spec.arrays import Fields
 from calib.spec.ranges import RANGES
-from calib.spec.settings import Settings, check_enough_paths, make_settings
+from calib.spec.settings import REPLICATES, Settings, check_enough_paths, make_settings
 
-Generate = Callable[[np.random.Generator, int], Any]
 _GENERATED_PATHS = 50_000
 _EXPLOSIVE = "Beyond it the series is explosive; for mild explosion use runlength uz with a > 0."
 
 
-def _model(rule: Design, given: dict[str, Any]) -> tuple[SeriesModel, dict[str, float]]:
+def _model(rule: Rule, given: dict[str, Any]) -> tuple[SeriesModel, dict[str, float]]:
     """The series that the keywords describe, and the keywords in force."""
-    assert rule.horizon is not None
     ranges = {
         "phi": (-1, 1, _EXPLOSIVE),
         "beta": (-1, 1, "A beta beyond it has the same autocorrelation as 1 / beta; give that."),
@@ -36,7 +36,7 @@ def _model(rule: Design, given: dict[str, Any]) -> tuple[SeriesModel, dict[str, 
         "eta": (1e-6, 1e6, "It is the scale of the noise after the change."),
         "df": (2.001, 1e6, "The rules need errors with a finite variance."),
     }
-    null = 1.0 if rule.process == "u1" or "eta" in given else 0.0
+    null = 1.0 if rule.process.is_integrated or "eta" in given else 0.0
     used = {"phi": null, "beta": 0.0} | {
         k: checks.number(k, v, *ranges[k]) for k, v in given.items()
     }
@@ -55,66 +55,95 @@ def _model(rule: Design, given: dict[str, Any]) -> tuple[SeriesModel, dict[str, 
     return SeriesModel(phi, gain, used["beta"], used.get("df")), used
 
 
-def _checked_series(values: Any, count: int, rule: Design) -> np.ndarray:
-    """[time, series], scaled and centred, from the user's [series, time]."""
-    try:
-        array = np.asarray(values, float)
-    except (TypeError, ValueError) as error:
-        raise CalibError(f"series must hold numbers: {error}. Give a 2-D array.") from None
-    if array.shape != (count, rule.horizon):
-        raise CalibError(
-            f"series has the shape {array.shape}, where {(count, rule.horizon)} is needed: "
-            "one row of `horizon` observations for each series."
-        )
-    if not np.isfinite(array).all():
-        raise CalibError("series holds NaN or infinity. Generate finite values.")
-    upto = rule.horizon if fits.is_full_sample(rule.detrend) else rule.start
-    assert upto is not None
-    y = array.T / np.maximum(np.abs(array[:, :upto]).max(axis=1), 1e-300)
-    y = evaluate.centred(y, fits.TERMS[rule.detrend], upto)
-    size = np.sqrt((y[: rule.start] ** 2).mean(axis=0))
-    if (size <= evaluate.ROUNDING).any() or (np.abs(y).max(axis=0) > 1e12 * size).any():
-        raise CalibError(
-            "One of the series is constant or exactly fitted up to the start, or explodes after "
-            "it, so that its statistic would be rounding noise. Generate series that vary."
-        )
-    return y / size
-
-
-def _supply(
-    series: Any, rule: Design, settings: Settings
-) -> tuple[Callable[[int, int], np.ndarray], Settings]:
-    """A function from (first, count) to those of the user's series, and how many to take."""
-    if callable(series):
-
-        def generated(first: int, count: int) -> np.ndarray:
-            generator = np.random.default_rng([settings.seed, first])
-            return _checked_series(series(generator, count), count, rule)
-
-        paths = settings.paths or (None if settings.rtol else _GENERATED_PATHS)
-        return generated, replace(settings, paths=paths)
-    if settings.paths or settings.rtol or not hasattr(series, "__len__"):
+def _rows(series: Any, settings: Settings, is_calibrated: bool) -> int:
+    """The number of series in an array. There `paths` can only be meant for each calibration."""
+    if not hasattr(series, "__len__") or (not is_calibrated and (settings.paths or settings.rtol)):
         raise CalibError(
             "series must be a function of (generator, count), or an array of series, all of "
             "which are used. With an array, leave paths and rtol out."
         )
-    _checked_series(series[:1], 1, rule)
-    return (
-        lambda first, count: _checked_series(series[first : first + count], count, rule),
-        replace(settings, paths=len(series)),
-    )
+    if len(series) < 2 * REPLICATES:
+        raise CalibError(
+            f"series has {len(series)} rows, and a study needs at least {2 * REPLICATES} series "
+            "for its standard errors. Give more rows, or judge these with calib.screen."
+        )
+    return len(series)
 
 
-def _limit_settings(rule: Design, study: Settings) -> Settings:
+def _limit_settings(finite: bool, study: Settings) -> Settings:
     """The limit gets paths of its own, so that a study is an independent check of it."""
     settings = Settings(seed=study.seed + 2**66, source=study.source, tables=study.tables)
-    if rule.finite:
+    if finite:
         # Enough that the limit's error moves a false-alarm rate less than the study's own does.
         paths = 4 * study.paths if study.paths else round(25 / study.tolerance**2)
         return replace(
             settings, paths=max(paths, 2**17), device=study.device, progress=study.progress
         )
     return replace(settings, device="cpu" if study.device == "cpu" else "auto")
+
+
+def _calibrated(
+    rule: Rule,
+    options: Options,
+    fetch: Fetch,
+    adjustment: Adjustment,
+    rows: int | None,
+    theta: float | None,
+    levels: list[float],
+) -> Fields:
+    """The figures when each series gets a limit of its own."""
+    settings, alpha = make_settings(options), controls.checked_alpha(options)
+    each = replace(settings, paths=settings.paths if rows else None, progress=None)
+    plan = calibration.plan_calibration(rule, alpha, options, each)
+    check_enough_paths(settings)
+    count = rows or settings.paths or calibrated_study.SERIES
+    times, notes = calibrated_study.signal_times(plan, fetch, adjustment, count, settings)
+
+    from calib.engine.estimates import runlengths
+    from calib.engine.estimates.signals import Timeline
+
+    timeline = Timeline.discrete(rule.start, rule.horizon, theta)
+    figures = simulations.figures([runlengths.observed(timeline, times, levels)])
+    limit = {"limit": None, "limit_stderr": None, "limit_source": plan.source, "alpha": alpha}
+    return figures | limit | {"notes": figures["notes"] + notes}
+
+
+def _constant(
+    rule: Rule,
+    options: Options,
+    series: SeriesModel | Fetch,
+    adjustment: Adjustment,
+    rows: int | None,
+    theta: float | None,
+    levels: list[float],
+) -> Fields:
+    """The figures of one limit for all series. Those of a model are simulated on the device."""
+    settings, law, finite = make_settings(options), RuleLaw(rule), is_finite(options)
+    if options.get("limit") is None:
+        controls.check_allows_fits(finite, adjustment.period, bool(adjustment.names))
+    if not isinstance(series, SeriesModel):
+        paths = rows or settings.paths or (None if settings.rtol else _GENERATED_PATHS)
+        settings = replace(settings, paths=paths, dtype=settings.dtype or "float64")
+    check_enough_paths(settings)
+    (plan,) = simulations.afford([(jobs.single(law), 0.05)], settings)
+    control = controls.control_limit(rule, options, _limit_settings(finite, settings))
+
+    from calib.engine.estimates import runlengths
+    from calib.engine.finite.simulation import RuleSimulation
+    from calib.engine.finite.supplied import Supplied
+
+    if isinstance(series, SeriesModel):
+        found = runlengths.simulated(
+            RuleSimulation(plan, law, series), control.value, theta, levels
+        )
+    else:
+        simulation = RuleSimulation(plan, law, None)
+        timeline, fetch = simulation.timeline(theta), supply.prepared(series, rule, adjustment)
+        supplied = Supplied(simulation, control.value, timeline.counter(), fetch)
+        found = runlengths.sampled(simulation, timeline, supplied, levels)
+    figures = simulations.figures([found])
+    limit = {"limit": control.value, "limit_stderr": control.stderr, "limit_source": control.source}
+    return figures | limit | {"alpha": control.alpha, "notes": figures["notes"] + control.notes}
 
 
 def study(
@@ -127,6 +156,7 @@ def study(
     eta: float | None = None,
     df: float | None = None,
     series: Generate | Any = None,
+    regressors: Any = None,
     quantiles: Sequence[float] | None = None,
     **options: Unpack[RuleOptions],
 ) -> Study:
@@ -136,58 +166,45 @@ def study(
     or a random walk becomes `eta` times the errors. `df` makes the errors Student-t. `series`
     replaces the model by an array with one series a row, or by a function of a NumPy generator
     and a count that returns one; `theta` then only dates the delays. With `calibrate`, each series
-    gets a limit of its own, as in `monitor`.
+    gets a limit of its own, as in `monitor`. `regressors` has a row for each observation; beside an
+    array of series it may hold one such table for each.
 
     >>> found = study("stationarity", horizon=250, bandwidth=50, start=75, phi=0.9, paths=50_000)
     >>> round(found.signal_probability, 1)
     0.4
     """
     checks.keywords(options, RuleOptions.__optional_keys__, "study")
-    rule, settings = rule_design(detect, options), make_settings(options)
-    law = RuleLaw(rule_of(rule))
-    if rule.finite and options.get("limit") is not None:
+    rule, settings, finite = make_rule(detect, options), make_settings(options), is_finite(options)
+    RuleLaw(rule)  # refuses a horizon that is too long to simulate
+    if finite and options.get("limit") is not None:
         raise CalibError("finite and limit each say which limit to use; give only one of them.")
-    levels = simulations.quantile_levels(quantiles)
+    levels, is_calibrated = simulations.quantile_levels(quantiles), calibration.is_asked(options)
     given = {"phi": phi, "beta": beta, "theta": theta, "phi_after": phi_after, "eta": eta, "df": df}
     given = {name: value for name, value in given.items() if value is not None}
-    used: dict[str, Any]
-    model = fetch = None
-    calibrated = None
-    if calibration.is_asked(options):
-        calibrated, settings = calibrated_study.plan_study(rule, options, settings, series)
+    used: Fields
+    model = rows = None
     if series is None:
         model, used = _model(rule, given)
+        fetch = supply.of_model(model, settings.seed)
     else:
         checks.keywords(given, ["theta"], "study with series")
         used = {name: checks.number(name, value, *RANGES[name]) for name, value in given.items()}
         used["series"] = "custom"
-        fetch, settings = _supply(series, rule, settings)
-        settings = replace(settings, dtype=settings.dtype or "float64")
-    check_enough_paths(settings)
-    if calibrated:
-        return calibrated_study.run(calibrated, model or fetch, used, levels, settings)
-    (plan,) = simulations.afford([(jobs.single(law), 0.05)], settings)
-    control = control_limit(rule, options, _limit_settings(rule, settings))
-
-    from calib.engine.estimates import runlengths
-    from calib.engine.finite.simulation import RuleSimulation
-    from calib.engine.finite.supplied import Supplied
-
-    simulation, theta = RuleSimulation(plan, law, model), used.get("theta")
-    if fetch is None:
-        found = runlengths.simulated(simulation, control.value, theta, levels)
+        if callable(series):
+            fetch = supply.of_function(series, rule, settings.seed)
+        else:
+            rows, fetch = _rows(series, settings, is_calibrated), supply.of_array(series, rule)
+    adjustment = Adjustment(rule, controls.checked_period(options), regressors, rows)
+    rest = adjustment, rows, used.get("theta"), levels
+    if is_calibrated:
+        figures = _calibrated(rule, options, fetch, *rest)
     else:
-        timeline = simulation.timeline(theta)
-        supplied = Supplied(simulation, control.value, timeline.counter(), fetch)
-        found = runlengths.sampled(simulation, timeline, supplied, levels)
-    figures = simulations.figures([found])
-    figures["notes"] += control.notes
-    return Study(
-        design=rule,
-        model=used,
-        limit=control.value,
-        limit_stderr=control.stderr,
-        limit_source=control.source,
-        alpha=control.alpha,
-        **figures,
-    )
+        figures = _constant(rule, options, fetch if adjustment else model or fetch, *rest)
+    if options.get("detrend") is None:
+        figures["notes"] += (
+            f"This study detrends by {rule.detrend!r}, its default, but monitor's default is "
+            f"{controls.DEFAULT_DETREND!r}. To study the rule that monitor applies, give --detrend "
+            f"{controls.DEFAULT_DETREND} (detrend={controls.DEFAULT_DETREND!r} in Python).",
+        )
+    fitted: Fields = {"period": adjustment.period, "regressors": adjustment.names or None}
+    return Study(design=rule.design(finite), model=used, **fitted, **figures)

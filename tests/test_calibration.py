@@ -2,20 +2,16 @@
 
 import json
 import pickle
-import re
 
-import jax
 import numpy as np
 import oracles
+import pandas as pd
 import pytest
-from scipy import signal
-from series import DETECTS, changing
+from series import DETECTS, changing, noise
 
 import calib
 from calib.commands import plots
-from calib.engine import calibration, compiling
-from calib.routing.control import rule_design
-from calib.rules.bootstrap import Bootstrap, Host
+from calib.engine import compiling
 
 RULE = {"horizon": 250, "zeta": 5, "start": 75, "detrend": "running-mean", "calibrate": True}
 
@@ -98,30 +94,6 @@ def test_a_single_look_with_a_fit_to_the_whole_sample():
     assert abs(found - 0.5) < 4 * 0.5 / 64**0.5
 
 
-def persistent_and_volatile(generator, count):
-    noise = generator.standard_normal((count, 300)) * np.where(np.arange(300) < 175, 1, 3)
-    return signal.lfilter([1], [1, -0.7], noise)[:, 50:]
-
-
-def falling_variance(generator, count):
-    return np.cumsum(generator.standard_normal((count, 250)) * np.repeat([6, 1], 125), axis=1)
-
-
-@pytest.mark.parametrize(
-    ("detect", "series"),
-    [("unit-root", persistent_and_volatile), ("stationarity", falling_variance)],
-)
-def test_alpha_holds_where_the_asymptotic_limit_fails(detect, series):
-    count = 300
-    y = series(np.random.default_rng(0), count)
-    found = calib.study(detect, series=y, paths=256, **RULE)
-    limit = calib.monitor(changing(), detect).limit
-    rule = {"detrend": "running-mean", "lags": "m4" if detect == "unit-root" else None}
-    asymptotic, _ = oracles.run_lengths(y.T, 50, 75, limit, **rule)
-    error = (0.05 * 0.95 / count) ** 0.5
-    assert abs(found.signal_probability - 0.05) < 3 * error < asymptotic.mean() - 0.05
-
-
 def test_a_change_to_a_random_walk_is_found(tmp_path):
     found = calib.study("unit-root", phi=0.5, theta=0.5, phi_after=1, paths=100, **RULE)
     assert found.signal_probability > 0.95 - 3 * (0.05 * 0.95 / 100) ** 0.5
@@ -131,10 +103,9 @@ def test_a_change_to_a_random_walk_is_found(tmp_path):
 
 
 def test_a_start_that_looks_like_the_alternative_is_noted():
-    noise = np.random.default_rng(0).standard_normal(250)
     for detect, null, other in (
-        ("unit-root", noise, noise.cumsum()),
-        ("stationarity", noise.cumsum(), noise),
+        ("unit-root", noise(250), noise(250).cumsum()),
+        ("stationarity", noise(250).cumsum(), noise(250)),
     ):
         assert calib.monitor(null, detect, **RULE).notes == ()
         assert "already look" in calib.monitor(other, detect, **RULE).notes[0]
@@ -153,6 +124,7 @@ def test_the_plot_shows_the_limit_even_before_there_is_one(tmp_path):
         ({"limit": 1}, "cannot be combined with limit"),
         ({"rtol": 0.01}, "paths sets its accuracy"),
         ({"source": "table"}, "forbids"),
+        ({"source": "exact"}, "'exact' forbids"),
         ({"paths": 100}, "too few"),
         ({"paths": 10**7}, "in memory"),
         ({"horizon": 20_000}, "longest series"),
@@ -173,48 +145,53 @@ def test_another_series_compiles_nothing():
     assert 0 < before == compiling.seconds_spent
 
 
-class Lowering(calibration.OnDevice):
-    """Also lowers each step for CUDA."""
-
-    def __init__(self, dtype):
-        super().__init__("cpu", dtype)
-        self.texts = {}
-
-    def _lower(self, step, *data, **static):
-        if step not in self.texts:
-            exported = jax.export.export(step, platforms=["cuda"])(*data, **static)
-            self.texts[step] = exported.mlir_module()
-
-    def series(self, *arguments):
-        self._lower(calibration.series_step, *arguments)
-        return super().series(*arguments)
-
-    def statistic(self, *arguments):
-        *data, terms, steps = arguments
-        self._lower(calibration.statistic_step, *data, terms=terms, steps=steps)
-        return super().statistic(*arguments)
+def test_the_p_value_agrees_with_the_verdict_at_any_alpha_and_the_limits_are_nested():
+    y = noise(250) + 0.6 * (np.arange(250) > 150)
+    pvalue = calib.monitor(y, "unit-root", **RULE).pvalue
+    strict, lax = (
+        calib.monitor(y, "unit-root", **RULE, paths=1024, alpha=pvalue * f) for f in (0.999, 1.001)
+    )
+    assert lax.signal and not strict.signal and (lax.limits[74:] <= strict.limits[74:]).all()
+    assert lax.statistic[lax.signal_at - 1] > lax.limit
+    assert (strict.statistic[74:] <= strict.limits[74:]).all()
 
 
-@pytest.mark.parametrize(
-    ("detect", "detrend", "dtype"),
-    [("unit-root", "running-linear", "float64"), ("stationarity", "mean", "float32")],
-)
-def test_the_device_gives_numpys_statistic_and_lowers_for_cuda(detect, detrend, dtype):
-    design = rule_design(detect, {"horizon": 70, "zeta": 3, "start": 20, "detrend": detrend})
-    device, partials = Lowering(dtype), np.full((2, 8), 0.3)
-    with jax.numpy_rank_promotion("raise"):
-        ours, theirs = (
-            np.vstack(
-                [
-                    *Bootstrap(design, partials, np.random.default_rng(0), on, dtype).advance(
-                        np.ones(70)
-                    )
-                ]
-            )
-            for on in (device, Host())
+def test_the_standard_errors_are_those_over_seeds():
+    y = noise(250) + 0.9 * (np.arange(250) > 150)
+    each = [
+        calib.monitor(y, "unit-root", **RULE, alpha=0.01, paths=1024, seed=s) for s in range(40)
+    ]
+    for name in "limit", "pvalue":
+        values, stated = (
+            np.array([getattr(one, k) for one in each]) for k in (name, f"{name}_stderr")
         )
-    assert ours.dtype == dtype and not jax.config.jax_enable_x64
-    np.testing.assert_allclose(ours, theirs, rtol=1e-9 if dtype == "float64" else 2e-3)
-    text = "".join(device.texts.values())
-    products = re.findall(r"stablehlo.dot_general.*", text)
-    assert products and all("HIGHEST" in product for product in products) and "callback" not in text
+        # The logarithm of a standard deviation of n values has the error 1 / √(2n).
+        assert abs(np.log(values.std(ddof=1) / stated.mean())) < 3 / 80**0.5 < np.log(2)
+
+
+@pytest.mark.parametrize("detect", DETECTS)
+def test_a_signal_comes_with_what_changed_and_when_from_what_has_arrived(detect):
+    y = pd.Series(alternative(detect), pd.period_range("1960Q1", periods=250, freq="Q"))
+    found, live = calib.monitor(y, detect, **RULE), calib.Monitor(detect, **RULE)
+    assert found.change_kind == ("unit-root" if detect == "unit-root" else "stationary")
+    assert (
+        found.change_first <= found.change_at <= found.change_last
+        and abs(found.change_at - 101) < 15
+    )
+    assert f"{found.change_at} ({y.index[found.change_at - 1]})" in repr(found)
+    assert found.to_dict()["change_last_label"] == str(y.index[found.change_last - 1])
+    assert live.update(y[: found.signal_at - 1]).change_kind is None and not live
+    early = live.update(y[found.signal_at - 1 : found.signal_at])
+    assert live and live.update(y[found.signal_at :]).change == found.change
+    assert (
+        early.change == calib.monitor(y[: found.signal_at], detect, **RULE).change != found.change
+    )
+
+
+@pytest.mark.parametrize("limit", [{}, {"calibrate": True}])
+def test_a_result_is_small_plain_data_even_while_it_runs(limit):
+    live = calib.Monitor("unit-root", horizon=250, progress=lambda *_: None, **limit)
+    stored = pickle.dumps(live.update(changing()[:200]))
+    assert len(stored) < 12_000 and b"partial" not in stored and pickle.loads(stored) == live.result
+    own = calib.monitor(changing(), "unit-root", kernel=lambda z: np.exp(-z * z), calibrate=True)
+    assert pickle.loads(pickle.dumps(own)).to_dict() == own.to_dict()

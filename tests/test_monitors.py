@@ -11,9 +11,9 @@ from series import DETECTS, changing
 
 import calib
 from calib import monitors
+from calib.calibration import judge
+from calib.calibration.judge import Calibration
 from calib.reading.series import Series
-from calib.routing import track
-from calib.routing.calibration import Calibration
 
 
 def test_the_verdict_and_its_defaults():
@@ -134,6 +134,8 @@ def test_a_monitor_carries_on_after_an_observation_that_the_statistic_refuses():
 class Pauses:
     """A reader whose pipe pauses after each of these series."""
 
+    regressors = ()
+
     def __init__(self, *series):
         self.series = series
 
@@ -144,7 +146,7 @@ class Pauses:
 def test_a_pipe_is_calibrated_once_unless_its_past_is_read_anew(monkeypatch):
     y, rule = np.random.default_rng(1).standard_normal(100), {"horizon": 100, "calibrate": True}
     batch, made = calib.monitor(y, "unit-root", **rule), []
-    monkeypatch.setattr(track, "Calibration", lambda *plan: made.append(1) or Calibration(*plan))
+    monkeypatch.setattr(judge, "Calibration", lambda *plan: made.append(1) or Calibration(*plan))
     for first, calibrations in (y[:40], 1), (y[:40].round(), 2):
         made.clear()
         found = monitors.follow(Pauses(first, y[:41], y[:77], y), 0, "unit-root", rule)
@@ -159,6 +161,13 @@ def test_a_declared_code_is_missing_at_once_and_live():
     live = calib.Monitor("unit-root", horizon=100, missing=[-99.99, -999])
     with pytest.raises(calib.CalibError, match="Observation 1 is missing"):
         live.update(-999)
+
+
+def test_a_live_monitor_notes_a_code_as_the_batch_one_does():
+    y, live = [*GOOD[:20], -999, *GOOD[20:25]], calib.Monitor("unit-root", horizon=100, limit=1)
+    notes = [live.update(value).notes for value in y]
+    assert notes[19] == () and "missing=-999" in notes[20][0]
+    assert notes[-1] == calib.monitor(y, "unit-root", horizon=100, limit=1).notes
 
 
 def test_live_labels_give_the_frequency_and_must_run_forwards():

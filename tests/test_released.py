@@ -74,14 +74,22 @@ def test_a_key_that_is_gone_or_has_changed_its_type_is_caught():
 
 
 def without_what_is_found_on_first_use(result, printed):
-    """Today's tables and models find these, so they agree within their errors and no closer."""
+    """Today's tables and today's fit find these.
+
+    So a p-value agrees within its error, and a false-alarm rate is that of a new monitor.
+    """
     rest = dict(printed)
-    for name in "pvalue", "false_alarm_rate":
-        value, stderr = rest.get(name), rest.get(f"{name}_stderr")
-        if value is not None:
-            error = np.hypot(stderr, getattr(result, f"{name}_stderr"))
-            assert abs(getattr(result, name) - value) <= 4 * error
-            del rest[name], rest[f"{name}_stderr"]
+    if rest["pvalue"] is not None:
+        error = np.hypot(rest.pop("pvalue_stderr"), result.pvalue_stderr)
+        assert abs(result.pvalue - rest.pop("pvalue")) <= 4 * error
+    if rest.get("false_alarm_rate") is not None:
+        rule = {name: rest[name] for name in ("horizon", "bandwidth", "start", "detrend", "finite")}
+        new = calib.monitor(
+            result.series, result.detect, **rule, paths=256 if rest["finite"] else None
+        )
+        error = np.hypot(new.false_alarm_rate_stderr, result.false_alarm_rate_stderr)
+        assert abs(result.false_alarm_rate - new.false_alarm_rate) <= 4 * error
+        del rest["false_alarm_rate"], rest["false_alarm_rate_stderr"]
     if model := rest.pop("model", None):
         assert lost_keys(model, result.to_dict()["model"]) == []
     assert {note for note in rest.pop("notes") if "false alarms" not in note} <= set(result.notes)

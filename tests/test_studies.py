@@ -70,6 +70,13 @@ def test_a_study_takes_the_asymptotic_or_the_finite_limit():
     assert abs(finite.signal_probability - 0.05) < 4 * finite.signal_probability_stderr
 
 
+def test_a_study_says_when_its_default_rule_is_not_that_of_monitor():
+    told, untold = (
+        calib.study("unit-root", paths=2**16, detrend=d, **RULE) for d in ("none", None)
+    )
+    assert untold.notes[:-1] == told.notes and "--detrend running-mean" in untold.notes[-1]
+
+
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
@@ -80,6 +87,7 @@ def test_a_study_takes_the_asymptotic_or_the_finite_limit():
         ({"df": 1}, "finite variance"),
         ({"horizon": 10**6}, "10,000"),
         ({"limit": 0.1, "alpha": 0.1}, "only one"),
+        ({"series": np.ones((10, 60))}, "10 rows.*at least 64.*more rows"),
         ({"series": np.ones((100, 59))}, "shape"),
         ({"series": np.full((100, 60), np.nan)}, "NaN"),
         ({"series": np.ones((100, 60)), "detrend": "running-mean"}, "constant"),

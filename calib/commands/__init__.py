@@ -17,6 +17,7 @@ _COMMANDS = (
     "limit",
     "pvalue",
     "monitor",
+    "screen",
     "runlength",
     "study",
     "paths",

@@ -15,6 +15,7 @@ from calib.reading.reader import Reader
 @click.command("monitor")
 @click.argument("file")
 @options.rule(detrend="running-mean")
+@reader_options.regressors_option
 @reader_options.reader
 @options.source
 @options.simulation
@@ -32,6 +33,7 @@ def command(file: str, detect: str, plot: Path | None, as_json: bool, **given: A
 
     The default limit assumes a long series with errors of constant variance. --calibrate fits a
     model to the observations up to the start, and makes --alpha hold for series of that model.
+    After its signal comes an account of what changed, and when. --regressors needs it.
 
     \b
     Example:

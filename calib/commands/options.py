@@ -105,8 +105,13 @@ design = together(
 )
 
 
-def rule(detrend: str) -> Decorator:
-    """The options of a rule on data, with this default detrending."""
+def rule(detrend: str, calibrated: bool = False) -> Decorator:
+    """The options of a rule on data, with this default detrending; its limit may be settled."""
+    limits = (
+        value("--limit", "A control limit of your own, instead of --alpha."),
+        switch("--calibrate", "Set the limit by simulating series like this one; recommended."),
+        _FINITE,
+    )
     return together(
         word("--detect", "stationarity or unit-root.", required=True),
         _COUNTS,
@@ -115,10 +120,9 @@ def rule(detrend: str) -> Decorator:
         _KERNEL,
         word("--detrend", f"{_DETRENDS}; default {detrend}."),
         _LAGS,
+        value("--period", "Take out a season of so many observations, such as 12 for months.", "N"),
         value("--alpha", "The false-alarm rate; default 0.05."),
-        value("--limit", "A control limit of your own, instead of --alpha."),
-        switch("--calibrate", "Set the limit by simulating series like this one; recommended."),
-        _FINITE,
+        *(() if calibrated else limits),
     )
 
 

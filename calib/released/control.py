@@ -1,5 +1,5 @@
 """`calib.control`, where pickled monitors look for their limit."""
 
-from calib.routing.control import Control, RuleOptions
+from calib.monitoring.control import Control, RuleOptions
 
 __all__ = ["Control", "RuleOptions"]

@@ -3,6 +3,7 @@
 from calib.results.base import Result, plain
 from calib.results.monitoring import Fitted, Monitoring
 from calib.results.runs import Paths, RunLength, Study
+from calib.results.screening import Screening
 from calib.results.values import Limit, PValue
 
 __all__ = [
@@ -13,6 +14,7 @@ __all__ = [
     "Paths",
     "Result",
     "RunLength",
+    "Screening",
     "Study",
     "plain",
 ]

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -15,14 +15,48 @@ from calib.results.base import (
     probability_text,
 )
 from calib.results.values import PValue
-from calib.spec.arrays import Float
+from calib.spec.arrays import Fields, Float
 from calib.spec.digits import plus_minus
 from calib.spec.extras import require
+from calib.spec.tails import Tail
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
+    from calib.diagnosis import Change
     from calib.results.plots.canvas import Given
+
+Found = TypeVar("Found")
+Finding: TypeAlias = Found | Callable[[], Found]
+"""A value, or a plain record of inputs that gives it when it is called."""
+_FINDINGS = {
+    "_test": "_tested",
+    "_assess": "_fitted",
+    "_search": "outliers",
+    "_inquest": "change",
+    "_remarks": "_remarked",
+}
+"""The fields that hold a finding, and where each is kept once it has been read."""
+_MOST_LISTED = 10
+
+
+def _found(finding: Finding[Found]) -> Found:
+    return finding() if callable(finding) else finding
+
+
+def change_fields(change: "Change | None", labels: Any) -> Fields:
+    """A diagnosis as the fields of a result, which are all None if there is none."""
+    names = "kind", "probabilities", "settled", "at", "first", "last"
+    found = {f"change_{name}": getattr(change, name, None) for name in names}
+    for name, date in ("label", "at"), ("first_label", "first"), ("last_label", "last"):
+        is_dated = change is not None and labels is not None
+        found[f"change_{name}"] = labels[getattr(change, date) - 1] if is_dated else None
+    return found
+
+
+def _of_change(name: str, text: str) -> property:
+    return property(lambda result: change_fields(result.change, result.labels)[name], doc=text)
 
 
 class Fitted(NamedTuple):
@@ -61,18 +95,63 @@ class Monitoring(Result):
     statistic: Float[np.ndarray, " observation"]
     series: Float[np.ndarray, " observation"] = field(metadata=PYTHON_ONLY)
     labels: Any = field(metadata=PYTHON_ONLY)
-    _test: Callable[[], PValue] | None = field(metadata=PYTHON_ONLY)
-    _assess: Callable[[], Fitted] | None = field(default=None, metadata=PYTHON_ONLY)
+    period: int | None = None
+    season: tuple[float, ...] | None = None
+    """The effect of each season, from that of the first observation on. They sum to 0."""
+    regressors: tuple[str, ...] | None = None
+    """Their names."""
+    coefficients: dict[str, float] | None = None
+    """Of the regressors, by name. Like the rest of that fit, they are None before the start."""
+    intercept: float | None = None
+    regressor_values: Float[np.ndarray, "observation regressor"] | None = field(
+        default=None, metadata=PYTHON_ONLY
+    )
+    residuals: Float[np.ndarray, " observation"] | None = field(default=None, metadata=PYTHON_ONLY)
+    """What the rule saw, if a season or regressors were taken out of the series."""
+    # These may need a simulation or a pass over the series, which a live monitor does not wait for.
+    _test: Finding[PValue | None] = field(default=None, metadata=PYTHON_ONLY)
+    _assess: Finding[Fitted | None] = field(default=None, metadata=PYTHON_ONLY)
+    _search: Finding[tuple[int, ...] | None] = field(default=None, metadata=PYTHON_ONLY)
+    _inquest: "Finding[Change | None]" = field(default=None, metadata=PYTHON_ONLY)
+    _remarks: Finding[tuple[str, ...]] = field(default=(), metadata=PYTHON_ONLY)
+
+    @cached_property
+    def _tested(self) -> PValue | None:
+        return _found(self._test)
 
     @cached_property
     def _fitted(self) -> Fitted:
-        # Found on first use, like the p-value.
-        return self._assess() if self._assess else Fitted()
+        return _found(self._assess) or Fitted()
+
+    @cached_property
+    def _remarked(self) -> tuple[str, ...]:
+        return _found(self._remarks)
+
+    @cached_property
+    def outliers(self) -> tuple[int, ...] | None:
+        """The observations that a calibration has treated as outliers."""
+        return _found(self._search)
+
+    @cached_property
+    def change(self) -> "Change | None":
+        """What changed, and when; None unless a calibrated limit has signalled."""
+        return _found(self._inquest)
+
+    def __getstate__(self) -> Fields:
+        # A kernel function may not survive the pickle, and the findings would need it.
+        is_due = callable(self.design.kernel)
+        due = {name: kept for name, kept in _FINDINGS.items() if is_due or kept in vars(self)}
+        found = {name: getattr(self, kept) for name, kept in due.items()}
+        return vars(self) | found
+
+    def __setstate__(self, state: Fields) -> None:
+        # Earlier releases kept functions with their arguments, which give today's findings.
+        vars(self).update({k: v() if isinstance(v, partial) else v for k, v in state.items()})
 
     @property  # type: ignore[misc]
     def notes(self) -> tuple[str, ...]:
         """Those that the result was made with, and those that come with the fitted model."""
-        notes = (*vars(self)["notes"], *self._fitted.notes)
+        notes = (*vars(self)["notes"], *self._remarked, *self._fitted.notes)
         if self.observations > (horizon := self.design.horizon or 0):
             notes += (
                 f"The series has {self.observations} observations; only the first {horizon}, up "
@@ -100,10 +179,21 @@ class Monitoring(Result):
         """Its Monte-Carlo error, which takes the model as given."""
         return self._fitted.false_alarm_rate_stderr
 
-    @cached_property
-    def _tested(self) -> PValue | None:
-        # Found on first use: it may need a simulation, which a live monitor should not wait for.
-        return self._test() if self._test else None
+    @property
+    def outlier_labels(self) -> tuple[Any, ...] | None:
+        if self.outliers is None or self.labels is None:
+            return None
+        return tuple(self.labels[at - 1] for at in self.outliers)
+
+    change_kind = _of_change("change_kind", "The likeliest kind of change.")
+    change_probabilities = _of_change("change_probabilities", "The probability of each kind.")
+    change_settled = _of_change("change_settled", "Whether the data can tell the kind yet.")
+    change_at = _of_change("change_at", "The likeliest first changed observation.")
+    change_first = _of_change("change_first", "The beginning of a 90% interval for `change_at`.")
+    change_last = _of_change("change_last", "The end of that interval.")
+    change_label = _of_change("change_label", "The label of `change_at`.")
+    change_first_label = _of_change("change_first_label", "The label of `change_first`.")
+    change_last_label = _of_change("change_last_label", "The label of `change_last`.")
 
     @property
     def pvalue(self) -> float | None:
@@ -142,9 +232,39 @@ class Monitoring(Result):
     def to_dict(self) -> dict[str, Any]:
         test = {"pvalue": self.pvalue, "pvalue_stderr": self.pvalue_stderr, "bound": self.bound}
         ends = "first_value", "last_value", "first_label", "last_label"
-        fitted = "false_alarm_rate", "false_alarm_rate_stderr", "model"
+        fitted = (
+            "false_alarm_rate",
+            "false_alarm_rate_stderr",
+            "model",
+            "outliers",
+            "outlier_labels",
+        )
         own = super().to_dict() | plain({name: getattr(self, name) for name in (*ends, *fitted)})
+        own |= plain(change_fields(self.change, self.labels))
         return {"signal": self.signal, "signal_at": self.signal_at, **test, **own}
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A pandas frame with a row for each observation, under its label or else its number.
+
+        `limit` is NaN where the rule does not watch, and `signal` is true from the signal on.
+        """
+        require("pandas", "to_frame")
+        import pandas as pd
+
+        n, index = np.arange(1, self.observations + 1), self.labels
+        if not isinstance(index, pd.Index):
+            index = pd.Index(n, name="observation") if index is None else pd.Index(list(index))
+        columns: Fields = {"value": self.series}
+        if self.residuals is not None:
+            columns["residual"] = self.residuals
+        is_watched = (n >= (self.design.start or 1)) & (n <= (self.design.horizon or 0))
+        limits = (
+            np.where(is_watched, self.limit or np.nan, np.nan)
+            if self.limits is None
+            else self.limits
+        )
+        columns |= {"statistic": self.statistic, "limit": limits}
+        return pd.DataFrame(columns | {"signal": n >= (self.signal_at or np.inf)}, index)
 
     def plot(self, ax: "Given" = None) -> "Figure":
         """Draw the series above its statistic and limit.
@@ -162,7 +282,7 @@ class Monitoring(Result):
         found = "stationarity" if self.detect == "stationarity" else "a unit root"
         if self.signal_at is not None:
             label = "" if self.signal_label is None else f" ({self.signal_label})"
-            way = "below" if design.tail == "lower" else "above"
+            way = Tail(design.tail).way
             return (
                 f"Signal of {found} at observation {self.signal_at}{label}: "
                 f"the statistic, {self.statistic[self.signal_at - 1]:.4g}, is {way} the limit."
@@ -201,11 +321,35 @@ class Monitoring(Result):
 
     def _model_line(self, model: dict[str, Any]) -> str:
         what = "the steps of " if model["differenced"] else ""
-        coefficients = ", ".join(f"{round(c, 2) + 0.0:g}" for c in model["coefficients"])
+        # A seasonal model is mostly zeros, which are left out.
+        at = "" if all(model["coefficients"]) else " at lag {}"
+        lags = ((lag, c) for lag, c in enumerate(model["coefficients"], 1) if c)
+        coefficients = ", ".join(f"{round(c, 2) + 0.0:g}{at.format(lag)}" for lag, c in lags)
         return (
             f"model: AR({model['order']}) with coefficients {coefficients}, fitted to {what}the "
             f"first {model['observations']} observations"
         )
+
+    def _outlier_lines(self) -> list[str]:
+        if not self.outliers:
+            return []
+        labels = self.outlier_labels or [None] * len(self.outliers)
+        pairs = zip(self.outliers[:_MOST_LISTED], labels, strict=False)
+        listed = ", ".join(str(at) if label is None else f"{at} ({label})" for at, label in pairs)
+        if len(self.outliers) > _MOST_LISTED:
+            listed += f" and {len(self.outliers) - _MOST_LISTED} more"
+        which = "observations" if len(self.outliers) > 1 else "observation"
+        return [f"outliers: {which} {listed}; the limit allows for them"]
+
+    def _regression_lines(self) -> list[str]:
+        lines, when = [], f"fitted to the first {self.design.start} observations"
+        if self.coefficients:
+            slopes = ", ".join(f"{name} {value:.4g}" for name, value in self.coefficients.items())
+            lines.append(f"regressors: {slopes}, with the intercept {self.intercept:.4g}, {when}")
+        if self.season:
+            extent = f"{min(self.season):.3g} to {max(self.season):.3g}"
+            lines.append(f"season: period {self.period}, with effects from {extent}, {when}")
+        return lines
 
     def _when(self) -> str:
         return "the signal" if self.signal else "the last observation monitored"
@@ -213,14 +357,17 @@ class Monitoring(Result):
     def _lines(self) -> list[str]:
         horizon = self.design.horizon or 0
         null = "has a unit root" if self.detect == "stationarity" else "is stationary"
-        lines = [f"Null hypothesis: the series {null}.", self.verdict(), *self._limit_lines()]
+        lines = [f"Null hypothesis: the series {null}.", self.verdict()]
+        if self.change is not None:
+            lines.append(self.change.describe(self.labels))
+        lines += self._limit_lines()
         if self.pvalue is not None and self.pvalue_stderr is not None:
             early = self.observations < horizon
             text = probability_text(self.pvalue, self.pvalue_stderr, self.bound)
             lines.append(f"p-value: {text}" + (" so far; it can only fall" if early else ""))
         if self.model is not None:
             lines.append(self._model_line(self.model))
-        lines.append(self._series_line())
+        lines += [*self._outlier_lines(), *self._regression_lines(), self._series_line()]
         if self.lag is not None:
             lines.append(f"lag: {self.lag} at {self._when()}")
         return lines

@@ -81,12 +81,18 @@ class Study(RunLength):
     limit_stderr: float | None
     limit_source: str
     alpha: float | None
+    period: int | None = None
+    regressors: tuple[str, ...] | None = None
 
     def _lines(self) -> list[str]:
         model = ", ".join(f"{name} = {value}" for name, value in self.model.items())
         limit = limit_text(
             self.limit, self.limit_stderr, self.limit_source, self.alpha, self.design
         )
+        if self.period:
+            model += f", less a season of {self.period}"
+        if self.regressors:
+            model += f", less its fit on {', '.join(self.regressors)}"
         return [self._line(), f"series: {model}", f"limit: {limit}"]
 
 

@@ -15,6 +15,8 @@ import numpy as np
 from calib.errors import CalibError
 from calib.laws.rule import Rule
 from calib.rules import statistics
+from calib.rules.arithmetic import Host
+from calib.rules.blocks import BlockStatistic
 from calib.spec import fits, lags
 from calib.spec.arrays import Numbers
 from calib.spec.fits import Fit, Ordinals, Values
@@ -25,6 +27,8 @@ ROUNDING = 8 * _EPSILON
 """Residuals below this share of the series' size are the rounding of its values."""
 _DIRECT = 128
 """Up to this many weights, or outputs, a plain convolution is faster than an FFT."""
+_SHORT, _LEAP = 256, 16
+"""Up to this many observations, a fit serves a sample so many times its own."""
 
 cumsum = partial(np.cumsum, axis=0)
 
@@ -116,8 +120,8 @@ def statistic(values: np.ndarray, rule: Rule, first: int = 1) -> np.ndarray:
     refitted = fits.running_terms(rule.detrend)
     low = max(first - 1, refitted)
     while low < len(raw):
-        # A running fit is renewed whenever the sample has doubled, from the past alone.
-        high = min(2 * low, len(raw)) if running else len(raw)
+        # A running fit is renewed from the past alone, whenever a sample that is not short doubles.
+        high = min(max(2 * low, min(_SHORT, _LEAP * low)), len(raw)) if running else len(raw)
         i = counter[:high]
         y = centred(raw[:high], terms, low + 1 if running else high)
         fit = fits.running_fit(y, i, refitted, cumsum)
@@ -129,3 +133,19 @@ def statistic(values: np.ndarray, rule: Rule, first: int = 1) -> np.ndarray:
         np.divide(above, below, out=result[low:high], where=squares > noise[low:high])
         low = high
     return result[first - 1 :, 0]
+
+
+def of_many(y: np.ndarray, rule: Rule) -> np.ndarray:
+    """The statistic of each column, as simulations find it: quickly, and without those checks."""
+    upto = len(y) if fits.is_full_sample(rule.detrend) else rule.start
+    y = np.ldexp(y, -np.frexp(np.abs(y[:upto]).max(axis=0))[1])
+    blocks, ops = BlockStatistic.of(rule, "float64"), Host()
+    padded = np.pad(
+        centred(y, fits.TERMS[rule.detrend], upto), ((0, -len(y) % blocks.size), (0, 0))
+    )
+    memory, found = blocks.empty(ops, y.shape[1]), []
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for number, rows in enumerate(padded.reshape(-1, blocks.size, y.shape[1])):
+            memory, values = blocks.step(ops, memory, number, rows)
+            found.append(values)
+    return np.concatenate(found)[: len(y)]

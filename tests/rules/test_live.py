@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from series import DETECTS, changing
 
 import calib
-from calib.routing.control import rule_design
+from calib.laws.requests import make_rule
 from calib.rules import evaluate, live
 
 
@@ -24,7 +24,7 @@ from calib.rules import evaluate, live
 def test_it_is_the_definition_even_after_an_outlier(size, zeta, kernel, detrend, lags, outlier):
     y, rule = changing(size, size), {"kernel": kernel, "detrend": detrend, "lags": lags}
     y[size // 2 : size // 2 + 2] += outlier, -outlier / 2
-    design = rule_design(DETECTS[bool(lags)], {"horizon": size, "zeta": zeta, "start": 15, **rule})
+    design = make_rule(DETECTS[bool(lags)], {"horizon": size, "zeta": zeta, "start": 15, **rule})
     statistic = live.LiveStatistic(design)
     found = np.array([statistic.at(y[:n]) for n in range(1, size + 1)])
     every = np.arange(4, size + 1, size // 20)

@@ -7,6 +7,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from calib.diagnosis import Change
 from calib.results.monitoring import Monitoring
 from calib.results.plots.canvas import (
     BLUE,
@@ -18,7 +19,10 @@ from calib.results.plots.canvas import (
     logarithmic,
     panels,
 )
+from calib.results.screening import Screened
 from calib.spec.tails import Tail
+
+_AMBER = "#d98e04"
 
 
 def _draw_limit(axes: Axes, result: Monitoring) -> np.ndarray:
@@ -48,7 +52,7 @@ def _draw_statistic(axes: Axes, result: Monitoring, start: int, horizon: int) ->
         axes.set_ylim(0, 1.2 * shown.max())
 
 
-def label_time(axes: Axes, result: Monitoring, last: int) -> None:
+def label_time(axes: Axes, result: Monitoring | Screened, last: int) -> None:
     """Number the observations up to `last`, with their labels below."""
     labels = [] if result.labels is None else result.labels
 
@@ -60,6 +64,16 @@ def label_time(axes: Axes, result: Monitoring, last: int) -> None:
     ticks = [int(n) for n in places if 1 <= n <= last]
     axes.set_xticks(ticks, [tick(n) for n in ticks])
     axes.set(xlabel="observation", xlim=(1, last))
+
+
+def shade_change(axes: Axes, change: Change, is_named: bool) -> None:
+    """The interval in which the change began, and the likeliest observation."""
+    kind = f"{change.kind}{'' if change.settled else '?'}"
+    label = f"{kind} from {change.at} ({change.first} to {change.last})" if is_named else None
+    axes.axvspan(
+        change.first - 0.5, change.last + 0.5, color=_AMBER, alpha=0.25, linewidth=0, label=label
+    )
+    axes.axvline(change.at, color=_AMBER, linewidth=1)
 
 
 def monitoring(result: Monitoring, ax: Given = None) -> Figure:
@@ -74,8 +88,20 @@ def monitoring(result: Monitoring, ax: Given = None) -> Figure:
     with panels(fill(result.verdict(), 100), ax, rows=2, size=(8, 5.4), sharex=True) as grid:
         top, bottom = grid[0], grid[-1]
         if top is not bottom:
-            top.plot(np.arange(1, result.observations + 1), result.series, color=BLUE, linewidth=1)
-            top.set_ylabel(fill((result.column or "series")[:80], 28))
+            watched, name = result.series, (result.column or "series")[:80]
+            if result.residuals is not None:
+                watched, name = result.residuals, f"residual of {name}"
+            top.plot(np.arange(1, result.observations + 1), watched, color=BLUE, linewidth=1)
+            top.set_ylabel(fill(name, 28))
+            rows = np.array(result.outliers or (), int)
+            top.plot(
+                rows,
+                watched[rows - 1],
+                "o",
+                color=RED,
+                fillstyle="none",
+                label="outlier" * bool(len(rows)),
+            )
         _draw_statistic(bottom, result, start, horizon)
         label_time(bottom, result, max(result.observations, horizon))
         for axes in grid:
@@ -84,9 +110,11 @@ def monitoring(result: Monitoring, ax: Given = None) -> Figure:
                 if at:
                     label = f"{name} at {at}" if axes is bottom else None
                     axes.axvline(at, color=colour, linestyle=style, linewidth=1.2, label=label)
+            if result.change is not None:
+                shade_change(axes, result.change, axes is bottom)
             as_text(axes)
         if ax is None:
-            figure_of(bottom).legend(loc="outside lower center", ncols=4)
+            figure_of(bottom).legend(loc="outside lower center", ncols=5)
         else:
             bottom.legend()
     return figure_of(bottom)

@@ -1,9 +1,9 @@
-"""A limit for each observation, which spends α evenly and uses no later observation.
+"""`calib.rules.spending`: the simulated series in a running monitor that 67daeeb pickled.
 
-See docs/calibration.md#the-limit. The time from the start to the horizon is cut into windows. The
-limit at n stops a window's share of the simulated series, judged by their peaks over the window
-that ends at n, among those that earlier windows have not stopped. Each n within a window has its
-own chain of earlier windows; that chain is its phase.
+Its p-value is found from them by that release's method. The time from the start to the horizon is
+cut into windows. The limit at n stops a window's share of the simulated series, judged by their
+peaks over the window that ends at n, among those that earlier windows have not stopped. Each n
+within a window has its own chain of earlier windows; that chain is its phase.
 """
 
 import math
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calib.spec.arrays import Bool, Float, Int, Numbers
+from calib.spec.arrays import Bool, Float, Int
 
 _WINDOWS = 4
 """More would follow a change sooner, but each would rest on fewer simulated series."""
@@ -116,79 +116,3 @@ class Record(NamedTuple):
         value = math.sqrt(low * high)
         quota = self.schedule.quota(value, times).max()
         return value, value * math.sqrt((1 - value) / quota), None
-
-
-class Boundary:
-    """The limits of one series, found as the simulated statistics come in.
-
-    The statistics become scores, with mean 0 and variance 1 at each time and a signal upwards, so
-    that peaks can be taken over a window in which the errors' variance changes.
-    """
-
-    def __init__(self, schedule: Schedule, alpha: float, tail: str) -> None:
-        self._schedule, self._alpha, self._upper = schedule, alpha, tail == "upper"
-        self._peaks = np.empty(schedule, np.float32)
-        self._scores = np.empty(schedule.times)
-        self._stopped = np.zeros((schedule.width, schedule.paths), bool)
-        self._window = np.full((schedule.width, schedule.paths), _STOPPED, np.float32)
-        """Before the phase: this window's scores. From it on: the last one's peaks to its end."""
-        self._so_far = self._window[0].copy()
-        self._time = 0
-
-    def _symmetric(self, statistic: np.ndarray, typical: Numbers) -> np.ndarray:
-        """A root or a logarithm, which removes most of the skew. Rounding can leave values ≤ 0."""
-        positive = np.maximum(statistic, typical * np.finfo(np.float32).eps)
-        return np.sqrt(positive) if self._upper else -np.log(positive)
-
-    def _restored(self, symmetric: ByTime) -> ByTime:
-        return symmetric**2 if self._upper else np.exp(-symmetric)
-
-    def _add_peak(self, scores: Float[np.ndarray, " path"]) -> None:
-        """Record each path's highest score in the window that ends now."""
-        window, phase = self._window, self._time % self._schedule.width
-        window[phase] = scores
-        np.maximum(self._so_far, scores, out=self._so_far)
-        if phase + 1 < len(window):
-            np.maximum(self._so_far, window[phase + 1], out=self._peaks[self._time])
-        else:
-            self._peaks[self._time], self._so_far[:] = self._so_far, _STOPPED
-            for row in range(len(window) - 2, -1, -1):
-                np.maximum(window[row], window[row + 1], out=window[row])
-        self._time += 1
-
-    def _levels(self, scores: Rows) -> Float[np.ndarray, "2 time"]:
-        """The limits as scores, and their standard errors, for times that are in one window."""
-        first, phase = self._time, self._time % self._schedule.width
-        for row in scores:
-            self._add_peak(row)
-        quota = self._schedule.quota(self._alpha, np.arange(first, self._time))
-        stopped = self._stopped[phase : phase + len(scores)]
-        level, ordered = _stop(self._peaks[first : self._time], stopped, quota)
-        # The count of series above a fixed level is binomial; the slope turns that into a score.
-        spread = np.sqrt(quota * (1 - self._alpha))
-        high, low = np.maximum(quota - spread, 1), quota + spread
-        slope = (_ranked(ordered, high) - _ranked(ordered, low)) / (low - high)
-        return np.stack([level, slope * spread])
-
-    def extend(self, simulated: Rows, observed: ByTime) -> tuple[ByTime, ByTime]:
-        """The limits at the next times, and their standard errors."""
-        typical = simulated.mean(axis=1, keepdims=True)
-        scores = self._symmetric(simulated, typical)
-        centre = scores.mean(axis=1)
-        scores -= centre[:, None]
-        scale = np.sqrt(np.mean(scores**2, axis=1))
-        scores /= scale[:, None]
-        first, width = self._time, self._schedule.width
-        own = self._symmetric(observed, np.finfo(float).tiny)
-        self._scores[first : first + len(own)] = (own - centre) / scale
-        parts = np.split(scores, range(width - first % width, len(scores), width))
-        level, error = np.hstack([self._levels(part) for part in parts])
-        limit, above, below = (
-            self._restored(centre + scale * score)
-            for score in (level, level + error, level - error)
-        )
-        return limit, np.abs(above - below) / 2
-
-    def record(self) -> Record:
-        """The times so far. Later ones leave it as it is."""
-        return Record(self._schedule, self._peaks[: self._time], self._scores[: self._time])

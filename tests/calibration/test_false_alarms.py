@@ -9,9 +9,8 @@ from scipy import signal
 from series import changing
 
 import calib
-from calib.rules import false_alarms
-from calib.rules.autoregression import Autoregression
-from calib.rules.null import NullModel
+from calib.calibration import false_alarms
+from calib.laws.requests import rule_of
 
 
 def autoregressive(phi, shape, seed=0):
@@ -19,17 +18,16 @@ def autoregressive(phi, shape, seed=0):
     return signal.lfilter([1], [1, -phi], noise, axis=0)[100:]
 
 
-def known(phi, design):
-    """The model that an endless sample would give, with errors of one size."""
-    model = NullModel(design, Autoregression(np.array([phi]), 10**9, 1), ())
-    object.__setattr__(model, "error_sizes", lambda values: np.ones(len(values)))
-    return model
+def true_rate(phi, found):
+    """With the model that an endless sample would give, and errors of one size."""
+    known = false_alarms.Known.plain(np.array([phi]), np.ones(found.observations))
+    return false_alarms.rate(rule_of(found.design), known, found.limit, 0.05, False, 0)
 
 
 @pytest.mark.parametrize(("phi", "reference"), [(0, 0.014), (0.5, 0.053), (0.8, 0.327)])
 def test_with_the_true_model_it_is_the_rate_of_an_independent_simulation(phi, reference):
     found = calib.monitor(changing(), "unit-root")
-    rate = false_alarms.rate(known(phi, found.design), found.series, found.limit, 0.05, 0)
+    rate = true_rate(phi, found)
     assert abs(rate - reference) < 4 * (reference * (1 - reference) * 2 / 4000) ** 0.5
 
 
@@ -42,7 +40,7 @@ def test_longer_steps_give_the_rate_of_the_series_itself(detect, phi):
     found = calib.monitor(y[:, 0], detect)
     rule = {"horizon": 1500, "zeta": 5, "kappa": 0.3, "detrend": "running-mean"}
     real = calib.study(detect, series=y.T, limit=found.limit, **rule).signal_probability
-    rate = false_alarms.rate(known(phi, found.design), found.series, found.limit, 0.05, 0)
+    rate = true_rate(phi, found)
     assert abs(rate - real) < 4 * (real * (1 - real) * (1 / 2000 + 2 / 4096)) ** 0.5
 
 
@@ -59,6 +57,13 @@ def test_a_change_of_variance_counts_and_a_change_to_a_unit_root_does_not():
         assert (abs(np.mean(rates) - reference) < 4 * error) == is_high
     assert np.median(rates) < quiet
     assert oracles.run_lengths(walks, 50, 75, limit, detrend="running-mean", lags="m4")[0].all()
+
+
+def test_an_outlier_does_not_hide_the_autocorrelation_that_raises_the_rate():
+    y = autoregressive(0.8, (250,))
+    y[40] += 10
+    assert calib.monitor(y, "unit-root").false_alarm_rate > 0.1
+    assert calib.monitor(y, "unit-root").model["coefficients"][0] > 0.6
 
 
 def test_the_notes_say_what_the_rate_means():
@@ -90,8 +95,8 @@ def test_there_is_no_rate_for_a_given_limit_or_without_a_model():
 
 def test_a_live_monitor_estimates_at_the_start_the_signal_and_the_horizon(monkeypatch):
     y, live, seen = changing(), calib.Monitor("unit-root", horizon=250), []
-    batch, rate = calib.monitor(y, "unit-root").to_dict(), false_alarms.rate
-    monkeypatch.setattr(false_alarms, "rate", lambda *a: seen.append(len(a[1])) or rate(*a))
+    batch, of = calib.monitor(y, "unit-root").to_dict(), false_alarms.Known.of
+    monkeypatch.setattr(false_alarms.Known, "of", lambda *a: seen.append(len(a[1])) or of(*a))
     rates = [live.update(value).false_alarm_rate for value in y]
     assert seen == [75, live.signal_at, 250] and rates[73] is None
     assert rates[-1] == batch["false_alarm_rate"]

@@ -9,13 +9,14 @@ import numpy as np
 class Growing:
     """An array that is added to in constant time. Earlier `values` stay as they were."""
 
-    def __init__(self, dtype: Any = float) -> None:
-        self._room = self.values = np.empty(0, dtype)
+    def __init__(self, dtype: type = float, row: tuple[int, ...] = ()) -> None:
+        self.values: np.ndarray = np.empty((0, *row), dtype)
+        self._room = self.values
 
     def extend(self, new: np.ndarray) -> None:
         old, count = len(self.values), len(self.values) + len(new)
         if count > len(self._room):
-            self._room = np.empty(max(count, 2 * old), self._room.dtype)
+            self._room = np.empty((max(count, 2 * old), *self._room.shape[1:]), self._room.dtype)
             self._room[:old] = self.values
         self._room[old:count] = new
         self.values = self._room[:count]

@@ -1,0 +1,128 @@
+"""The errors that the simulated series get, each from the observations up to its own time.
+
+See docs/calibration.md#the-errors.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from calib.calibration import outliers
+from calib.calibration.autoregression import whitened
+from calib.calibration.fit import Null, has_unit_root, widening
+from calib.calibration.regression import Columns, Panel, fitted
+from calib.rules import evaluate
+from calib.rules.carry import Carry
+from calib.spec import fits
+from calib.spec.arrays import Bool, Float, Int
+
+ByTime = Float[np.ndarray, "time series"]
+
+_RECENT = 32
+"""Over this many observations, errors are checked for the persistence of the alternative."""
+
+
+class Errors(NamedTuple):
+    """The error at a time is `drive` ± `size`, with the random sign of the time `owner`."""
+
+    size: ByTime
+    drive: ByTime
+    owner: Int[np.ndarray, "time series"]
+
+
+def _window(carry: Carry, x: ByTime, rows: int) -> ByTime:
+    return np.asarray(carry.window(x, rows))
+
+
+def _without_persistence(carry: Carry, errors: ByTime, before: ByTime, most: np.ndarray) -> ByTime:
+    """The errors, less what the level `before` each has lately been seen to predict of them.
+
+    After a change to a unit root the errors of the old model grow with the level. Taken for
+    volatility, they would raise the limit and hide the change. The slope is estimated from the
+    past, and is shrunk by two standard errors, so that it is mostly 0 under the null hypothesis.
+    """
+
+    def recent(products: ByTime) -> ByTime:
+        seen = _window(carry, products, _RECENT)
+        sums = seen.cumsum(axis=0) - seen
+        return sums[_RECENT:] - sums[:-_RECENT]
+
+    squares, cross = recent(before**2), recent(before * errors)
+    # Both are slopes times `squares`, which is 0 where the series has stood still.
+    residual = np.maximum(squares * recent(errors**2) - cross**2, 0)
+    shrunk = cross - 2 * np.sqrt(residual / (_RECENT - 1))
+    slope = np.divide(shrunk, squares, out=np.zeros_like(shrunk), where=squares > 0)
+    return errors - slope.clip(0, most) * before
+
+
+class ErrorFilter:
+    """Turns the observations of fitted series into `Errors`, in pieces of any length.
+
+    The first piece reaches the start at least. What is kept between pieces does not grow.
+    """
+
+    def __init__(self, null: Null) -> None:
+        self._null, self._past, self.count = null, null.past, 0
+        self._regressors, self._owner = null.terms.origin, np.zeros((1, len(null.unit)), int)
+        self._kept: list[fits.Values] = []
+        self._level = np.empty((0, len(null.unit)))
+        self._held = np.zeros(self._level.shape, bool)
+
+    def _residuals(self, carry: Carry, y: Panel, regressors: Columns) -> tuple[ByTime, ByTime]:
+        """What the regressors' steps explain of the autoregression's residuals, and the rest."""
+        null = self._null
+        self._level = null.level(y, regressors, self.count).T
+        if has_unit_root(null.rule):
+            self._level = np.diff(_window(carry, self._level, 1), axis=0)
+        seen = np.hstack([self._past, self._level.T])
+        moves = np.diff(regressors, axis=1, prepend=self._regressors) - null.mean_step
+        self._past, self._regressors = seen[:, y.shape[1] :], regressors[:, -1:]
+        drive = fitted(moves, null.loadings)
+        return drive.T, (whitened(seen, null.autoregression.predictor) - drive).T
+
+    def _variances(
+        self, carry: Carry, errors: ByTime, held: Bool[np.ndarray, "time series"]
+    ) -> ByTime:
+        """Of the ordinary errors: each one's own square, mixed with the average if skewed."""
+        null, is_walk = self._null, has_unit_root(self._null.rule)
+        i = self.count + np.arange(1.0, len(errors) + 1)[:, None]
+        is_later, terms = i > null.rule.start, max(null.terms.trend - is_walk, 0)
+
+        def detrended(x: ByTime) -> ByTime:
+            fit = fits.running_fit(x, i, terms, carry.cumsum)
+            return x - is_later * sum(c * i**power for power, c in enumerate(fit))
+
+        errors = detrended(errors * ~held)
+        if not is_walk:
+            before = _window(carry, detrended(self._level * ~held), 1)[:-1]
+            most = np.maximum(1 - null.autoregression.predictor.sum(axis=1), 0)
+            errors = np.where(is_later, _without_persistence(carry, errors, before, most), errors)
+        fitting = widening(null.rule.start, null.coefficients.shape[1])
+        squares = (errors * ~held * np.where(is_later, 1, fitting)) ** 2
+        average = carry.cumsum(squares) / i
+        if not self.count:
+            average[: null.rule.start] = average[null.rule.start - 1]
+        return squares + null.pooled.T * (average - squares)
+
+    def extend(self, y: Panel, regressors: Columns) -> Errors:
+        """The errors of the next observations."""
+        carry = Carry(np, evaluate.cumsum, self._kept)
+        drive, errors = self._residuals(carry, y, regressors)
+        is_shock = outliers.shocks(
+            _window(carry, errors, outliers.LOOKS_BACK), self._null.least_shock
+        )
+        # An outlier echoes in the next residual. A run of both keeps its shape, with one sign.
+        self._held = held = is_shock | _window(carry, is_shock, 1)[:-1]
+        time = self.count + np.arange(len(errors))[:, None]
+        opens = np.where(held & _window(carry, held, 1)[:-1], self._owner, time)
+        owner = np.maximum.accumulate(opens, axis=0)
+        size = np.where(held, errors, np.sqrt(self._variances(carry, errors, held)))
+        self._kept, self._owner, self.count = carry.kept, owner[-1:], self.count + len(errors)
+        return Errors(size, drive, owner)
+
+    def outliers(self, series: int = 0) -> list[int]:
+        """Those of the latest piece, counted from 1 within it."""
+        if not self._held[:, series].any():
+            return []
+        least, is_walk = self._null.least_shock[series, 0], has_unit_root(self._null.rule)
+        return outliers.named(self._level[:, series], self._held[:, series], least, is_walk)

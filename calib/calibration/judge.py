@@ -1,0 +1,79 @@
+"""One series against its calibrated limits, as its observations come."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from calib.calibration import spend
+from calib.calibration.batch import Batch, Inputs
+from calib.calibration.errors import ErrorFilter
+from calib.calibration.fit import Null, no_errors, too_wide
+from calib.calibration.plan import CalibrationPlan
+from calib.calibration.regression import Columns
+from calib.calibration.simulate import Removal
+from calib.calibration.spend import ByTime, Standing
+from calib.engine import devices
+
+
+class Looks(NamedTuple):
+    """What each of some observations, from the start on, has shown."""
+
+    limit: ByTime
+    limit_stderr: ByTime
+    pvalue: ByTime
+    """The smallest α at which it signals."""
+    pvalue_stderr: ByTime
+    score: ByTime
+
+
+class Calibration:
+    """The limits of one series. After an error it is of no more use."""
+
+    def __init__(
+        self, plan: CalibrationPlan, y: ByTime, regressors: Columns, period: int | None
+    ) -> None:
+        """Fit to a series that has reached the start. `extend` then takes it from its beginning."""
+        self._plan, self._null = plan, Null.of(y[None], regressors, plan.rule, period)
+        if self._null.is_exact[0]:
+            raise no_errors(plan.rule)
+        self._errors = ErrorFilter(self._null)
+        self._removal = Removal.of(plan.rule, self._null.terms, regressors)
+        generator = np.random.default_rng(plan.settings.seed)
+        device = devices.select(plan.settings.device)[0]
+        self._batch = Batch(self._null, plan.paths, generator, plan.dtype, device)
+
+    def _standing(
+        self, y: ByTime, regressors: Columns, own: ByTime, rank: spend.Counts
+    ) -> Standing:
+        known, progress = self._errors.count, self._plan.settings.progress
+        errors = self._errors.extend(y[None], regressors)
+        if known:
+            basis = self._null.terms.columns(regressors, known) @ self._removal.to_basis
+        else:
+            basis = self._removal.basis
+            self._batch.refit(errors, self._removal.weights)
+        unset = np.zeros((len(y), 1))
+        inputs = Inputs(errors, basis, own[:, None], unset, unset, rank[:, None])
+        count = known + len(y)
+        report = None if progress is None else lambda done: progress(done, count)
+        return self._batch.advance(inputs, count == self._plan.rule.horizon, report)
+
+    def extend(self, y: ByTime, regressors: Columns, statistic: ByTime) -> Looks:
+        """Take the next observations, with their statistic."""
+        plan, rule = self._plan, self._plan.rule
+        n = self._errors.count + np.arange(1, len(y) + 1)
+        shares, watched = spend.spent(rule, n.clip(rule.start)), n >= rule.start
+        rank = spend.ranks(shares, plan.alpha, plan.paths)
+        # What overflows here is refused below.
+        with np.errstate(all="ignore"):
+            own = spend.symmetric(np, statistic, rule.tail)
+            standing = Standing(
+                *(x[watched, 0].astype(float) for x in self._standing(y, regressors, own, rank))
+            )
+        if not spend.is_sound(own[watched], standing.centre, standing.scale):
+            raise too_wide()
+        pvalue = spend.pvalues(shares[watched], standing.reached, plan.paths)
+        score = (own[watched] - standing.centre) / standing.scale
+        stderr = spend.pvalue_stderr(pvalue, standing.reached, score, plan.paths)
+        limit, limit_stderr = spend.limits(standing, rank[watched], plan.paths, rule.tail)
+        return Looks(limit, limit_stderr, pvalue, stderr, score)

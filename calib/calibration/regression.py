@@ -1,0 +1,134 @@
+"""Least squares on the observations up to the start: a trend, a fixed season and regressors.
+
+See docs/calibration.md#regressors-and-seasons.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib.errors import CalibError
+from calib.spec.arrays import Float
+
+Panel = Float[np.ndarray, "series time"]
+Columns = Float[np.ndarray, "#series time column"]
+"""Regressors, or all the columns of a regression. Series that share them have one first entry."""
+
+_OBSERVATIONS_PER_COLUMN, _OBSERVATIONS_PER_REGRESSOR = 2, 5
+_COLLINEAR = 1e-7
+"""A column of which the others leave less than this share adds nothing but rounding."""
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """The columns that a series is regressed on: a trend, a season and regressors, in order."""
+
+    trend: int
+    """0 for nothing, 1 for a constant, 2 for a line."""
+    period: int
+    """1 if there is no season."""
+    origin: Columns
+    """The regressors' first row. Taking it off keeps the digits of regressors far from zero."""
+
+    @classmethod
+    def of(cls, trend: int, period: int | None, regressors: Columns) -> "Terms":
+        """The rule's own trend; with a season or regressors, a constant at least."""
+        is_adjusted = bool(period or regressors.shape[-1])
+        return cls(max(trend, is_adjusted), period or 1, regressors[:, :1].copy())
+
+    @property
+    def adjusting(self) -> int:
+        """How many columns the season and the regressors have. With none, nothing is taken out."""
+        return self.period - 1 + self.origin.shape[-1]
+
+    def columns(self, regressors: Columns, first: int = 0) -> Columns:
+        """At the observations of these regressors, which follow `first` others."""
+        i = first + np.arange(regressors.shape[1])[:, None]
+        season = i % self.period
+        # Each season is set against the last, so that their effects sum to zero.
+        contrasts = (season == np.arange(self.period - 1)) - 1.0 * (season == self.period - 1)
+        shared = np.hstack([(i + 1.0) ** np.arange(self.trend), contrasts])
+        each = np.broadcast_to(shared, (len(regressors), *shared.shape))
+        return np.concatenate([each, regressors - self.origin], axis=2)
+
+
+def check_room(start: int, trend: int, period: int | None, regressors: int) -> None:
+    """Refuse a season or regressors that the observations up to the start cannot support."""
+    needed = _OBSERVATIONS_PER_COLUMN * (max(trend, 1) + (period or 1) - 1)
+    if period and start < needed:
+        raise CalibError(
+            f"period = {period} is too long for the {start} observations up to the start, on which "
+            f"the season is fitted. Give a start of {needed} or later."
+        )
+    needed = (needed if period else 0) + _OBSERVATIONS_PER_REGRESSOR * regressors
+    if start < needed:
+        raise CalibError(
+            f"There are too many regressors, {regressors}, for the {start} observations up to the "
+            f"start, on which they are fitted. Give fewer, or a start of {needed} or later."
+        )
+
+
+def check_regressors(terms: Terms, regressors: Columns, names: Sequence[str]) -> None:
+    """Refuse the regressors of one series if, in these rows, one follows from the other columns."""
+    columns = terms.columns(regressors)[0]
+    sizes = np.abs(columns).max(axis=0)
+    left = np.abs(np.linalg.qr(columns / np.where(sizes, sizes, 1)).R.diagonal())
+    for number in np.flatnonzero(left[len(left) - len(names) :] < _COLLINEAR)[:1]:
+        others = ["the constant", "the trend"][: terms.trend] + ["the season"] * (terms.period > 1)
+        others += names[:number]
+        raise CalibError(
+            f"The regressor {names[number]} is collinear with {', '.join(others)} in the first "
+            f"{len(columns)} observations, so that its coefficient cannot be fitted. Leave it out, "
+            "or give a later start."
+        )
+
+
+def orthonormaliser(columns: Columns) -> Float[np.ndarray, "#series column column"]:
+    """The matrix that makes these columns orthonormal when they are multiplied by it."""
+    return np.linalg.inv(np.linalg.qr(columns, mode="r"))
+
+
+def least_squares(columns: Columns, y: Panel) -> Float[np.ndarray, "series column"]:
+    """The coefficients of columns that are not collinear."""
+    if not columns.shape[-1]:
+        return np.zeros((len(y), 0))
+    basis, triangle = np.linalg.qr(columns)
+    return np.linalg.solve(triangle, (y[:, None] @ basis).mT)[..., 0]
+
+
+def fitted(columns: Columns, coefficients: Float[np.ndarray, "series column"]) -> Panel:
+    return (columns @ coefficients[..., None])[..., 0]
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """What is taken out of each series before the rule sees it."""
+
+    terms: Terms
+    coefficients: Float[np.ndarray, "series column"]
+
+    @classmethod
+    def of(cls, terms: Terms, y: Panel, regressors: Columns) -> "Regression":
+        """The fit to these observations, which are those up to the start."""
+        coefficients = least_squares(terms.columns(regressors), y - y[:, :1])
+        coefficients[:, 0] += y[:, 0]
+        return cls(terms, coefficients)
+
+    def residuals(self, y: Panel, regressors: Columns, first: int = 0) -> Panel:
+        """Of observations that follow `first` others."""
+        return y - fitted(self.terms.columns(regressors, first), self.coefficients)
+
+    @property
+    def slopes(self) -> Float[np.ndarray, "series regressor"]:
+        return self.coefficients[:, self.terms.trend + self.terms.period - 1 :]
+
+    @property
+    def intercept(self) -> Float[np.ndarray, " series"]:
+        return self.coefficients[:, 0] - fitted(self.terms.origin, self.slopes)[:, 0]
+
+    @property
+    def season(self) -> Float[np.ndarray, "series season"]:
+        """The effect of each season, from that of the first observation on."""
+        effects = self.coefficients[:, self.terms.trend :][:, : self.terms.period - 1]
+        return np.hstack([effects, -effects.sum(axis=1, keepdims=True)])

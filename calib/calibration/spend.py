@@ -1,0 +1,100 @@
+"""How α is spent from the start to the horizon: docs/calibration.md#the-limit
+
+At each time the simulated statistics become scores, with mean 0 and variance 1 and a signal
+upwards. A path's peak is its highest score so far. The limit at n is the score that a share α F_n
+of the peaks reach, where F_n rises to 1 at the horizon. So limits are nested in α, and a p-value
+needs only counts, which add up over any number of runs.
+"""
+
+from types import ModuleType
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from calib.laws.rule import Rule
+from calib.spec.arrays import Bool, Float, Int, Tensor
+from calib.spec.tails import Tail
+
+ByTime = Float[np.ndarray, "... time"]
+Counts = Int[np.ndarray, "... time"]
+Values = TypeVar("Values", np.ndarray, Tensor)
+
+_AT_ONCE = {Tail.UPPER: 0.15, Tail.LOWER: 0.1}
+"""The share of α that the start gets by itself, since a series may be far out when it comes."""
+_ROOTS = {Tail.UPPER: 1, Tail.LOWER: 3}
+"""So many square roots remove most of the statistic's skew."""
+_DECAY = 1.5
+"""About how fast the logarithm of a p-value falls with the score."""
+NEARLY = 0.25
+"""The peaks within so much below a limit show their density there."""
+
+
+def spent(rule: Rule, n: Int[np.ndarray, " time"]) -> ByTime:
+    """F_n."""
+    return 1 - (1 - _AT_ONCE[rule.tail]) * (rule.horizon - n) / max(rule.horizon - rule.start, 1)
+
+
+def symmetric(xp: ModuleType, statistic: Values, tail: Tail) -> Values:
+    """A root of the statistic, with a signal upwards. Rounding can leave values ≤ 0."""
+    root: Values = xp.maximum(statistic, 0)
+    for _ in range(_ROOTS[tail]):
+        root = xp.sqrt(root)
+    return tail.sign * root
+
+
+def _restored(symmetric: ByTime, tail: Tail) -> ByTime:
+    return (tail.sign * symmetric).clip(0) ** 2 ** _ROOTS[tail]
+
+
+class Standing(NamedTuple):
+    """What the paths of each series show at each time."""
+
+    centre: ByTime
+    scale: ByTime
+    """The mean and the standard deviation of their `symmetric` statistics."""
+    reached: Counts
+    """How many peaks are at least the score of the series itself."""
+    level: ByTime
+    """The peak of the rank that was asked for."""
+    nearly: Counts
+    """How many peaks are at least `NEARLY` below that."""
+
+
+def is_sound(own: np.ndarray, centre: np.ndarray, scale: np.ndarray) -> Bool[np.ndarray, "..."]:
+    """Whether each series and its paths stayed in range at all times, which are the first axis."""
+    return (np.isfinite(own + centre + scale) & (scale > 0)).all(axis=0)
+
+
+def ranks(shares: ByTime, alpha: float, paths: int) -> Counts:
+    """Which peak, from the highest, is the limit. The series itself counts as one more path."""
+    return np.floor(alpha * (paths + 1) * shares).astype(int).clip(1, paths)
+
+
+def pvalues(shares: ByTime, reached: Counts, paths: int | np.ndarray) -> ByTime:
+    """The smallest α at which each time signals; above 1 if none does."""
+    return (reached + 1) / ((paths + 1) * shares)
+
+
+def _score_variance(score: np.ndarray, paths: int | np.ndarray) -> np.ndarray:
+    """What the errors of the paths' mean and standard deviation add to a score, roughly."""
+    return (1 + score + score**2) / paths
+
+
+def pvalue_stderr(
+    pvalue: np.ndarray, reached: np.ndarray, score: np.ndarray, paths: int | np.ndarray
+) -> np.ndarray:
+    """From the count that gave it, and the score; 0 if no peak was reached, and it is a bound."""
+    binomial = reached * (1 - reached / (paths + 1)) / (reached + 1) ** 2
+    return pvalue * np.sqrt(binomial + _DECAY**2 * _score_variance(score, paths)) * (reached > 0)
+
+
+def limits(standing: Standing, rank: Counts, paths: int, tail: Tail) -> tuple[ByTime, ByTime]:
+    """The limits of one series, and their standard errors."""
+    centre, scale, _, level, nearly = standing
+    # The count of peaks above a fixed level is binomial, and falls about exponentially with it.
+    slope = np.log(np.maximum(nearly, rank + 1) / rank) / NEARLY
+    error = np.sqrt((1 - rank / (paths + 1)) / rank / slope**2 + _score_variance(level, paths))
+    limit, above, below = (
+        _restored(centre + scale * (level + d), tail) for d in (0, error, -error)
+    )
+    return limit, np.abs(above - below) / 2

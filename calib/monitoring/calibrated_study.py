@@ -1,0 +1,74 @@
+"""A study in which each series gets its own calibrated limit, just as `monitor` would give it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from calib.calibration import doubts
+from calib.calibration.fit import Null
+from calib.calibration.plan import CalibrationPlan
+from calib.errors import CalibError, concerning
+from calib.laws.finite import RuleLaw
+from calib.monitoring.supply import Adjustment
+from calib.monitoring.track import Track
+from calib.planning import budget, jobs
+from calib.planning.plan import make_plan
+from calib.processes.series import Fetch
+from calib.spec.arrays import Int
+from calib.spec.settings import Settings
+
+SERIES = 2000
+_AT_ONCE = 128
+
+
+def signal_times(
+    plan: CalibrationPlan,
+    fetch: Fetch,
+    adjustment: Adjustment,
+    count: int,
+    study: Settings,
+) -> tuple[Int[np.ndarray, " series"], tuple[str, ...]]:
+    """When each of `count` series signals, or 0; and notes."""
+    cost = make_plan(jobs.single(RuleLaw(plan.rule)), plan.settings).seconds_per_path
+    budget.check_affordable(
+        count * plan.paths, count * plan.paths * cost, replace(study, paths=count)
+    )
+    times, doubted, constant = [], 0, []
+    for first in range(0, count, _AT_ONCE):
+        panel = fetch(first, min(_AT_ONCE, count - first)).T
+        columns = adjustment.regressors(first, len(panel))
+        for index, values in enumerate(panel):
+            # A seed each, or the calibrations' Monte-Carlo errors would not average out.
+            own = replace(plan.settings, seed=study.seed + first + index)
+            track = Track(
+                plan.rule, replace(plan, settings=own), adjustment.period, adjustment.names
+            )
+            if np.ptp(values[: plan.rule.start]) == 0:
+                constant.append(first + index + 1)
+                continue
+            with concerning(f"Series {first + index + 1}"):
+                track.extend(values, columns[index % len(columns)])
+            times.append(track.signal_at or 0)
+            if study.progress:
+                study.progress(first + index + 1, count)
+        null = Null.of(panel, columns, plan.rule, adjustment.period)
+        doubted += sum(map(bool, doubts.notes(null, panel, columns)))
+    return np.array(times), _notes(plan.rule.start, count, doubted, constant)
+
+
+def _notes(start: int, count: int, doubted: int, constant: list[int]) -> tuple[str, ...]:
+    notes: tuple[str, ...] = ()
+    if constant:
+        which = f"{len(constant)} of the {count} series, first series {constant[0]}"
+        if 2 * len(constant) > count:
+            raise CalibError(
+                f"The first {start} observations are constant in {which}. Generate series that "
+                "vary, or give a later start."
+            )
+        notes += (f"Left out {which}, which are constant up to the start; monitor refuses those.",)
+    if 2 * doubted > count:
+        notes += (
+            f"In {doubted / count:.0%} of the series the first {start} observations are too few "
+            "to fit, or already look like the alternative.",
+        )
+    return notes

@@ -1,0 +1,158 @@
+"""What a verdict finds only when it is first read, since a live monitor should not wait for it.
+
+Each class is a plain record of inputs, and calling it gives the finding.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from calib.calibration import doubts, false_alarms
+from calib.calibration.errors import ErrorFilter
+from calib.calibration.fit import Null, no_errors
+from calib.calibration.regression import Columns
+from calib.design import Design
+from calib.diagnosis import Change, diagnose_stationarity, diagnose_unit_root
+from calib.errors import CalibError
+from calib.laws.requests import make_law, rule_of
+from calib.laws.rule import Rule
+from calib.monitoring.control import Control
+from calib.monitoring.track import Regressors
+from calib.reading.series import Series, with_code_notes
+from calib.results import Fitted, PValue
+from calib.routing import answers
+from calib.spec import fits
+from calib.spec.ranges import LONGEST_SIMULATED
+from calib.spec.settings import Settings
+
+
+@dataclass(frozen=True)
+class Significance:
+    """The p-value of the statistic's extreme, under the law of a constant limit."""
+
+    law: Design
+    extreme: float
+    settings: Settings
+
+    def __call__(self) -> PValue:
+        law = make_law(self.law.process, vars(self.law))
+        return PValue(**answers.answer(law, "statistic", self.extreme, self.settings))
+
+
+def _stderr(rate: float) -> float:
+    return max(math.sqrt(rate * (1 - rate) / false_alarms.PATHS), 1 / false_alarms.PATHS)
+
+
+def _warning(rate: float, alpha: float, signal: bool, horizon: int) -> tuple[str, ...]:
+    """A note, if the rate is beyond twice or half α by more than its Monte-Carlo error explains."""
+    if 2 * alpha < 1 and rate > 2 * alpha + 2 * _stderr(2 * alpha):
+        how, pvalue = "more", "small"
+        meaning = "this signal may well be false" if signal else "a signal would be weak evidence"
+    elif rate < alpha / 2 - 2 * _stderr(alpha / 2):
+        how, pvalue = "fewer", "large"
+        meaning = "this signal holds but may be late" if signal else "it may miss a real change"
+    else:
+        return ()
+    remedy = "--calibrate (calibrate=True in Python) sets the limit for this series"
+    if horizon > LONGEST_SIMULATED:
+        remedy += f", if it is cut or aggregated to {LONGEST_SIMULATED:,} observations"
+    return (
+        f"On series like this one the limit seems to give far {how} false alarms than "
+        f"alpha = {alpha:g} says, so {meaning}, and the p-value is too {pvalue}. {remedy}.",
+    )
+
+
+def _fit(
+    design: Design, values: np.ndarray, regressors: Regressors | None, period: int | None
+) -> tuple[Null, Columns]:
+    columns = np.empty((1, len(values), 0)) if regressors is None else regressors[None]
+    return Null.of(values[None], columns, rule_of(design), period), columns
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """The fitted model, the doubts about it, and the real false-alarm rate of a constant limit."""
+
+    design: Design
+    control: Control | None
+    """None if the limit is calibrated."""
+    values: np.ndarray
+    signal: bool
+    seed: int
+    regressors: Regressors | None = None
+    period: int | None = None
+    frequency: str | None = None
+
+    def __call__(self) -> Fitted:
+        return self._found
+
+    def _rate(self, null: Null, limit: float, alpha: float) -> float:
+        if null.is_exact[0]:
+            raise no_errors(null.rule)
+        known = false_alarms.Known.of(null, self.values)
+        return false_alarms.rate(null.rule, known, limit, alpha, self.design.finite, self.seed)
+
+    @cached_property
+    def _found(self) -> Fitted:
+        null, regressors = _fit(self.design, self.values, self.regressors, self.period)
+        sample = null, self.values[None], regressors
+        season = doubts.season_notes(*sample, self.frequency)[0]
+        if self.control is None or self.control.alpha is None:
+            return Fitted(null.to_dict(), notes=doubts.notes(*sample)[0] + season)
+        try:
+            rate = self._rate(null, self.control.value, self.control.alpha)
+        except CalibError as error:
+            # The verdict does not rest on the model, and stands without it.
+            return Fitted(notes=(f"The false-alarm rate cannot be estimated. {error}", *season))
+        warning = _warning(rate, self.control.alpha, self.signal, null.rule.horizon)
+        notes = warning + doubts.notes(*sample)[0] + season
+        return Fitted(null.to_dict(), rate, _stderr(rate), notes)
+
+
+@dataclass(frozen=True, eq=False)
+class OutlierSearch:
+    """The observations that the model of the series treats as outliers."""
+
+    design: Design
+    values: np.ndarray
+    regressors: Regressors
+    period: int | None
+
+    def __call__(self) -> tuple[int, ...]:
+        null, regressors = _fit(self.design, self.values, self.regressors, self.period)
+        errors, horizon = ErrorFilter(null), null.rule.horizon
+        with np.errstate(all="ignore"):
+            errors.extend(self.values[None, :horizon], regressors[:, :horizon])
+        return () if null.is_exact[0] else tuple(errors.outliers())
+
+
+def diagnose(rule: Rule, watched: np.ndarray, signal_at: int, is_adjusted: bool) -> Change:
+    """What changed in the series that the rule saw. A fit's residuals have had a mean taken out."""
+    account = diagnose_stationarity if rule.process.is_integrated else diagnose_unit_root
+    terms = max(fits.TERMS[rule.detrend], is_adjusted)
+    return account(watched[: rule.horizon], start=rule.start, signal_at=signal_at, terms=terms)
+
+
+@dataclass(frozen=True, eq=False)
+class Inquest:
+    """What changed, and when."""
+
+    design: Design
+    watched: np.ndarray
+    signal_at: int
+    is_adjusted: bool
+
+    def __call__(self) -> Change:
+        return diagnose(rule_of(self.design), self.watched, self.signal_at, self.is_adjusted)
+
+
+@dataclass(frozen=True, eq=False)
+class CodeSearch:
+    """Notes on values that look like codes for a missing value."""
+
+    series: Series
+
+    def __call__(self) -> tuple[str, ...]:
+        return with_code_notes(self.series).notes

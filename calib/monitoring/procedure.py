@@ -1,0 +1,159 @@
+"""A checked rule with its limit, which turns the track of a series into a verdict."""
+
+from dataclasses import dataclass, replace
+
+from calib.calibration import plan as calibration
+from calib.calibration.plan import CalibrationPlan
+from calib.calibration.regression import check_room
+from calib.design import Design
+from calib.errors import CalibError
+from calib.laws.requests import is_finite, null_law
+from calib.laws.rule import Rule
+from calib.monitoring import control as controls
+from calib.monitoring.control import Control, Options, RuleOptions
+from calib.monitoring.findings import Assessment, Inquest, OutlierSearch, Significance
+from calib.monitoring.track import Track
+from calib.processes import DETECTS
+from calib.reading.series import Series
+from calib.results import Monitoring
+from calib.spec import checks, fits, lags
+from calib.spec.arrays import Fields
+from calib.spec.settings import Settings, make_settings
+
+
+@dataclass(frozen=True)
+class Procedure:
+    """All that `monitor` was told, apart from the data."""
+
+    detect: str
+    rule: Rule
+    design: Design
+    control: Control | CalibrationPlan
+    settings: Settings
+    """Without `progress`, which a result must not hold."""
+    period: int | None = None
+    law: Design | None = None
+    """That of the p-value of a constant limit, if there is one."""
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, detect: str, options: Options, live: bool, has_regressors: bool) -> "Procedure":
+        checks.keywords(options, RuleOptions.__optional_keys__, "monitor")
+        detect = checks.choice("detect", detect, DETECTS)
+        rule, finite = controls.rule_with_defaults(detect, options), is_finite(options)
+        if live and fits.is_full_sample(rule.detrend):
+            raise CalibError(
+                f"detrend = {rule.detrend!r} fits all the observations at once, and so cannot "
+                f"run live. Choose 'running-{rule.detrend}'."
+            )
+        settings, period = make_settings(options), controls.checked_period(options)
+        check_room(rule.start, fits.TERMS[rule.detrend], period, 0)
+        shared, quiet = (detect, rule, rule.design(finite)), replace(settings, progress=None)
+        if calibration.is_asked(options):
+            alpha = controls.checked_alpha(options)
+            plan = calibration.plan_calibration(rule, alpha, options, settings)
+            return cls(*shared, plan, quiet, period)
+        if options.get("limit") is None:
+            controls.check_allows_fits(finite, period, has_regressors)
+        control = controls.control_limit(rule, options, settings)
+        try:
+            law, notes = null_law(rule, finite).design(), control.notes
+        except CalibError:
+            note = "There is no p-value: this design is outside the limit laws' range."
+            law, notes = None, (*control.notes, note)
+        return cls(*shared, control, quiet, period, law, notes)
+
+    def track(self, series: Series) -> Track:
+        """The track of a series that begins like this."""
+        if isinstance(self.control, Control) and self.control.alpha is not None:
+            controls.check_allows_fits(
+                self.design.finite, self.period, bool(series.regressor_names)
+            )
+        track = Track(self.rule, self.control, self.period, series.regressor_names)
+        track.extend(series.values, series.regressors)
+        return track
+
+    def _modelled(self, track: Track, series: Series, earlier: Monitoring | None) -> Fields:
+        """The model is assessed anew only at the start, the signal and the horizon."""
+        rule, control = self.rule, self.control if isinstance(self.control, Control) else None
+        if self.control.alpha is None or track.monitored < rule.start:
+            return {}
+        values, regressors = track.series.values, track.regressors.values
+        known, signal = rule.start, False
+        if control is not None:
+            known = rule.horizon if track.monitored == rule.horizon else track.signal_at or known
+            signal = track.signal_at is not None
+        found = earlier._assess if earlier is not None else None
+        if not (
+            isinstance(found, Assessment) and (len(found.values), found.signal) == (known, signal)
+        ):
+            fitted = regressors[:known], self.period, series.frequency
+            found = Assessment(
+                self.design, control, values[:known], signal, self.settings.seed, *fitted
+            )
+        if control is not None:
+            return {"_assess": found}
+        return {
+            "_assess": found,
+            "_search": OutlierSearch(self.design, values, regressors, self.period),
+        }
+
+    def _constant(self, control: Control, track: Track) -> Fields:
+        """The fields of a verdict that come from a constant limit."""
+        fields: Fields = {"limit": control.value, "limit_stderr": control.stderr}
+        if track.names or (self.period and self.design.finite):
+            note = "There is no p-value: only a calibrated one allows for what was fitted."
+            return fields | {"notes": (note,)}
+        if track.extreme is not None and self.law:
+            fields["_test"] = Significance(self.law, track.extreme, self.settings)
+        return fields
+
+    def _calibrated(self, plan: CalibrationPlan, track: Track) -> Fields:
+        """The fields of a verdict that come from a calibrated limit."""
+        fields: Fields = dict(zip(("limit", "limit_stderr"), track.limit, strict=True))
+        if at := track.signal_at:
+            fields["_inquest"] = Inquest(self.design, track.watched.values, at, track.is_adjusted)
+        return fields | {"limits": track.limits.values, "paths": plan.paths, "_test": track.pvalue}
+
+    def _regressed(self, track: Track) -> Fields:
+        """The fields of a verdict that come from a season and regressors."""
+        fields: Fields = {"period": self.period}
+        if track.names:
+            fields |= {"regressors": track.names, "regressor_values": track.regressors.values}
+        if (found := track.regression) is None:
+            return fields
+        if track.names:
+            fields["coefficients"] = dict(zip(track.names, found.slopes[0].tolist(), strict=True))
+        if self.period:
+            fields["season"] = tuple(found.season[0].tolist())
+        return fields | {"intercept": float(found.intercept[0]), "residuals": track.watched.values}
+
+    def verdict(
+        self, series: Series, track: Track, earlier: Monitoring | None = None, **more: object
+    ) -> Monitoring:
+        """What the track says. `earlier` is the verdict before, and `more` are further fields."""
+        rule, at, count = self.rule, track.signal_at, len(series.values)
+        if isinstance(self.control, Control):
+            fields = self._constant(self.control, track)
+        else:
+            fields = self._calibrated(self.control, track)
+        fields |= self._regressed(track) | self._modelled(track, series, earlier) | more
+        return Monitoring(
+            design=self.design,
+            notes=series.notes + self.notes + fields.pop("notes", ()),
+            detect=self.detect,
+            signal=at is not None,
+            signal_at=at,
+            signal_label=None if at is None or series.labels is None else series.labels[at - 1],
+            running=at is None and count < rule.horizon,
+            observations=count,
+            source=self.control.source,
+            alpha=self.control.alpha,
+            lag=int(lags.lag_at(rule.lags, at or track.monitored)) if rule.lags and count else None,
+            statistic=track.statistic.values,
+            series=track.series.values,
+            labels=series.labels,
+            column=series.name,
+            frequency=series.frequency,
+            **fields,
+        )

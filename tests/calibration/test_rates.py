@@ -1,0 +1,112 @@
+"""α holds, and does not if a part of the method is left out. benchmarks/calibration.py has more."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from series import autoregressive, noise
+
+import calib
+from calib import screens
+from calib.calibration import errors, fit, outliers, simulate, spend
+from calib.calibration.autoregression import Autoregression
+
+TIME = np.arange(250)
+
+
+@pytest.fixture(autouse=True)
+def no_diagnosis(monkeypatch):
+    """It would take as long as the rest."""
+    monkeypatch.setattr(screens.findings, "diagnose", lambda *_: None)
+
+
+def excess(y, detect="unit-root", **options):
+    """The false-alarm rate less 5%, in standard errors."""
+    found = calib.screen(y, detect, adjust="none", paths=256, **options)
+    return (len(found.signals) / found.tests - 0.05) / (0.05 * 0.95 / found.tests) ** 0.5
+
+
+def certain_coefficients(patch):
+    draw = Autoregression.draw
+    patch.setattr(
+        Autoregression,
+        "draw",
+        lambda model, *rest: draw(replace(model, stderrs=0 * model.stderrs), *rest),
+    )
+
+
+def one_variance(patch):
+    patch.setattr(errors.ErrorFilter, "_variances", lambda _, __, e, held: np.ones(e.shape))
+
+
+def all_alpha_at_each_time(patch):
+    patch.setattr(spend, "spent", lambda rule, n: np.ones(len(n)))
+
+
+def no_outliers(patch):
+    patch.setattr(outliers, "excess", lambda x, event: 0 * x)
+
+
+def symmetric_errors(patch):
+    patch.setattr(fit, "_MOST_POOLED", 0)
+
+
+def no_refit(patch):
+    of = simulate.Removal.of
+    patch.setattr(
+        simulate.Removal, "of", lambda *given: (refit := of(*given))._replace(basis=0 * refit.basis)
+    )
+
+
+BOTH_SIDES = {
+    "persistent": (lambda: autoregressive(noise(1200, 350), 0.8), {}, certain_coefficients),
+    "independent": (lambda: noise(600, 250, seed=1), {}, all_alpha_at_each_time),
+    "a rising variance": (
+        lambda: noise(600, 250, seed=2) * np.repeat([1, 3], 125),
+        {},
+        one_variance,
+    ),
+    "a walk whose variance falls": (
+        lambda: np.cumsum(noise(600, 250, seed=3) * np.repeat([6, 1], 125), axis=1),
+        {"detect": "stationarity"},
+        one_variance,
+    ),
+}
+AT_MOST = {
+    "an outlier": (
+        lambda: autoregressive(noise(400, 350, seed=4), 0.8) + 25 * (TIME == 40),
+        {},
+        no_outliers,
+    ),
+    "sparse counts": (
+        lambda: np.random.default_rng(5).poisson(0.1, (400, 250)),
+        {},
+        symmetric_errors,
+    ),
+    "a spread with a season": (
+        lambda: autoregressive(noise(400, 350, seed=6), 0.5) + TIME % 2,
+        {"regressors": noise(250, 2, seed=7).cumsum(axis=0), "period": 2},
+        no_refit,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", BOTH_SIDES | AT_MOST)
+def test_alpha_holds_but_not_for_the_wrong_variant(name, monkeypatch):
+    series, options, spoil = (BOTH_SIDES | AT_MOST)[name]
+    right = excess(series(), **options)
+    spoil(monkeypatch)
+    assert (abs(right) if name in BOTH_SIDES else right) < 3 < excess(series(), **options)
+
+
+def test_a_change_is_found_because_its_growing_residuals_are_not_taken_for_variance(monkeypatch):
+    steps = noise(100, 350)
+    y = autoregressive(steps, 0.5)
+    y[:, 125:] = y[:, 124:125] + steps[:, 225:].cumsum(axis=1)
+
+    def power():
+        return len(calib.screen(y, "unit-root", adjust="none", paths=256).signals) / 100
+
+    right, least = power(), 0.99 - 3 * (0.99 * 0.01 / 100) ** 0.5
+    monkeypatch.setattr(errors, "_without_persistence", lambda _, e, *__: e)
+    assert right > least > power()
