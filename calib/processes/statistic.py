@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 NULLS = {"noise": 0.0, "random-walk": 1.0}
 """The autoregressive coefficient of each null hypothesis."""
+UNNAMED = "custom"
 
 
 class Statistic:
@@ -78,7 +79,7 @@ class Statistic:
                 f"name = {checks.shown(name)} is not usable. Begin it with a letter, and use up to "
                 "64 letters, digits, hyphens and underscores."
             )
-        self.name = name or (own if checks.is_plain_name(own) else "custom")
+        self.name = name or (own if checks.is_plain_name(own) else UNNAMED)
 
     def __repr__(self) -> str:
         return f"Statistic({self.name}, null={self.null!r}, tail={self.tail.value!r})"
