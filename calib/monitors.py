@@ -1,16 +1,18 @@
 """A rule applied to data: all at once, or as the observations arrive."""
 
-from collections.abc import Iterable
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from importlib import import_module
 from itertools import chain
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 
 from calib.errors import CalibError
 from calib.monitoring import arrivals
-from calib.monitoring.control import Options, RuleOptions
+from calib.monitoring.control import Options
 from calib.monitoring.findings import CodeSearch
 from calib.monitoring.growing import Growing, Labels
 from calib.monitoring.procedure import Procedure
@@ -20,7 +22,10 @@ from calib.reading.live import Timeline
 from calib.reading.reader import Reader
 from calib.reading.series import Series, cleaned, from_python
 from calib.results import Monitoring
-from calib.spec import checks
+from calib.spec import checks, kernels
+from calib.spec.arrays import ArrayLike, Floats
+from calib.spec.public import public, public_class
+from calib.spec.settings import PathLike, Progress
 
 
 def judge(series: Series, detect: str, options: Options) -> Monitoring:
@@ -46,42 +51,114 @@ def follow(reader: Reader, descriptor: int, detect: str, options: Options) -> Mo
     return procedure.verdict(series, track or procedure.track(series))
 
 
+@public
 def monitor(
-    y: Any,
+    y: ArrayLike,
     detect: str,
     *,
-    regressors: Any = None,
+    alpha: float | None = None,
+    horizon: int | None = None,
+    bandwidth: float | None = None,
+    start: int | None = None,
+    zeta: float | None = None,
+    kappa: float | None = None,
+    kernel: str | kernels.Function = "epanechnikov",
+    detrend: str = "running-mean",
+    lags: int | str | None = None,
+    regressors: ArrayLike | None = None,
+    period: int | None = None,
+    calibrate: bool = False,
+    finite: bool = False,
+    limit: float | None = None,
+    missing: Floats | None = None,
     drop_missing: bool = False,
     reverse: bool = False,
-    missing: Any = None,
-    **options: Unpack[RuleOptions],
+    source: str = "auto",
+    tables: PathLike | Sequence[PathLike] | None = None,
+    rtol: float | None = None,
+    paths: int | None = None,
+    seed: int = 0,
+    device: str = "auto",
+    dtype: str | None = None,
+    steps: int | None = None,
+    progress: Progress | None = None,
 ) -> Monitoring:
-    """Apply the rule that detects "stationarity" or a "unit-root" to a list, array or Series.
+    r"""Watch a series for a change to a unit root, or to stationarity.
 
-    By default the horizon N is the series' length, the bandwidth N/5, the start ⌊0.3 N⌋, `detrend`
-    "running-mean", and the limit the asymptotic one at `alpha` = 0.05. A pandas index gives labels.
-    `calibrate` sets the limit by simulating series like this one, so that `alpha` holds for it.
-    `regressors`, with a row for each observation, and a season of `period` observations are fitted
-    up to the start, and the residual is monitored. `missing` is a number, or several, that stands
-    for a missing value.
+    By default the horizon $N$ is the series' length, the bandwidth $h = N/5$, the start
+    $k = \lfloor 0.3 N \rfloor$, and the limit the asymptotic one. For real data, give
+    `calibrate=True`: then `alpha` holds for series like yours, and a signal comes with an account
+    of what changed and when.
 
-    >>> monitor([(-1) ** n + n * (n > 100) for n in range(250)], detect="unit-root").signal
+    Parameters
+    ----------
+    detrend : str, default "running-mean"
+        The fit that is taken out of the series: "running-mean" or "running-linear", fitted anew at
+        each observation; "mean" or "linear", fitted once to all of them; or "none".
+
+    Returns
+    -------
+    Monitoring
+        The verdict, which is true if there is a signal.
+
+    Notes
+    -----
+    With $S_i$ the sum of the first $i$ residuals $Y_t$, and
+    $A_n = h^{-1} \sum_{i \le n} K((n - i)/h) S_i^2$, stationarity is signalled at the first
+    $n \ge k$ at which $U_n = A_n / (n \sum_{i \le n} Y_i^2)$ is below its limit. A unit root is
+    signalled when $\tilde U_n = A_n / (n \hat\sigma_n^2)$ is above its limit, where
+    $\hat\sigma_n^2$ is the Bartlett estimate of the long-run variance.
+
+    References
+    ----------
+    Steland, A. (2007). Monitoring procedures to detect unit roots and stationarity. *Econometric
+    Theory* 23, 1108–1135. arXiv:1001.1831.
+
+    Examples
+    --------
+    >>> import calib
+    >>> y = [(-1) ** n + n * (n > 100) for n in range(250)]
+    >>> calib.monitor(y, "unit-root").signal
     True
     """
+    options = dict(locals())
     flags = checks.flag("drop_missing", drop_missing), checks.flag("reverse", reverse)
     series = from_python(y, codes.declared(missing), regressors)
     return judge(cleaned(series, *flags), detect, options)
 
 
+@public_class
 class Monitor:
-    """The live form of `monitor`. It needs a `horizon`, and takes the same other keywords.
+    """The live form of `monitor`, which takes the observations as they arrive.
 
-    >>> live = Monitor("unit-root", horizon=250)
+    It gives the same verdicts, and needs a `horizon`. It can be pickled, and then goes on.
+
+    Parameters
+    ----------
+    detrend : {"running-mean", "running-linear", "none"}, default "running-mean"
+        The fit that is taken out of the observations so far.
+
+    Attributes
+    ----------
+    result : Monitoring
+        The verdict so far. Its fields and methods can be used on the monitor itself.
+
+    Notes
+    -----
+    The statistic and the limit at observation $n$ use $Y_1, …, Y_n$ and nothing later; `monitor`
+    has the formula. Regressors come with each `update`, or all at once if they are known ahead.
+
+    References
+    ----------
+    Steland, A. (2007). Monitoring procedures to detect unit roots and stationarity. *Econometric
+    Theory* 23, 1108–1135. arXiv:1001.1831.
+
+    Examples
+    --------
+    >>> import calib
+    >>> live = calib.Monitor("unit-root", horizon=250)
     >>> live.update(0.3).running
     True
-
-    `result` is the verdict so far, and its fields can be read from the monitor itself. Regressors
-    come with each `update`, or all at once if they are known beforehand.
     """
 
     # These follow from `result`, and are made again after a copy, a pickle or an error.
@@ -96,10 +173,32 @@ class Monitor:
         self,
         detect: str,
         *,
-        regressors: Any = None,
-        missing: Any = None,
-        **options: Unpack[RuleOptions],
+        alpha: float | None = None,
+        horizon: int | None = None,
+        bandwidth: float | None = None,
+        start: int | None = None,
+        zeta: float | None = None,
+        kappa: float | None = None,
+        kernel: str | kernels.Function = "epanechnikov",
+        detrend: str = "running-mean",
+        lags: int | str | None = None,
+        regressors: ArrayLike | None = None,
+        period: int | None = None,
+        calibrate: bool = False,
+        finite: bool = False,
+        limit: float | None = None,
+        missing: Floats | None = None,
+        source: str = "auto",
+        tables: PathLike | Sequence[PathLike] | None = None,
+        rtol: float | None = None,
+        paths: int | None = None,
+        seed: int = 0,
+        device: str = "auto",
+        dtype: str | None = None,
+        steps: int | None = None,
+        progress: Progress | None = None,
     ) -> None:
+        options = dict(locals())
         self._missing = codes.declared(missing)
         self._rule = Procedure.of(detect, options, True, regressors is not None)
         empty = Series(np.empty(0))
@@ -108,11 +207,24 @@ class Monitor:
             empty = self._foreseen.take(np.arange(0))
         self.result = self._rule.verdict(empty, self._rule.track(empty))
 
-    def update(self, y: Any, label: Any = None, regressors: Any = None) -> Monitoring:
-        """Add an observation, or several, and return the verdict, which is true after a signal.
+    def update(
+        self, y: Floats, label: object = None, regressors: Floats | None = None
+    ) -> Monitoring:
+        """Add an observation, or several. One that is refused changes nothing.
 
-        `regressors` has a value for each regressor, or a row of them for each of several
-        observations. A refused observation changes nothing.
+        Parameters
+        ----------
+        y : float or array-like
+            The next observations. A pandas Series brings their labels.
+        label : object, optional
+            The date or the name of a single observation.
+        regressors : array-like, optional
+            A value for each regressor, or a row of them for each of several observations.
+
+        Returns
+        -------
+        Monitoring
+            The verdict so far, which is true from the signal on.
         """
         old = self.result
         new = arrivals.checked(y, regressors, self._missing, old, self._foreseen)

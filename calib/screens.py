@@ -1,8 +1,11 @@
 """A calibrated rule applied to many series at once, with an adjustment for their number."""
 
+from __future__ import annotations
+
 from collections import Counter
+from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,15 +14,17 @@ from calib.calibration.fit import too_wide
 from calib.errors import CalibError
 from calib.monitoring import findings
 from calib.monitoring.adjustments import CORRECTIONS
-from calib.monitoring.control import Options, RuleOptions, checked_alpha, checked_period
+from calib.monitoring.control import Options, checked_alpha, checked_period
 from calib.planning import jobs
 from calib.processes import DETECTS
 from calib.reading import codes
 from calib.reading.lists import counted, listed
 from calib.reading.many import Member, many_from_python
 from calib.results.screening import Screened, Screening
-from calib.spec import checks
-from calib.spec.settings import check_enough_paths, make_settings
+from calib.spec import checks, kernels
+from calib.spec.arrays import ArrayLike, Floats
+from calib.spec.public import public
+from calib.spec.settings import Progress, check_enough_paths, make_settings
 
 if TYPE_CHECKING:
     from calib.calibration.sequential import Evidence
@@ -29,7 +34,7 @@ _MOST_NOTES = 6
 
 
 def _row(
-    name: str, one: "Candidate", evidence: "Evidence", figures: list[float], alpha: float
+    name: str, one: Candidate, evidence: Evidence, figures: list[float], alpha: float
 ) -> Screened:
     """The verdict on a series that could be judged, from its p-value, error and adjusted one."""
     pvalue, stderr, adjusted = figures
@@ -85,7 +90,6 @@ def _gathered(rows: list[Screened]) -> tuple[str, ...]:
 
 def judge_all(members: list[Member], detect: str, adjust: str, options: Options) -> Screening:
     """The verdicts on cleaned series, each of whose lengths is its default horizon."""
-    checks.keywords(options, RuleOptions.__optional_keys__, "screen")
     detect = checks.choice("detect", detect, DETECTS)
     adjust = checks.choice("adjust", adjust, CORRECTIONS)
     settings, alpha, period = (
@@ -135,27 +139,85 @@ def judge_all(members: list[Member], detect: str, adjust: str, options: Options)
     )
 
 
+@public
 def screen(
-    data: Any,
+    data: ArrayLike | Mapping[str, ArrayLike],
     detect: str,
     *,
     adjust: str = "fdr",
-    regressors: Any = None,
+    alpha: float | None = None,
+    horizon: int | None = None,
+    bandwidth: float | None = None,
+    start: int | None = None,
+    zeta: float | None = None,
+    kappa: float | None = None,
+    kernel: str | kernels.Function = "epanechnikov",
+    detrend: str = "running-mean",
+    lags: int | str | None = None,
+    regressors: ArrayLike | None = None,
+    period: int | None = None,
+    calibrate: bool = True,
+    missing: Floats | None = None,
     drop_missing: bool = False,
     reverse: bool = False,
-    missing: Any = None,
-    **options: Unpack[RuleOptions],
+    paths: int | None = None,
+    seed: int = 0,
+    device: str = "auto",
+    dtype: str | None = None,
+    progress: Progress | None = None,
 ) -> Screening:
-    """Calibrate each of many series to itself, as `monitor` does, and adjust for their number.
+    r"""Find which of many series have changed, how and when.
 
-    `data` is a frame, a mapping of names to series, or an array with a series in each row. `adjust`
-    is "fdr", "fwer" or "none". A series that cannot be judged gets its reason in `error`. Series
-    get as many paths as their verdicts need, but at most `paths` if that is given.
+    Each series is calibrated to itself, as by `monitor` and with its defaults, and the p-values are
+    adjusted for their number. One that cannot be judged gets its reason in `error`, and does not
+    count among the tests.
 
+    Parameters
+    ----------
+    data : frame, mapping or array
+        A pandas or polars frame with a series in each column, a mapping of names to series, or a
+        2-D array with a series in each row. They may begin and end at different dates.
+    adjust : {"fdr", "fwer", "none"}, default "fdr"
+        "fdr" bounds the expected share of false signals among the signals, for independent or
+        positively dependent series. "fwer" bounds the probability of any false signal, under any
+        dependence. "none" judges each series alone.
+    alpha : float, default 0.05
+        That bound.
+    detrend : str, default "running-mean"
+        As for `monitor`.
+    calibrate : True
+        A screen always calibrates.
+    paths : int, optional
+        The most simulated series for any one series; by default, as many as its verdict needs.
+
+    Returns
+    -------
+    Screening
+        It prints as a ranked table, and `to_frame()` has a row for each series.
+
+    Notes
+    -----
+    For the ordered p-values $p_{(1)} \le \dots \le p_{(m)}$, the adjusted one of rank $i$ is
+    $\min_{j \ge i} m p_{(j)} / j$ for "fdr" and $\max_{j \le i} (m - j + 1) p_{(j)}$ for "fwer".
+    A series signals if that is at most $\alpha$.
+
+    References
+    ----------
+    Benjamini, Y. and Hochberg, Y. (1995). Controlling the false discovery rate. *Journal of the
+    Royal Statistical Society B* 57, 289–300.
+
+    Holm, S. (1979). A simple sequentially rejective multiple test procedure. *Scandinavian Journal
+    of Statistics* 6, 65–70.
+
+    Examples
+    --------
+    >>> import calib, numpy as np
     >>> calm, other = np.random.default_rng(0).standard_normal((2, 250))
-    >>> screen({"calm": calm, "shifted": other + np.repeat([0, 3], 125)}, "unit-root").signals
+    >>> panel = {"calm": calm, "shifted": other + np.repeat([0, 3], 125)}
+    >>> calib.screen(panel, "unit-root").signals
     ('shifted',)
     """
+    options = dict(locals())
     flags = checks.flag("drop_missing", drop_missing), checks.flag("reverse", reverse)
     members = many_from_python(data, codes.declared(missing), *flags, regressors)
     return judge_all(members, detect, adjust, options)

@@ -1,8 +1,10 @@
 """Run lengths of a rule on simulated series, or on series that the user generates."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Any
 
 from calib.calibration import plan as calibration
 from calib.errors import CalibError
@@ -11,22 +13,30 @@ from calib.laws.requests import is_finite, make_rule
 from calib.laws.rule import Rule
 from calib.monitoring import calibrated_study, supply
 from calib.monitoring import control as controls
-from calib.monitoring.control import Options, RuleOptions
+from calib.monitoring.control import Options
 from calib.monitoring.supply import Adjustment, Generate
 from calib.planning import jobs
 from calib.processes.series import Fetch, SeriesModel, switching
 from calib.results import Study
 from calib.routing import simulations
-from calib.spec import checks
-from calib.spec.arrays import Fields
+from calib.spec import checks, kernels
+from calib.spec.arrays import ArrayLike, Fields
+from calib.spec.public import public
 from calib.spec.ranges import RANGES
-from calib.spec.settings import REPLICATES, Settings, check_enough_paths, make_settings
+from calib.spec.settings import (
+    REPLICATES,
+    PathLike,
+    Progress,
+    Settings,
+    check_enough_paths,
+    make_settings,
+)
 
 _GENERATED_PATHS = 50_000
 _EXPLOSIVE = "Beyond it the series is explosive; for mild explosion use runlength uz with a > 0."
 
 
-def _model(rule: Rule, given: dict[str, Any]) -> tuple[SeriesModel, dict[str, float]]:
+def _model(rule: Rule, given: dict[str, float]) -> tuple[SeriesModel, dict[str, float]]:
     """The series that the keywords describe, and the keywords in force."""
     ranges = {
         "phi": (-1, 1, _EXPLOSIVE),
@@ -146,6 +156,7 @@ def _constant(
     return figures | limit | {"alpha": control.alpha, "notes": figures["notes"] + control.notes}
 
 
+@public
 def study(
     detect: str,
     *,
@@ -155,32 +166,86 @@ def study(
     phi_after: float | None = None,
     eta: float | None = None,
     df: float | None = None,
-    series: Generate | Any = None,
-    regressors: Any = None,
+    series: Generate | ArrayLike | None = None,
     quantiles: Sequence[float] | None = None,
-    **options: Unpack[RuleOptions],
+    alpha: float | None = None,
+    horizon: int | None = None,
+    bandwidth: float | None = None,
+    start: int | None = None,
+    zeta: float | None = None,
+    kappa: float | None = None,
+    kernel: str | kernels.Function = "epanechnikov",
+    detrend: str | None = None,
+    lags: int | str | None = None,
+    regressors: ArrayLike | None = None,
+    period: int | None = None,
+    calibrate: bool = False,
+    finite: bool = False,
+    limit: float | None = None,
+    source: str = "auto",
+    tables: PathLike | Sequence[PathLike] | None = None,
+    rtol: float | None = None,
+    paths: int | None = None,
+    seed: int = 0,
+    device: str = "auto",
+    dtype: str | None = None,
+    steps: int | None = None,
+    progress: Progress | None = None,
 ) -> Study:
-    """How often and how soon a rule signals on Y_n = φ Y_(n−1) + e_n − β e_(n−1).
+    r"""How often and how soon a rule signals on simulated series: its size, power and delay.
 
-    `phi` defaults to the rule's null hypothesis. From observation ⌊Nθ⌋ on, φ becomes `phi_after`,
-    or a random walk becomes `eta` times the errors. `df` makes the errors Student-t. `series`
-    replaces the model by an array with one series a row, or by a function of a NumPy generator
-    and a count that returns one; `theta` then only dates the delays. With `calibrate`, each series
-    gets a limit of its own, as in `monitor`. `regressors` has a row for each observation; beside an
-    array of series it may hold one such table for each.
+    The rule needs `horizon`, `bandwidth` and `start`, and gets its limit as in `monitor`. With
+    `calibrate`, each of 2,000 series, or of `paths`, gets a limit of its own.
 
-    >>> found = study("stationarity", horizon=250, bandwidth=50, start=75, phi=0.9, paths=50_000)
-    >>> round(found.signal_probability, 1)
+    Parameters
+    ----------
+    phi : float, optional
+        $\phi$, from −1 to 1. The default is the rule's null hypothesis, 1 or 0.
+    beta : float, default 0
+        $\beta$, from −1 to 1.
+    phi_after : float, optional
+        $\phi$ from the change at `theta` on.
+    eta : float, optional
+        Or: from `theta` on, a random walk becomes $\eta$ times the errors.
+    df : float, optional
+        The degrees of freedom of Student-t errors, above 2; by default they are Gaussian.
+    series : array-like or callable, optional
+        Your own series in place of the model: an array with one in each row, or a function of a
+        NumPy generator and a count that returns such an array. `theta` then only dates the delays,
+        and beside an array `regressors` may hold a table for each series.
+    detrend : str, default "none"
+        As for `monitor`, whose default is "running-mean" however.
+
+    Returns
+    -------
+    Study
+        The figures of `run_length`, with the model and the limit.
+
+    Notes
+    -----
+    The series is $Y_n = \phi Y_{n-1} + e_n - \beta e_{n-1}$ from $Y_0 = 0$, and it changes at
+    observation $\lfloor N\theta \rfloor$.
+
+    References
+    ----------
+    Steland, A. (2007). Monitoring procedures to detect unit roots and stationarity. *Econometric
+    Theory* 23, 1108–1135. arXiv:1001.1831.
+
+    Examples
+    --------
+    >>> import calib
+    >>> rule = {"horizon": 250, "bandwidth": 50, "start": 75, "detrend": "none"}
+    >>> round(calib.study("stationarity", **rule, phi=0.9, paths=50_000).signal_probability, 1)
     0.4
     """
-    checks.keywords(options, RuleOptions.__optional_keys__, "study")
+    options = dict(locals())
     rule, settings, finite = make_rule(detect, options), make_settings(options), is_finite(options)
     RuleLaw(rule)  # refuses a horizon that is too long to simulate
     if finite and options.get("limit") is not None:
         raise CalibError("finite and limit each say which limit to use; give only one of them.")
     levels, is_calibrated = simulations.quantile_levels(quantiles), calibration.is_asked(options)
-    given = {"phi": phi, "beta": beta, "theta": theta, "phi_after": phi_after, "eta": eta, "df": df}
-    given = {name: value for name, value in given.items() if value is not None}
+    of_model = "phi", "beta", "theta", "phi_after", "eta", "df"
+    given = {name: options[name] for name in of_model if options[name] is not None}
     used: Fields
     model = rows = None
     if series is None:

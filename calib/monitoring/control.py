@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TypedDict
 
 from calib.errors import CalibError
 from calib.laws.requests import is_finite, make_rule, null_law
@@ -10,9 +9,9 @@ from calib.laws.rule import Rule
 from calib.planning import jobs
 from calib.processes.series import whole_part
 from calib.routing import answers
-from calib.spec import checks, kernels
+from calib.spec import checks
 from calib.spec.ranges import FIRST_START
-from calib.spec.settings import Settings, SimulationOptions, SourceOptions, check_enough_paths
+from calib.spec.settings import Settings, check_enough_paths
 
 Options = Mapping[str, object]
 DEFAULT_DETREND = "running-mean"
@@ -20,24 +19,6 @@ _DEFAULT_ZETA, _DEFAULT_KAPPA = 5, 0.3
 _FEWEST = 14
 """The shortest horizon whose default start is late enough for every fit."""
 _LONGEST_PERIOD = 1000
-
-
-class RuleOptions(SimulationOptions, SourceOptions, TypedDict, total=False):
-    """The keywords that describe a rule on data; docs/reference.md explains each."""
-
-    horizon: int | None
-    bandwidth: float | None
-    start: int | None
-    zeta: float | None
-    kappa: float | None
-    kernel: str | kernels.Function
-    detrend: str
-    lags: int | str | None
-    alpha: float | None
-    limit: float | None
-    finite: bool
-    calibrate: bool
-    period: int | None
 
 
 @dataclass(frozen=True)

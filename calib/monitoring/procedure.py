@@ -10,7 +10,7 @@ from calib.errors import CalibError
 from calib.laws.requests import is_finite, null_law
 from calib.laws.rule import Rule
 from calib.monitoring import control as controls
-from calib.monitoring.control import Control, Options, RuleOptions
+from calib.monitoring.control import Control, Options
 from calib.monitoring.findings import Assessment, Inquest, OutlierSearch, Significance
 from calib.monitoring.track import Track
 from calib.processes import DETECTS
@@ -38,7 +38,6 @@ class Procedure:
 
     @classmethod
     def of(cls, detect: str, options: Options, live: bool, has_regressors: bool) -> "Procedure":
-        checks.keywords(options, RuleOptions.__optional_keys__, "monitor")
         detect = checks.choice("detect", detect, DETECTS)
         rule, finite = controls.rule_with_defaults(detect, options), is_finite(options)
         if live and fits.is_full_sample(rule.detrend):

@@ -5,8 +5,8 @@ importing it would slow every lookup. A lone axis has a leading space, which tel
 not the name of a type.
 """
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, TypeAlias
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 from typing import Annotated as Bool
 from typing import Annotated as Float
 from typing import Annotated as Int
@@ -25,11 +25,33 @@ else:
 Numbers: TypeAlias = Any
 """A float, or an array of floats where a request broadcasts. Callers know which they asked for."""
 
+
+class HasArray(Protocol):
+    def __array__(self) -> np.ndarray: ...
+
+
+ArrayLike: TypeAlias = Iterable[object] | HasArray
+"""What a user may give for a series or a table: lists, arrays, and the frames of any library."""
+Floats: TypeAlias = float | ArrayLike
+"""What a user may give for a number that broadcasts."""
+
 Fields: TypeAlias = dict[str, Any]
 """Keywords for the constructor of a result, or its JSON."""
 Index: TypeAlias = tuple[int | np.integer, ...]
 
-__all__ = ["Bool", "Fields", "Float", "Index", "Int", "Numbers", "Tensor", "UInt", "picked"]
+__all__ = [
+    "ArrayLike",
+    "Bool",
+    "Fields",
+    "Float",
+    "Floats",
+    "Index",
+    "Int",
+    "Numbers",
+    "Tensor",
+    "UInt",
+    "picked",
+]
 
 
 def picked(

@@ -1,9 +1,9 @@
 """How an answer is to be found: its source, its accuracy and the hardware."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, TypedDict
+from typing import Any
 
 from calib.errors import CalibError
 from calib.spec import checks
@@ -20,28 +20,9 @@ Progress = Callable[[float, float], None]
 PathLike = str | os.PathLike[str]
 
 
-class SimulationOptions(TypedDict, total=False):
-    """The keywords that steer a simulation; docs/reference.md explains each."""
-
-    rtol: float | None
-    paths: int | None
-    seed: int
-    device: str
-    dtype: str | None
-    steps: int | None
-    progress: Progress | None
-
-
-class SourceOptions(TypedDict, total=False):
-    """The keywords that choose between tables, simulation and the exact law."""
-
-    source: str
-    tables: PathLike | Sequence[PathLike] | None
-
-
 @dataclass(frozen=True)
 class Settings:
-    """The checked form of `SimulationOptions` and `SourceOptions`."""
+    """The checked keywords that choose a source and steer a simulation."""
 
     rtol: float | None = None
     paths: int | None = None

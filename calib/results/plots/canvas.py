@@ -88,7 +88,7 @@ def as_text(axes: Axes) -> None:
 
 def logarithmic(axis: Axis) -> None:
     """A log scale with plain numbers, since the usual powers of ten are typeset as mathematics."""
-    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+    (axis.axes.set_xscale if axis is axis.axes.xaxis else axis.axes.set_yscale)("log")
     low, high = axis.get_view_interval()
     if high < 300 * low:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
