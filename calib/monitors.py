@@ -18,7 +18,7 @@ from calib.monitoring.growing import Growing, Labels
 from calib.monitoring.procedure import Procedure
 from calib.monitoring.track import Track
 from calib.reading import codes
-from calib.reading.live import Timeline
+from calib.reading.live import Chronology
 from calib.reading.reader import Reader
 from calib.reading.series import Series, cleaned, from_python
 from calib.results import Monitoring
@@ -166,7 +166,7 @@ class Monitor:
     _labels: Growing | None = None
     # These defaults also serve monitors that were pickled without them.
     _missing: tuple[float, ...] = ()
-    _timeline = Timeline()
+    _timeline = Chronology()
     _foreseen: Series | None = None
 
     def __init__(

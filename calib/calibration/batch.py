@@ -15,7 +15,7 @@ from calib.calibration.device import Questions
 from calib.calibration.errors import ByTime, Errors
 from calib.calibration.fit import Null
 from calib.calibration.regression import Columns
-from calib.calibration.simulate import Models, Position, Span, Walk, in_blocks
+from calib.calibration.simulate import Leg, Models, Position, Walk, in_blocks
 from calib.calibration.spend import Standing
 from calib.engine import devices
 from calib.engine.compiling import compiled
@@ -26,7 +26,7 @@ from calib.rules.blocks import BlockStatistic, Memory
 from calib.spec.arrays import Int
 from calib.spec.jax_settings import own_settings
 
-_SPAN = 256
+_LEG = 256
 """The observations of one call, between which Ctrl-C and progress get their turn."""
 
 
@@ -74,7 +74,7 @@ class Batch:
         # A user's kernel function may not be hashable, or may change.
         prepare = _placed if callable(rule.kernel) else _shared
         self._statistic, memory = prepare(rule, series * paths, dtype, device)
-        self._shape = _SPAN // self._statistic.size, self._statistic.size
+        self._shape = _LEG // self._statistic.size, self._statistic.size
         keys = generator.integers(0, 2**32, (series, paths), np.uint32)
         self._models = Models.of(rule, null.autoregression.draw(generator, paths), keys, dtype)
         self._loadings = np.zeros((series, 0, paths), dtype)
@@ -93,14 +93,14 @@ class Batch:
         """Fit to each path what was fitted to its series. This comes before `advance`."""
         (series, paths), (_, count, columns) = self._models.keys.shape, weights.shape
         walk, self._loadings = self._so_far[0].walk, np.zeros((series, columns, paths), self._dtype)
-        for first in range(0, count if columns else 0, _SPAN):
-            rows = slice(first, min(first + _SPAN, count))
-            given = self._span(Errors(*(part[rows] for part in errors)), weights[:, rows], first)
+        for first in range(0, count if columns else 0, _LEG):
+            rows = slice(first, min(first + _LEG, count))
+            given = self._leg(Errors(*(part[rows] for part in errors)), weights[:, rows], first)
             arguments = self._models, given, walk, self._loadings
             walk, self._loadings = self._run(programs.refitted, *arguments)
 
-    def _span(self, errors: Errors, columns: Columns, first: int) -> Span:
-        return Span.of(errors, columns, first // self._shape[1], self._shape, self._dtype)
+    def _leg(self, errors: Errors, columns: Columns, first: int) -> Leg:
+        return Leg.of(errors, columns, first // self._shape[1], self._shape, self._dtype)
 
     def _watch(self, rows: Inputs) -> np.ndarray:
         """The standings of rows that open a block. Only whole blocks move the paths on."""
@@ -110,14 +110,14 @@ class Batch:
         )
         rank = None if rows.rank is None else in_blocks(rows.rank, self._shape, "int32")
         asked = Questions(np.array(self._rule.start, np.int32), rank, *floats)
-        given = self._span(rows.errors, rows.basis, self._done)
+        given = self._leg(rows.errors, rows.basis, self._done)
         arguments = self._statistic, self._models, self._loadings, given, asked, self._so_far
         so_far, standings = self._run(programs.watch, *arguments, tail=self._rule.tail)
         if count % size == 0:
             self._so_far, self._done = so_far, self._done + count
         with own_settings():
             by_part = np.asarray(standings).swapaxes(0, 1)
-        return by_part.reshape(len(by_part), _SPAN, -1)[:, :count]
+        return by_part.reshape(len(by_part), _LEG, -1)[:, :count]
 
     def advance(
         self, new: Inputs, is_last: bool, progress: Callable[[int], None] | None = None
@@ -126,7 +126,7 @@ class Batch:
         rows = new if self._unfinished is None else self._unfinished.then(new)
         count = len(rows.own)
         whole = count if is_last else count - count % self._shape[1]
-        cuts, found = sorted({*range(0, whole, _SPAN), whole, count}), []
+        cuts, found = sorted({*range(0, whole, _LEG), whole, count}), []
         for first, end in pairwise(cuts):
             found.append(self._watch(rows.rows(first, end)))
             if progress:

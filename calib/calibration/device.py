@@ -10,7 +10,7 @@ from jax import Array
 from jax.tree_util import register_dataclass
 
 from calib.calibration import simulate, spend
-from calib.calibration.simulate import Block, Loadings, Models, Position, Span, Walk
+from calib.calibration.simulate import Block, Leg, Loadings, Models, Position, Walk
 from calib.calibration.spend import Standing
 from calib.engine.finite.traced import DEVICE
 from calib.rules.arithmetic import Count
@@ -29,7 +29,7 @@ _HALVINGS = 20
 
 
 class Questions(NamedTuple):
-    """What is asked of the paths in a span."""
+    """What is asked of the paths in a leg."""
 
     start: Int[Tensor, ""]
     rank: Int[Tensor, "block row series"] | None
@@ -88,12 +88,12 @@ def watch(
     statistic: BlockStatistic,
     models: Models,
     loadings: Loadings,
-    given: Span,
+    given: Leg,
     asked: Questions,
     so_far: tuple[Position, Peaks],
     tail: Tail,
 ) -> tuple[tuple[Position, Peaks], Float[Tensor, "block part row series"]]:
-    """Run a span. The parts are those of a `Standing`, and are 0 in blocks before the start."""
+    """Run a leg. The parts are those of a `Standing`, and are 0 in blocks before the start."""
 
     def step(at: Count, kept: tuple[Position, Peaks, Tensor]) -> tuple[Position, Peaks, Tensor]:
         position, peak, standings = kept
@@ -115,5 +115,5 @@ def watch(
 
 
 @jax.jit
-def refitted(models: Models, given: Span, walk: Walk, loadings: Loadings) -> tuple[Walk, Loadings]:
+def refitted(models: Models, given: Leg, walk: Walk, loadings: Loadings) -> tuple[Walk, Loadings]:
     return simulate.refitted(DEVICE, models, given, walk, loadings)

@@ -13,7 +13,7 @@ from calib.calibration import simulate
 from calib.calibration.errors import ErrorFilter, Errors
 from calib.calibration.fit import Null
 from calib.calibration.regression import Terms
-from calib.calibration.simulate import Models, Position, Removal, Span, Walk
+from calib.calibration.simulate import Leg, Models, Position, Removal, Walk
 from calib.errors import CalibError
 from calib.laws.rule import Rule
 from calib.rules import statistics
@@ -77,8 +77,8 @@ def _extremes(
     shape = math.ceil(rule.horizon / statistic.size), statistic.size
     removal = Removal.of(rule, Terms.of(fits.TERMS[rule.detrend], known.period, none), none)
     early = Errors(*(part[: removal.weights.shape[1]] for part in known.errors))
-    fitting = Span.of(early, removal.weights, 0, shape, dtype)
-    given = Span.of(known.errors, removal.basis, 0, shape, dtype)
+    fitting = Leg.of(early, removal.weights, 0, shape, dtype)
+    given = Leg.of(known.errors, removal.basis, 0, shape, dtype)
     signed = np.zeros(rule.horizon)
     signed[rule.start - 1 :] = rule.tail.sign * factor
     by_block = simulate.in_blocks(signed, shape, dtype)

@@ -1,7 +1,7 @@
 """Series like the user's, and their statistic: docs/calibration.md#the-simulated-series
 
 The steps serve NumPy and a device alike. Each of several series has the same number of paths, and
-a span of time needs only the `Position` that the one before it left.
+a leg of time needs only the `Position` that the one before it left.
 """
 
 from dataclasses import dataclass, field
@@ -58,7 +58,7 @@ class Models:
         )
 
 
-class Span(NamedTuple):
+class Leg(NamedTuple):
     """The inputs of some consecutive blocks, of which the first `blocks` hold observations."""
 
     first: Int[Tensor, ""]
@@ -72,7 +72,7 @@ class Span(NamedTuple):
     @classmethod
     def of(
         cls, errors: Errors, columns: Columns, first: int, shape: tuple[int, int], dtype: str
-    ) -> "Span":
+    ) -> "Leg":
         """Rows that open the block `first`, padded to the shape (block, row)."""
         (rows, series), by_time = errors.size.shape, columns.swapaxes(0, 1)
         return cls(
@@ -145,9 +145,9 @@ def _is_negative(keys: UInt[Tensor, "series path"], owner: UInt[Tensor, "row ser
 
 
 def series_block(
-    ops: Arithmetic, models: Models, walk: Walk, given: Span, at: Count
+    ops: Arithmetic, models: Models, walk: Walk, given: Leg, at: Count
 ) -> tuple[Walk, Block]:
-    """The series in the block `at` of a span, before the `Removal`."""
+    """The series in the block `at` of a leg, before the `Removal`."""
     xp, order, size = ops.xp, len(walk.past), ops.row(given.size, at)[..., None]
     errors = xp.where(_is_negative(models.keys, ops.row(given.owner, at)), -size, size)
     errors = errors + ops.row(given.drive, at)[..., None]
@@ -172,9 +172,9 @@ def series_block(
 
 
 def refitted(
-    ops: Arithmetic, models: Models, given: Span, walk: Walk, loadings: Loadings
+    ops: Arithmetic, models: Models, given: Leg, walk: Walk, loadings: Loadings
 ) -> tuple[Walk, Loadings]:
-    """Add a span to the loadings. The signs are a function of time, so a path can run twice."""
+    """Add a leg to the loadings. The signs are a function of time, so a path can run twice."""
 
     def add(at: Count, so_far: tuple[Walk, Loadings]) -> tuple[Walk, Loadings]:
         walk, y = series_block(ops, models, so_far[0], given, at)
@@ -188,11 +188,11 @@ def next_block(
     statistic: BlockStatistic,
     models: Models,
     loadings: Loadings,
-    given: Span,
+    given: Leg,
     at: Count,
     position: Position,
 ) -> tuple[Position, Block]:
-    """The statistic of every path in the block `at` of a span."""
+    """The statistic of every path in the block `at` of a leg."""
     walk, y = series_block(ops, models, position.walk, given, at)
     if loadings.shape[1]:
         y = y - (given.columns[at].swapaxes(0, 1) @ loadings).swapaxes(0, 1)

@@ -57,7 +57,7 @@ def _step(spelling: str, before: float, after: float) -> float:
 
 
 @dataclass(frozen=True)
-class Timeline:
+class Chronology:
     """What must be remembered of the labels so far. Its size does not grow with their number.
 
     "01/02/2001" can be read in two ways. Both are followed, and a label is refused only if it runs
@@ -69,14 +69,14 @@ class Timeline:
     row_numbers: bool = False
     """Whether a whole number that is no date has come; such labels may be in any order."""
 
-    def after(self, labels: Iterable[Any]) -> "Timeline":
-        """The timeline with these labels added. None, or any label that is no time, is ignored."""
-        return reduce(Timeline._with, labels, self)
+    def after(self, labels: Iterable[Any]) -> "Chronology":
+        """The chronology with these labels added. None, or any label that is no time, is ignored."""
+        return reduce(Chronology._with, labels, self)
 
-    def _with(self, label: Any) -> "Timeline":
+    def _with(self, label: Any) -> "Chronology":
         moments = {} if label is None else _moments(label)
         if isinstance(label, int | np.integer) and (self.row_numbers or not moments):
-            return Timeline(row_numbers=True)
+            return Chronology(row_numbers=True)
         if not moments:
             return self
         before = self._comparable(moments)
@@ -113,3 +113,7 @@ class Timeline:
                     counts[name] = max(count, counts.get(name, 0))
         best = [name for name, count in counts.items() if count == max(counts.values())]
         return best[0] if len(best) == 1 else None
+
+
+Timeline = Chronology
+"""Its name in the monitors that release 67daeeb pickled."""

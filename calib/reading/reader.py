@@ -11,7 +11,7 @@ from calib.reading import pipes
 from calib.reading.formats import archives, datasets, encodings, signatures, text, workbooks
 from calib.reading.formats.sheet import LARGEST, Sheet, Size
 from calib.reading.layouts import sheets
-from calib.reading.layouts.columns import Table
+from calib.reading.layouts.columns import Body
 from calib.reading.layouts.selection import Selection
 from calib.reading.many import Member, members
 from calib.reading.series import AbsentRows, Series, cleaned
@@ -47,7 +47,7 @@ class Reader(Selection):
         return [self._from_text(encodings.decode(data, self.encoding))]
 
     @contextmanager
-    def _table(self, path: str, many: bool) -> Iterator[Table]:
+    def _table(self, path: str, many: bool) -> Iterator[Body]:
         with concerning(path), ExitStack() as stack:
             if gc.isenabled():  # the cycle collector would scan a million rows again and again
                 gc.disable()

@@ -15,7 +15,7 @@ import calib
 from calib.calibration import batch, simulate
 from calib.calibration.errors import Errors
 from calib.calibration.regression import Terms
-from calib.calibration.simulate import Models, Position, Removal, Span, Walk
+from calib.calibration.simulate import Leg, Models, Position, Removal, Walk
 from calib.laws.requests import make_rule
 from calib.rules.arithmetic import Host
 from calib.rules.blocks import BlockStatistic
@@ -70,12 +70,12 @@ def test_the_paths_are_refitted_like_the_series(size, detect, detrend, period, c
         Walk.of(models, noise(1, 14)),
         Errors(*(e[: refit.weights.shape[1]] for e in errors)),
     )
-    fitting = Span.of(early, refit.weights, 0, shape, "float64")
+    fitting = Leg.of(early, refit.weights, 0, shape, "float64")
     _, loadings = simulate.refitted(
         ops, models, fitting, walk, np.zeros((1, refit.basis.shape[2], 3))
     )
     span, position, found = (
-        Span.of(errors, refit.basis, 0, shape, "float64"),
+        Leg.of(errors, refit.basis, 0, shape, "float64"),
         Position(walk, statistic.empty(ops, 3)),
         [],
     )

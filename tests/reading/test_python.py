@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 from calib import CalibError
-from calib.reading.live import Timeline
+from calib.reading.live import Chronology
 from calib.reading.series import cleaned, from_python
 
 VALUES = np.random.default_rng(5).standard_normal(48).cumsum()
@@ -111,26 +111,26 @@ LIVE = {name: case for name, case in INDEXES.items() if name != "durations"} | {
 @pytest.mark.parametrize("name", LIVE)
 def test_live_labels_have_their_frequency_and_must_run_forwards(name):
     labels, frequency = LIVE[name]
-    timeline = pickle.loads(pickle.dumps(Timeline().after(labels[:30])))
-    assert timeline.after(labels[30:]).frequency == frequency
+    chronology = pickle.loads(pickle.dumps(Chronology().after(labels[:30])))
+    assert chronology.after(labels[30:]).frequency == frequency
     with pytest.raises(CalibError, match="run backwards"):
-        timeline.after([labels[28]])
+        chronology.after([labels[28]])
 
 
 def test_live_labels_that_are_no_times_may_come_in_any_order():
     for labels in [3, 1700, 1600, 2], ["day 9", None, "day 1"]:
-        assert Timeline().after(labels).frequency is None
+        assert Chronology().after(labels).frequency is None
 
 
 def test_a_live_label_is_compared_across_spellings_and_gaps():
-    timeline = Timeline().after([date(2020, 5, 1), None, "June 2020", "later"])
+    chronology = Chronology().after([date(2020, 5, 1), None, "June 2020", "later"])
     with pytest.raises(CalibError, match="from June 2020 to 2020Q1"):
-        timeline.after(["2020Q1"])
+        chronology.after(["2020Q1"])
 
 
 def test_a_timeline_does_not_grow():
     days = [date(2001, 1, 1) + timedelta(n) for n in range(2000)]
-    short, long = (len(pickle.dumps(Timeline().after(days[:count]))) for count in (300, 2000))
+    short, long = (len(pickle.dumps(Chronology().after(days[:count]))) for count in (300, 2000))
     assert short == long
 
 

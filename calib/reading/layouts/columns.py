@@ -17,7 +17,7 @@ from calib.reading.times import Span, Times, stacks
 
 
 @dataclass(frozen=True)
-class Table:
+class Body:
     """The selected rows of a frame, and the part that each of its columns plays."""
 
     sheet: Sheet
@@ -31,7 +31,7 @@ class Table:
     """The columns that may tell series apart."""
     regressors: list[int]
 
-    def take(self, kept: RowInts) -> "Table":
+    def take(self, kept: RowInts) -> "Body":
         return replace(self, frame=self.frame.take(kept), axis=self.axis.take(kept))
 
     def _faults(self, chosen: int | None) -> list[str]:
@@ -146,7 +146,7 @@ def _lone_column(frame: Frame, column: int) -> int:
     return column
 
 
-def to_table(sheet: Sheet, frame: Frame, wanted: Selection) -> Table:
+def to_table(sheet: Sheet, frame: Frame, wanted: Selection) -> Body:
     """The wanted rows of a frame that has its time down the rows."""
     frame = selection.rows_coded_as(selection.rows_where(frame, wanted), wanted.frequency)
     regressors = [frame.find(name) for name in wanted.regressors]
@@ -174,7 +174,7 @@ def to_table(sheet: Sheet, frame: Frame, wanted: Selection) -> Table:
     elif named != 0 and frame.kinds[0] == "text":
         unread = Times.of(np.full(count, np.nan), Span.NUMBER)
         shared = replace(shared, labels=frame.cells(0), times=unread)
-    table = Table(sheet, wanted, frame, shared, values, others, regressors)
+    table = Body(sheet, wanted, frame, shared, values, others, regressors)
     if wanted.frequency:
         return table.take(selection.rows_of_frequency(shared.times, wanted.frequency))
     if (averages := stacks.averages(shared.times)) is not None:

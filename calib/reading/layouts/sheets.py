@@ -8,7 +8,7 @@ from calib.errors import CalibError
 from calib.reading import notation
 from calib.reading.formats.sheet import Sheet
 from calib.reading.layouts import across, axis, blocks, grids, panels
-from calib.reading.layouts.columns import Table, to_table
+from calib.reading.layouts.columns import Body, to_table
 from calib.reading.layouts.selection import Selection
 from calib.reading.lists import listed
 from calib.reading.series import AbsentRows
@@ -16,7 +16,7 @@ from calib.reading.series import AbsentRows
 _FEWEST_ROWS = 4
 
 
-def table(sheet: Sheet, wanted: Selection, many: bool) -> Table:
+def table(sheet: Sheet, wanted: Selection, many: bool) -> Body:
     """The first table of a sheet that has the wanted rows."""
     if wanted.zero:
         rows = [(n, ["0" if c in wanted.zero else c for c in cells]) for n, cells in sheet.rows]
@@ -43,7 +43,7 @@ def _counts(cells: list[str]) -> bool:
     return len(numbers) > 0 and ((np.diff(numbers) == 1) | (numbers[1:] == numbers[0])).all()
 
 
-def _tried(sheet: Sheet, wanted: Selection) -> Table | None:
+def _tried(sheet: Sheet, wanted: Selection) -> Body | None:
     try:
         return table(sheet, wanted, many=True)
     except CalibError:
