@@ -238,7 +238,8 @@ class Monitor:
         labels = None
         if label is not None or new.labels is not None or old.labels is not None:
             labels = self._labelled(fresh)
-        series = Series(track.series.values, labels, frequency=timeline.frequency)
+        name = old.column or new.name
+        series = Series(track.series.values, labels, name=name, frequency=timeline.frequency)
         coded = replace(series, regressors=track.regressors.values, regressor_names=track.names)
         self.result = self._rule.verdict(series, track, old, _remarks=CodeSearch(coded))
         self._track, self._timeline = track if len(series.values) else None, timeline

@@ -13,7 +13,7 @@ SOURCES = {
 LAYERS = [
     {"__init__", "__main__", "released"},
     {"commands"},
-    {"api", "monitors", "screens", "studies", "building"},
+    {"api", "outcomes", "monitors", "screens", "studies", "building"},
     {"monitoring"},
     {"routing", "calibration"},
     {"engine", "exact", "store", "reading"},

@@ -18,6 +18,7 @@ _COMMANDS = (
     "pvalue",
     "monitor",
     "screen",
+    "test",
     "runlength",
     "study",
     "paths",

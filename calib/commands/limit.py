@@ -6,23 +6,27 @@ import click
 
 from calib import api
 from calib.commands import options, output
+from calib.commands.sections import Sectioned, section
 
 
-@click.command("limit")
-@options.design
-@options.values("--alpha", "The false-alarm rate; default 0.05.")
-@options.value("--arl", "Set the limit by its average run length instead.")
-@options.value("--median", "Set the limit by its median run length instead.")
-@options.source
-@options.simulation
-@options.as_json
+@click.command("limit", cls=Sectioned)
+@options.any_process
+@section("The design", options.design)
+@section(
+    "The limit",
+    options.values("--alpha", "The false-alarm rate; default 0.05."),
+    options.value("--arl", "Set the limit by its average run length instead."),
+    options.value("--median", "Set the limit by its median run length instead."),
+    options.source,
+)
+@section("The simulation", options.simulation)
+@section("The output", options.as_json)
 def command(as_json: bool, **given: Any) -> None:
     """Print a control limit, with its standard error.
 
-    PROCESS is u1 (a random walk, watched for stationarity), u2 (a stationary series, watched for a
-    unit root), uz (local to unity), u01 or u10 (a change at theta). Give --zeta and --kappa, or
-    --horizon, --bandwidth and --start. Lists give every combination. With --kappa 1, --source exact
-    gives five digits or more.
+    {processes}
+
+    Lists give every combination. With --kappa 1, --source exact gives five digits or more.
 
     \b
     Example:

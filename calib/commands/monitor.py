@@ -1,7 +1,6 @@
 """`calib monitor`"""
 
 import sys
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -9,27 +8,25 @@ import click
 
 from calib import monitors
 from calib.commands import options, output, plots, reader_options
-from calib.reading.reader import Reader
+from calib.commands.sections import Sectioned, section
 
 
-@click.command("monitor")
+@click.command("monitor", cls=Sectioned)
 @click.argument("file")
-@options.rule(detrend="running-mean")
-@reader_options.regressors_option
-@reader_options.reader
-@options.source
-@options.simulation
-@options.plot
-@options.as_json
+@section("The file", reader_options.reader)
+@section("The rule", options.rule(detrend="running-mean"), reader_options.regressors_option)
+@section("The limit", options.control, options.source)
+@section("The simulation", options.simulation)
+@section("The output", options.plot, options.as_json)
 def command(file: str, detect: str, plot: Path | None, as_json: bool, **given: Any) -> None:
     """Apply a monitoring rule to the series in FILE.
 
     FILE is delimited text or .xlsx, also in a .gz or .zip, of at most 100 MB; the formats extra
     adds .xls, Stata and Parquet.
 
-    By default the horizon is the series'
-    length, the bandwidth a fifth of it and the start 0.3 of it. With - for FILE, and --horizon,
-    standard input is read until a signal comes, the horizon is reached or the input ends.
+    By default the horizon is the series' length, the bandwidth a fifth of it and the start 0.3 of
+    it. With - for FILE, and --horizon, standard input is read until a signal comes, the horizon is
+    reached or the input ends.
 
     The default limit assumes a long series with errors of constant variance. --calibrate fits a
     model to the observations up to the start, and makes --alpha hold for series of that model.
@@ -40,7 +37,7 @@ def command(file: str, detect: str, plot: Path | None, as_json: bool, **given: A
       calib example inflation > inflation.csv
       calib monitor inflation.csv --detect unit-root --calibrate --plot inflation.png
     """
-    reader = Reader(**{field.name: given.pop(field.name) for field in fields(Reader)})
+    reader = reader_options.taken_from(given)
     with output.progress() as progress:
         request = {**options.request(given), "progress": progress}
         if file == "-":

@@ -39,6 +39,14 @@ def _plot_path(_context: Any, _parameter: Any, path: Path | None) -> Path | None
     return path
 
 
+def _process(_context: click.Context, _parameter: click.Parameter, text: str) -> object:
+    if ".py" not in text:
+        return text
+    from calib.commands.code import load_statistic
+
+    return load_statistic(text)
+
+
 def value(name: str, text: str, metavar: str = "X", **more: Any) -> Decorator:
     """An option that takes one number."""
     return click.option(name, type=number, metavar=metavar, help=text, **more)
@@ -88,30 +96,41 @@ _COUNTS = together(
     value("--start", "The first observation that may signal, k.", "K"),
 )
 
+process = click.argument("process", callback=_process)
+_PROCESSES = """PROCESS is a limit process of the rules: u1 (a random walk, watched for
+    stationarity), u2 (a stationary series, watched for a unit root), uz (local to unity), u01 or
+    u10 (a change at theta). These need --zeta and --kappa, or --horizon, --bandwidth and --start.
+    Or it is a statistic, which needs --horizon: df, kim, sadf, gsadf, or FILE.py:NAME for a
+    calib.Statistic of your own."""
+
+
+def any_process(command: Callable[..., None]) -> Callable[..., None]:
+    """The argument PROCESS, which the help page explains where it has {processes}."""
+    command.__doc__ = (command.__doc__ or "").replace("{processes}", " ".join(_PROCESSES.split()))
+    return process(command)
+
+
+window = value("--window", "For sadf and gsadf: the fewest rows of a regression.", "N")
+tail = word("--tail", "lower or upper; the default follows the process.")
 design = together(
-    click.argument("process"),
     values("--zeta", "Horizon over bandwidth, 1 to 200."),
     values("--kappa", "Start over horizon, 0.01 to 1."),
     _COUNTS,
     _KERNEL,
-    word("--detrend", f"{_DETRENDS}; default none."),
+    word("--detrend", f"{_DETRENDS}; default none, but mean for kim."),
     values("--a", "For uz: the local-to-unity parameter, -200 to 20."),
     values("--theta", "For u01, u10 and a drift: the time of the change, 0.01 to 0.99."),
     value("--variance-ratio", "For u2: long-run variance over variance; default 1."),
     value("--drift-slope", "For u2: the slope of a drift that starts at theta."),
-    word("--tail", "lower or upper; the default follows the process."),
+    window,
+    tail,
     _FINITE,
     _LAGS,
 )
 
 
-def rule(detrend: str, calibrated: bool = False) -> Decorator:
-    """The options of a rule on data, with this default detrending; its limit may be settled."""
-    limits = (
-        value("--limit", "A control limit of your own, instead of --alpha."),
-        switch("--calibrate", "Set the limit by simulating series like this one; recommended."),
-        _FINITE,
-    )
+def rule(detrend: str) -> Decorator:
+    """The options of a rule on data, with this default detrending."""
     return together(
         word("--detect", "stationarity or unit-root.", required=True),
         _COUNTS,
@@ -121,24 +140,26 @@ def rule(detrend: str, calibrated: bool = False) -> Decorator:
         word("--detrend", f"{_DETRENDS}; default {detrend}."),
         _LAGS,
         value("--period", "Take out a season of so many observations, such as 12 for months.", "N"),
-        value("--alpha", "The false-alarm rate; default 0.05."),
-        *(() if calibrated else limits),
     )
 
 
+control = together(
+    value("--alpha", "The false-alarm rate; default 0.05."),
+    switch("--calibrate", "Set the limit by simulating series like this one; recommended."),
+    _FINITE,
+    value("--limit", "A control limit of your own, instead of --alpha."),
+)
 device = word("--device", "auto (default), cpu or gpu.")
 seed = value("--seed", "The same seed gives the same answer; default 0.", "N")
+hardware = together(device, word("--dtype", "float32 or float64."))
 engine = together(
-    seed,
-    device,
-    word("--dtype", "float32 or float64."),
-    value("--steps", "Cells of the time grid; automatic by default.", "N"),
+    seed, hardware, value("--steps", "Cells of the time grid; automatic by default.", "N")
 )
-simulation = together(
+accuracy = together(
     value("--rtol", "Simulate until stderr / value is this small; default 0.005."),
     value("--paths", "Simulate exactly this many paths instead.", "N"),
-    engine,
 )
+simulation = together(accuracy, engine)
 source = together(
     word(
         "--source", "auto (default: a table if one covers it), table, simulate or exact (kappa 1)."

@@ -7,18 +7,18 @@ import click
 
 from calib import api
 from calib.commands import options, output, plots
+from calib.commands.sections import Sectioned, section
 
 
-@click.command("paths")
-@options.design
-@options.value("--paths", "How many; default 10.", "N")
-@options.engine
-@options.plot
-@options.as_json
+@click.command("paths", cls=Sectioned)
+@options.any_process
+@section("The design", options.design)
+@section("The simulation", options.value("--paths", "How many; default 10.", "N"), options.engine)
+@section("The output", options.plot, options.as_json)
 def command(plot: Path | None, as_json: bool, **given: Any) -> None:
     """Draw sample paths of a process, or print them as CSV.
 
-    PROCESS is u1, u2, uz, u01 or u10.
+    {processes}
 
     \b
     Example:

@@ -1,27 +1,21 @@
 """The options that say how to read a file: one for each field of `Reader`."""
 
 import csv
-import functools
-from collections.abc import Callable
+from dataclasses import fields
 from typing import Any
 
 import click
 
 from calib.commands import options
+from calib.reading.reader import Reader
 
 
-def _with_every_field(command: Callable[..., None]) -> Callable[..., None]:
-    """A command gets the fields `by` and `regressors` even if it does not offer their options."""
-
-    @functools.wraps(command)
-    def completed(**given: Any) -> None:
-        command(**{"by": None, "regressors": (), **given})
-
-    return completed
+def taken_from(given: dict[str, Any]) -> Reader:
+    """The reader that a command's options describe. They are taken out of `given`."""
+    return Reader(**{f.name: given.pop(f.name) for f in fields(Reader) if f.name in given})
 
 
 reader = options.together(
-    _with_every_field,
     options.word("--column", "The series' column: a name in any header row, or its number from 1."),
     click.option(
         "--where",

@@ -7,20 +7,22 @@ import click
 
 from calib import api
 from calib.commands import options, output, plots
+from calib.commands.sections import Sectioned, section
 
 
-@click.command("runlength")
-@options.design
-@options.value("--limit", "The control limit.", required=True)
-@options.quantiles
-@options.simulation
-@options.plot
-@options.as_json
+@click.command("runlength", cls=Sectioned)
+@options.any_process
+@section("The design", options.design)
+@section("The limit", options.value("--limit", "The control limit.", required=True))
+@section("The simulation", options.simulation)
+@section("The output", options.quantiles, options.plot, options.as_json)
 def command(plot: Path | None, as_json: bool, **given: Any) -> None:
     """Print how often and how soon a process passes a limit.
 
-    PROCESS is u1, u2, uz, u01 or u10. A list for --a or --theta gives a power curve. Run lengths
-    are in observations with --horizon, and else in shares of the horizon.
+    {processes}
+
+    A list for --a or --theta gives a power curve. Run lengths are in observations with --horizon,
+    and else in shares of the horizon.
 
     \b
     Example:

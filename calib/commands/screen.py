@@ -1,6 +1,5 @@
 """`calib screen`"""
 
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -8,24 +7,32 @@ import click
 
 from calib import screens
 from calib.commands import options, output, plots, reader_options
+from calib.commands.sections import Sectioned, section
 from calib.errors import CalibError
-from calib.reading.reader import Reader
 
 
-@click.command("screen")
+@click.command("screen", cls=Sectioned)
 @click.argument("file")
-@options.rule(detrend="running-mean", calibrated=True)
-@options.word("--adjust", "fdr (default), fwer or none.", default="fdr")
-@reader_options.by_option
-@reader_options.regressors_option
-@reader_options.reader
-@options.value("--paths", "The most paths for one series; by default, as many as it needs.", "N")
-@options.seed
-@options.device
-@options.word("--dtype", "float32 or float64.")
-@options.plot
-@options.switch("--csv", "Print CSV, with a row for each series.", "as_csv")
-@options.as_json
+@section("The file", reader_options.by_option, reader_options.reader)
+@section("The rule", options.rule(detrend="running-mean"), reader_options.regressors_option)
+@section(
+    "The limit",
+    options.value("--alpha", "The rate of false signals that --adjust keeps; default 0.05."),
+    options.word("--adjust", "fdr (default), fwer or none.", default="fdr"),
+    click.option("--calibrate", is_flag=True, expose_value=False, help="Always in force here."),
+)
+@section(
+    "The simulation",
+    options.value("--paths", "The most paths for a series; by default, as many as it needs.", "N"),
+    options.seed,
+    options.hardware,
+)
+@section(
+    "The output",
+    options.plot,
+    options.switch("--csv", "Print CSV, with a row for each series.", "as_csv"),
+    options.as_json,
+)
 def command(
     file: str,
     detect: str,
@@ -53,8 +60,7 @@ def command(
         raise CalibError("--csv and --json each say what to print; give only one of them.")
     if file == "-":
         raise CalibError("screen needs all its series at once. Save the input, and name the file.")
-    reader = Reader(**{field.name: given.pop(field.name) for field in fields(Reader)})
-    members = reader.read_many(file)
+    members = reader_options.taken_from(given).read_many(file)
     with output.progress("screening") as progress:
         request = {**options.request(given), "progress": progress}
         result = screens.judge_all(members, detect, adjust, request)

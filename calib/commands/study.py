@@ -7,21 +7,23 @@ import click
 
 from calib import studies
 from calib.commands import options, output, plots
+from calib.commands.sections import Sectioned, section
 
 
-@click.command("study")
-@options.rule(detrend="none")
-@options.value("--phi", "The AR coefficient, -1 to 1; the default is the null hypothesis, 1 or 0.")
-@options.value("--beta", "The MA coefficient, -1 to 1; default 0.")
-@options.value("--theta", "The time of a change, as a share of the horizon.")
-@options.value("--phi-after", "The AR coefficient from the change on.")
-@options.value("--eta", "Or: from the change on, a random walk becomes the errors times this.")
-@options.value("--df", "Student-t errors with these degrees of freedom, above 2.")
-@options.quantiles
-@options.source
-@options.simulation
-@options.plot
-@options.as_json
+@click.command("study", cls=Sectioned)
+@section(
+    "The series",
+    options.value("--phi", "The AR coefficient, -1 to 1; by default the null's, 1 or 0."),
+    options.value("--beta", "The MA coefficient, -1 to 1; default 0."),
+    options.value("--theta", "The time of a change, as a share of the horizon."),
+    options.value("--phi-after", "The AR coefficient from the change on."),
+    options.value("--eta", "Or: from the change on, a walk becomes the errors times this."),
+    options.value("--df", "Student-t errors with these degrees of freedom, above 2."),
+)
+@section("The rule", options.rule(detrend="none"))
+@section("The limit", options.control, options.source)
+@section("The simulation", options.simulation)
+@section("The output", options.quantiles, options.plot, options.as_json)
 def command(plot: Path | None, as_json: bool, **given: Any) -> None:
     """Print how often and how soon a rule signals on simulated series.
 

@@ -30,6 +30,14 @@ class DickeyFuller(Published):
     def dtype(self, horizon: int) -> str:
         return "float32"
 
+    def doubts(self, given: Mapping[str, object]) -> tuple[str, ...]:
+        if given.get("detrend") is not None:
+            return ()
+        return (
+            "df has no constant by default, which suits only a series whose mean is 0. Otherwise "
+            "give --detrend mean (detrend='mean' in Python), or linear.",
+        )
+
     def values(self, y: "Array") -> "Array":
         xp, terms, rows = y.__array_namespace__(), fits.TERMS[self.detrend], len(y) - 1
         i, y = xp.arange(1, len(y), dtype=y.dtype), y - y[0] if terms else y

@@ -49,5 +49,9 @@ class Published(ABC):
         """The number type that it needs, and is simulated in unless float64 is asked for."""
         return "float64"
 
+    def doubts(self, given: Mapping[str, object]) -> tuple[str, ...]:
+        """Notes on why its p-value may mislead on a user's series, with the options as given."""
+        return ()
+
     def statistic(self) -> Statistic:
         return Statistic(self.values, self.null, self.tail, self.name)

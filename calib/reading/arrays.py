@@ -53,6 +53,12 @@ def numbers(y: Any, missing: tuple[float, ...]) -> RowFloats:
     return codes.blanked(values, missing)
 
 
+def name_of(y: Any) -> str | None:
+    """The name of a series, or of a frame's only column."""
+    name = next(iter(y.columns)) if hasattr(type(y), "columns") else getattr(y, "name", None)
+    return None if name is None else str(name) or None
+
+
 def columns(data: Any) -> dict[str, Any]:
     """The columns of a frame, or the entries of a mapping, each under a name of its own."""
     pairs = list(data.items() if hasattr(data, "items") else data.to_dict().items())
@@ -72,7 +78,7 @@ def regressors(
         table = given if hasattr(given, "T") else np.array(given, object)
         named = {f"x{n}": column for n, column in enumerate(table.T, 1)}
     else:
-        named = {str(getattr(given, "name", None) or "x1"): given}
+        named = {name_of(given) or "x1": given}
     if not named or any(_array(column).ndim != 1 for column in named.values()):
         raise CalibError(
             f"regressors = {checks.shown(given)} is not usable; give an array or a frame with a "

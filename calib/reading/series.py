@@ -61,7 +61,8 @@ def from_python(y: Any, missing: tuple[float, ...] = (), regressors: Any = None)
     """A list, an array, a Series or an xarray, with NaN for the `missing` codes."""
     values, index = arrays.numbers(y, missing), indexes.index_of(y)
     names, table = arrays.regressors(regressors, len(values), index, missing)
-    return Series(values, *indexes.labelled(index), regressors=table, regressor_names=names)
+    series = Series(values, *indexes.labelled(index), name=arrays.name_of(y))
+    return replace(series, regressors=table, regressor_names=names)
 
 
 def without_averages(series: Series) -> Series:

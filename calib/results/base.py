@@ -1,18 +1,26 @@
 """What all results share. They are frozen, and carry their design."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from itertools import islice
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from calib.design import Design, element
 from calib.spec.arrays import Fields
 from calib.spec.digits import plus_minus
+from calib.spec.extras import require
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from calib.results.notebook import Listing
 
 PYTHON_ONLY = {"json": False}
 _ORIGINS = {"table": "from a table", "exact": "from the exact law"}
+_MOST_SHOWN = 40
 
 
 def plain(value: Any) -> Any:
@@ -28,9 +36,25 @@ def plain(value: Any) -> Any:
     return value if value is None or isinstance(value, int | str) else str(value)
 
 
+def frame(columns: Fields) -> "pd.DataFrame":
+    """A pandas frame with copies of these columns."""
+    require("pandas", "to_frame")
+    import pandas as pd
+
+    return pd.DataFrame(columns, copy=True)
+
+
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Result:
-    """The part that all results share. `notes` are caveats that belong with the numbers."""
+    """What all results share. They are frozen, compare by their numbers, and pickle.
+
+    Attributes
+    ----------
+    design : Design
+        The settings that were in force, by their keywords.
+    notes : tuple of str
+        Caveats that belong with the numbers.
+    """
 
     design: Design
     notes: tuple[str, ...] = ()
@@ -40,13 +64,14 @@ class Result:
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
 
-    def to_dict(self) -> dict[str, Any]:
-        """The result and its design as one flat object, as `--json` prints it."""
+    def _printed(self) -> Fields:
         shared = {f.name for f in fields(Result)}
         printed = [f.name for f in fields(self) if f.metadata.get("json", True)]
-        names = [name for name in printed if name not in shared]
-        own = {name: getattr(self, name) for name in names}
-        return plain({**own, **self.design.to_dict(), "notes": self.notes})
+        return {name: getattr(self, name) for name in printed if name not in shared}
+
+    def to_dict(self) -> Fields:
+        """The result and its design as one flat object, as `--json` prints it."""
+        return plain({**self._printed(), **self.design.to_dict(), "notes": self.notes})
 
     def __eq__(self, other: object) -> bool:
         """Results are equal if they are of one kind and hold the same numbers; NaN equals NaN."""
@@ -72,6 +97,19 @@ class Result:
     def __repr__(self) -> str:
         return "\n".join([self.describe(), *(f"note: {note}" for note in self.notes)])
 
+    def _title(self) -> str:
+        return type(self).__name__
+
+    def _parts(self) -> "Sequence[str | Listing]":
+        """What a notebook shows in place of `_lines`."""
+        return self._lines()
+
+    def _repr_html_(self) -> str:
+        from calib.results.notebook import page
+
+        notes = (f"note: {note}" for note in self.notes)
+        return page(self._title(), [*self._parts(), f"design: {self.design}", *notes])
+
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Estimated(Result):
@@ -85,6 +123,9 @@ class Estimated(Result):
 
     def split(self) -> list[Self]:
         """One result for each element of the request."""
+        return list(self._elements())
+
+    def _elements(self) -> Iterator[Self]:
         shape = np.shape(self.paths)
 
         def pick(value: Any, index: tuple[int, ...]) -> Any:
@@ -94,15 +135,43 @@ class Estimated(Result):
                 return value
             return value[index] if value.ndim > len(shape) else plain(value[index])
 
-        return [
-            replace(
-                self, **pick(vars(self), index) | {"design": element(self.design, shape, index)}
-            )
-            for index in np.ndindex(shape)
+        for index in np.ndindex(shape):
+            design = element(self.design, shape, index)
+            yield replace(self, **pick(vars(self), index) | {"design": design})
+
+    def _columns(self) -> Fields:
+        """The fields that `to_frame` has, each a single value or an array of them."""
+        return self._printed()
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A pandas frame with a row for each element of the request, and its design in columns.
+
+        The settings that vary come first, and the notes are in the frame's `attrs`.
+        """
+        shape, design = np.shape(self.paths), self.design.to_dict()
+        named = {name: design[name] for name in self.varied()} | self._columns() | design
+        found = frame({name: np.broadcast_to(x, shape).ravel() for name, x in named.items()})
+        found.attrs["notes"] = self.notes
+        return found
+
+    def _cells(self) -> dict[str, str]:
+        """The texts of one element in a notebook's table, by their headings."""
+        raise NotImplementedError
+
+    def _parts(self) -> "Sequence[str | Listing]":
+        from calib.results.notebook import Listing
+
+        varied, more = self.varied(), np.size(self.paths) - _MOST_SHOWN
+        rows = [
+            {name: f"{getattr(one.design, name):g}" for name in varied} | one._cells()
+            for one in islice(self._elements(), _MOST_SHOWN)
         ]
+        header = list(max(rows, key=len))
+        table = Listing(header, [[row.get(name, "") for name in header] for row in rows])
+        return [table, f"And {more:,} more; to_frame() has all."] if more > 0 else [table]
 
     def __repr__(self) -> str:
-        if np.size(self.paths) > 40:
+        if np.size(self.paths) > _MOST_SHOWN:
             return f"{type(self).__name__} of shape {np.shape(self.paths)}\ndesign: {self.design}"
         return super().__repr__()
 

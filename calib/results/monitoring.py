@@ -9,11 +9,11 @@ import numpy as np
 
 from calib.results.base import (
     PYTHON_ONLY,
-    Result,
     limit_text,
     plain,
     probability_text,
 )
+from calib.results.series import OnSeries
 from calib.results.values import PValue
 from calib.spec.arrays import Fields, Float
 from calib.spec.digits import plus_minus
@@ -69,8 +69,24 @@ class Fitted(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Monitoring(Result):
-    """The verdict of a rule on a series. Observations are counted from 1."""
+class Monitoring(OnSeries):
+    """What `monitor` returns: the verdict of a rule on a series, which is true after a signal.
+
+    Observations are counted from 1. What does not apply, or is not yet known, is None.
+
+    Attributes
+    ----------
+    signal, signal_at, signal_label : bool, int, object
+        Whether the rule has signalled, at which observation, and at which date.
+    statistic : ndarray
+        At each observation; NaN where it is undefined, and past the horizon.
+    limit, limit_stderr, limits : float, float, ndarray
+        The control limit and its error. A calibrated one changes, and `limits` has all its values.
+    source : {"table", "simulate", "exact", "given", "calibrate"}
+        Where the limit came from.
+    series, labels, column : ndarray, sequence, str
+        What was monitored, its dates and its name.
+    """
 
     detect: str
     signal: bool
@@ -78,7 +94,6 @@ class Monitoring(Result):
     signal_label: Any
     running: bool
     """Whether there is no signal yet and the horizon has not been reached."""
-    observations: int
     limit: float | None
     """If calibrated: at the signal, or else at the last observation monitored; None before any."""
     limit_stderr: float | None
@@ -90,11 +105,7 @@ class Monitoring(Result):
     alpha: float | None
     lag: int | None
     """The lag in use at the signal, or else at the last observation monitored."""
-    column: str | None
-    frequency: str | None = None
     statistic: Float[np.ndarray, " observation"]
-    series: Float[np.ndarray, " observation"] = field(metadata=PYTHON_ONLY)
-    labels: Any = field(metadata=PYTHON_ONLY)
     period: int | None = None
     season: tuple[float, ...] | None = None
     """The effect of each season, from that of the first observation on. They sum to 0."""
@@ -209,29 +220,11 @@ class Monitoring(Result):
         """Whether the p-value is only known to be below ("<") or above (">") `pvalue`."""
         return self._tested.bound if self._tested else None
 
-    @property
-    def first_value(self) -> float | None:
-        """With the next three, this shows what was read."""
-        return float(self.series[0]) if self.observations else None
-
-    @property
-    def last_value(self) -> float | None:
-        return float(self.series[-1]) if self.observations else None
-
-    @property
-    def first_label(self) -> Any:
-        return None if self.labels is None or not self.observations else self.labels[0]
-
-    @property
-    def last_label(self) -> Any:
-        return None if self.labels is None or not self.observations else self.labels[-1]
-
     def __bool__(self) -> bool:
         return self.signal
 
     def to_dict(self) -> dict[str, Any]:
         test = {"pvalue": self.pvalue, "pvalue_stderr": self.pvalue_stderr, "bound": self.bound}
-        ends = "first_value", "last_value", "first_label", "last_label"
         fitted = (
             "false_alarm_rate",
             "false_alarm_rate_stderr",
@@ -239,7 +232,7 @@ class Monitoring(Result):
             "outliers",
             "outlier_labels",
         )
-        own = super().to_dict() | plain({name: getattr(self, name) for name in (*ends, *fitted)})
+        own = super().to_dict() | plain({name: getattr(self, name) for name in fitted})
         own |= plain(change_fields(self.change, self.labels))
         return {"signal": self.signal, "signal_at": self.signal_at, **test, **own}
 
@@ -248,15 +241,8 @@ class Monitoring(Result):
 
         `limit` is NaN where the rule does not watch, and `signal` is true from the signal on.
         """
-        require("pandas", "to_frame")
-        import pandas as pd
-
-        n, index = np.arange(1, self.observations + 1), self.labels
-        if not isinstance(index, pd.Index):
-            index = pd.Index(n, name="observation") if index is None else pd.Index(list(index))
-        columns: Fields = {"value": self.series}
-        if self.residuals is not None:
-            columns["residual"] = self.residuals
+        n = np.arange(1, self.observations + 1)
+        columns: Fields = {} if self.residuals is None else {"residual": self.residuals}
         is_watched = (n >= (self.design.start or 1)) & (n <= (self.design.horizon or 0))
         limits = (
             np.where(is_watched, self.limit or np.nan, np.nan)
@@ -264,7 +250,7 @@ class Monitoring(Result):
             else self.limits
         )
         columns |= {"statistic": self.statistic, "limit": limits}
-        return pd.DataFrame(columns | {"signal": n >= (self.signal_at or np.inf)}, index)
+        return self._by_observation(columns | {"signal": n >= (self.signal_at or np.inf)})
 
     def plot(self, ax: "Given" = None) -> "Figure":
         """Draw the series above its statistic and limit.
@@ -292,20 +278,6 @@ class Monitoring(Result):
         waiting = self.observations < (design.start or 0)
         state = f"monitoring starts at {design.start}" if waiting else "no signal so far"
         return f"Still running after {self.observations} of {design.horizon} observations: {state}."
-
-    def _series_line(self) -> str:
-        count = " ".join(filter(None, [str(self.observations), self.frequency, "observations"]))
-        parts = [count] if self.column is None else [self.column, count]
-        if self.observations:
-            ends = (self.first_value, self.first_label), (self.last_value, self.last_label)
-            first, last = (
-                f"{value:.10g}" if label is None else f"{value:.10g} ({label})"
-                for value, label in ends
-            )
-            parts.append(f"from {first} to {last}")
-        if self.observations > (self.design.horizon or 0):
-            parts.append(f"monitored up to the horizon at {self.design.horizon}")
-        return f"series: {', '.join(parts)}"
 
     def _limit_lines(self) -> list[str]:
         limit = limit_text(self.limit, self.limit_stderr, self.source, self.alpha, self.design)

@@ -1,24 +1,44 @@
 """Run lengths and paths."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from calib.results.base import PYTHON_ONLY, Estimated, Result, limit_text
-from calib.spec.arrays import Float, Numbers
+from calib.results.base import PYTHON_ONLY, Estimated, Result, frame, limit_text
+from calib.spec.arrays import Fields, Float, Numbers
 from calib.spec.digits import plus_minus
 from calib.spec.extras import require
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
+    from calib.results.notebook import Listing
     from calib.results.plots.canvas import Given
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class RunLength(Estimated):
-    """How often and how soon a rule signals. A figure that does not apply is None."""
+    """What `run_length` returns: how often and how soon a rule signals.
+
+    Each figure has its standard error in a companion such as `arl_stderr`, and is an array for a
+    power curve. One that does not apply is None.
+
+    Attributes
+    ----------
+    signal_probability : float
+        Of a signal up to the horizon.
+    arl, conditional_arl : float
+        The mean run length, in which no signal counts as the horizon; and the mean given a signal.
+    median, quantiles : float, dict
+        Of the run length; the quantiles by their level.
+    delay, conditional_delay : float or None
+        The mean time from the change at `theta` to the signal; and the same given a signal.
+    times, cdf : ndarray
+        The probability of a signal by each time.
+    """
 
     limit: float | None
     """None in a study of calibrated limits, which differ from series to series."""
@@ -51,8 +71,33 @@ class RunLength(Estimated):
 
         return run_lengths(self, ax)
 
-    def _line(self) -> str:
+    def _columns(self) -> Fields:
+        columns = super()._columns()
+        values, errors = columns.pop("quantiles"), columns.pop("quantiles_stderr")
+        for level in values:
+            name = f"quantile_{level:g}"
+            columns |= {name: values[level], f"{name}_stderr": errors[level]}
+        return columns
+
+    def _heading(self) -> str:
         unit = "observations" if self.design.horizon else "shares of the horizon"
+        at = "calibrated limits" if self.limit is None else f"the limit {self.limit:.6g}"
+        return f"at {at}, in {unit}"
+
+    def _title(self) -> str:
+        return f"Run length {self._heading()}"
+
+    def _cells(self) -> dict[str, str]:
+        return self._figures() | {"paths": f"{self.paths:,}"}
+
+    def _parts(self) -> "Sequence[str | Listing]":
+        from calib.results.notebook import Listing
+
+        if np.ndim(self.paths):
+            return super()._parts()
+        return [Listing(["figure", "estimate"], list(self._cells().items()))]
+
+    def _figures(self) -> dict[str, str]:
         names = (
             "signal_probability",
             "arl",
@@ -64,18 +109,30 @@ class RunLength(Estimated):
         rows = {name: (getattr(self, name), getattr(self, f"{name}_stderr")) for name in names}
         for level, value in self.quantiles.items():
             rows[f"quantile {level:g}"] = value, self.quantiles_stderr[level]
-        lines = [
-            f"  {name.replace('_', ' ').replace('arl', 'ARL'):<20}{plus_minus(*pair)}"
+        return {
+            name.replace("_", " ").replace("arl", "ARL"): plus_minus(*pair)
             for name, pair in rows.items()
             if pair[0] is not None
-        ]
-        at = "calibrated limits" if self.limit is None else f"the limit {self.limit:.6g}"
-        return "\n".join([f"run length at {at}, in {unit} ({self.paths:,} paths)", *lines])
+        }
+
+    def _line(self) -> str:
+        lines = (f"  {name:<20}{text}" for name, text in self._figures().items())
+        return "\n".join([f"run length {self._heading()} ({self.paths:,} paths)", *lines])
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Study(RunLength):
-    """Run lengths on simulated series. The standard errors take the limit as given."""
+    """What `study` returns: a `RunLength`, whose standard errors take the limit as given.
+
+    Attributes
+    ----------
+    model : dict
+        The keywords of the simulated series.
+    limit, limit_stderr : float or None
+        The rule's limit; None if each series had a calibrated one.
+    limit_source, alpha : str, float or None
+        Where the limit came from, and its nominal false-alarm rate.
+    """
 
     model: dict[str, Any]
     limit_stderr: float | None
@@ -84,7 +141,17 @@ class Study(RunLength):
     period: int | None = None
     regressors: tuple[str, ...] | None = None
 
+    def _columns(self) -> Fields:
+        columns = super()._columns() | {"regressors": ", ".join(self.regressors or ()) or None}
+        return columns.pop("model") | columns
+
+    def _parts(self) -> "Sequence[str | Listing]":
+        return [*super()._parts(), *self._setting()]
+
     def _lines(self) -> list[str]:
+        return [self._line(), *self._setting()]
+
+    def _setting(self) -> list[str]:
         model = ", ".join(f"{name} = {value}" for name, value in self.model.items())
         limit = limit_text(
             self.limit, self.limit_stderr, self.limit_source, self.alpha, self.design
@@ -93,15 +160,28 @@ class Study(RunLength):
             model += f", less a season of {self.period}"
         if self.regressors:
             model += f", less its fit on {', '.join(self.regressors)}"
-        return [self._line(), f"series: {model}", f"limit: {limit}"]
+        return [f"series: {model}", f"limit: {limit}"]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Paths(Result):
-    """Trajectories of a process: `values[path]` at the times `s`, as shares of the horizon."""
+    """What `sample_paths` returns: trajectories of a process.
+
+    Attributes
+    ----------
+    s : ndarray
+        The times, as shares of the horizon.
+    values : ndarray
+        A row for each path, and a column for each time.
+    """
 
     s: Float[np.ndarray, " time"]
     values: Float[np.ndarray, "path time"]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A pandas frame with a row for each time, and a column for each path."""
+        paths = {f"path_{k}": path for k, path in enumerate(self.values, 1)}
+        return frame({"s": self.s} | paths).set_index("s")
 
     def plot(self, ax: "Given" = None) -> "Figure":
         """Draw the paths, on `ax` if given."""

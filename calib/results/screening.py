@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from calib.diagnosis import Change
+    from calib.results.notebook import Listing
     from calib.results.plots.canvas import Given
 
 _PROMISES = {
@@ -89,12 +90,16 @@ def printable(text: object, width: int = _WIDEST) -> str:
     return shown if len(shown) <= width else f"{shown[: width // 2]}…{shown[1 - width // 2 :]}"
 
 
-def _cells(row: Screened) -> list[str]:
+def _cells(row: Screened, width: int) -> list[str]:
     def dated(at: int) -> str:
         return str(at) if row.labels is None else f"{at} ({printable(row.labels[at - 1])})"
 
     below = f"{row.bound} " if row.bound else ""
-    cells = [printable(row.name), f"{below}{row.pvalue:.2g}", f"{below}{row.adjusted_pvalue:.2g}"]
+    cells = [
+        printable(row.name, width),
+        f"{below}{row.pvalue:.2g}",
+        f"{below}{row.adjusted_pvalue:.2g}",
+    ]
     if row.signal_at is None or (change := row.change) is None:
         return cells
     chance = min(change.probabilities[change.kind], 0.99)
@@ -104,7 +109,15 @@ def _cells(row: Screened) -> list[str]:
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Screening(Result):
-    """Which of many series signal. `design` is that of the commonest length."""
+    """What `screen` returns: which of many series signal. It is true if any does.
+
+    Attributes
+    ----------
+    series : tuple of Screened
+        The verdict on each series, in the order given.
+    design : Design
+        That of the series of the commonest length.
+    """
 
     detect: str
     adjust: str
@@ -190,9 +203,12 @@ class Screening(Result):
         found = "stationarity" if self.detect == "stationarity" else "a unit root"
         return f"Signals of {found} in {len(self.signals) or 'none'} of {self.tests} series."
 
-    def _table(self) -> list[str]:
-        ranked, signals = self.ranked(), len(self.signals)
-        shown = ranked[: _MOST_SIGNALS if signals > _MOST_SIGNALS else signals + _MOST_OTHERS]
+    def _shown(self) -> list[Screened]:
+        signals = len(self.signals)
+        return self.ranked()[: _MOST_SIGNALS if signals > _MOST_SIGNALS else signals + _MOST_OTHERS]
+
+    def _table(self, width: int) -> list[list[str]]:
+        """The header and the rows, with names of at most this width."""
         header = [
             "series",
             "p-value",
@@ -202,13 +218,13 @@ class Screening(Result):
             "began at",
             "90% interval",
         ]
-        rows = [header if signals else header[:3], *map(_cells, shown)]
-        widths = [max(len(row[n]) for row in rows if n < len(row)) for n in range(len(rows[0]))]
-        lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-        if len(ranked) > len(shown):
-            lines.append(
-                f"  and {len(ranked) - len(shown):,} more; CSV, JSON and to_frame() have all"
-            )
+        rows = (_cells(row, width) for row in self._shown())
+        return [header if self else header[:3], *rows]
+
+    def _footnotes(self) -> list[str]:
+        shown, lines = self._shown(), []
+        if more := self.tests - len(shown):
+            lines.append(f"  and {more:,} more; CSV, JSON and to_frame() have all")
         if any(row.change and not row.change.settled for row in shown):
             lines.append("  ? means that the data cannot yet tell what changed")
         return lines
@@ -222,11 +238,25 @@ class Screening(Result):
             lines.append(f"  and {len(refused) - _MOST_OTHERS:,} more")
         return [f"not judged, and not counted: {len(refused):,} series", *lines] if refused else []
 
-    def _lines(self) -> list[str]:
+    def _opening(self) -> list[str]:
         null = "has a unit root" if self.detect == "stationarity" else "is stationary"
+        return [f"Null hypothesis of each series: it {null}.", self.verdict()]
+
+    def _lines(self) -> list[str]:
+        rows = self._table(_WIDEST)
+        widths = [max(len(row[n]) for row in rows if n < len(row)) for n in range(len(rows[0]))]
+        lines = ("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+        return [*self._opening(), *lines, *self._closing()]
+
+    def _parts(self) -> "list[str | Listing]":
+        from calib.results.notebook import Listing
+
+        header, *rows = self._table(10 * _WIDEST)
+        return [*self._opening(), Listing(header, rows), *self._closing()]
+
+    def _closing(self) -> list[str]:
         promise = _PROMISES[self.adjust].format(alpha=self.alpha, expected=self.alpha * self.tests)
-        lines = [f"Null hypothesis of each series: it {null}.", self.verdict(), *self._table()]
-        lines += [f"adjust = {self.adjust}: {promise}", *self._refusals()]
+        lines = [*self._footnotes(), f"adjust = {self.adjust}: {promise}", *self._refusals()]
         horizons = sorted({row.horizon for row in self.series if row.horizon})
         if len(horizons) > 1:
             lines.append(f"horizons: {horizons[0]} to {horizons[-1]}; the design is the commonest")

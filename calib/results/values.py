@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Valued(Estimated):
+    """A number with its standard error."""
+
     value: Numbers
     stderr: Numbers
     source: Any
@@ -26,7 +28,21 @@ class Valued(Estimated):
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Limit(Valued):
-    """A control limit. If it was set by `arl` or `median`, `alpha` is the rate that it implies."""
+    """What `limit` returns: a control limit. `float()` gives its value.
+
+    Attributes
+    ----------
+    value, stderr : float or ndarray
+        The limit and its standard error; arrays if the request held arrays.
+    source : {"table", "simulate", "exact"}
+        Where it came from; an array of these if the elements differ.
+    paths : int or ndarray
+        The simulated series behind it.
+    alpha : float or ndarray
+        Its false-alarm rate.
+    arl, median, alpha_stderr : float or None
+        The run length that set the limit, if one did, and the error of the `alpha` that it implies.
+    """
 
     alpha: Numbers
     alpha_stderr: float | None = None
@@ -40,18 +56,37 @@ class Limit(Valued):
 
         return curves(self, "limit", "alpha", ax)
 
+    def _level(self) -> dict[str, str]:
+        if self.alpha_stderr is None:
+            return {"alpha": f"{self.alpha:g}"}
+        target = {"arl": f"{self.arl:g}"} if self.arl else {"median": f"{self.median:g}"}
+        return target | {"alpha": plus_minus(self.alpha, self.alpha_stderr)}
+
+    def _cells(self) -> dict[str, str]:
+        limit = {f"{self.design.tail} limit": plus_minus(self.value, self.stderr)}
+        return self._level() | limit | {"source": origin(self.source, self.paths)}
+
     def _line(self) -> str:
-        level = f"alpha = {self.alpha:g}"
-        if self.alpha_stderr is not None:
-            target = f"arl = {self.arl:g}" if self.arl else f"median = {self.median:g}"
-            level = f"{target}, so alpha = {plus_minus(self.alpha, self.alpha_stderr)}"
+        level = ", so ".join(f"{name} = {text}" for name, text in self._level().items())
         value = plus_minus(self.value, self.stderr)
         return f"{self.design.tail} limit {value} at {level} ({origin(self.source, self.paths)})"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class PValue(Valued):
-    """A p-value. If `bound` is "<" or ">", the p-value is below or above `value`."""
+    """What `pvalue` returns. `float()` gives its value.
+
+    Attributes
+    ----------
+    value, stderr : float or ndarray
+        The p-value and its standard error; arrays if the request held arrays.
+    bound : {"<", ">"} or None
+        If given, the p-value is only known to be below or above `value`.
+    statistic : float or ndarray
+        The observed extreme.
+    source, paths : str, int
+        As for `Limit`.
+    """
 
     statistic: Numbers
     bound: Any = None
@@ -63,6 +98,12 @@ class PValue(Valued):
 
         return curves(self, "p-value", "statistic", ax)
 
+    def _cells(self) -> dict[str, str]:
+        return {
+            "statistic": f"{self.statistic:g}",
+            "p-value": probability_text(self.value, self.stderr, self.bound),
+            "source": origin(self.source, self.paths),
+        }
+
     def _line(self) -> str:
-        value = probability_text(self.value, self.stderr, self.bound)
-        return f"p-value {value} for {self.statistic:g} ({origin(self.source, self.paths)})"
+        return "p-value {p-value} for {statistic} ({source})".format_map(self._cells())

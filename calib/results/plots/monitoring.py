@@ -20,6 +20,7 @@ from calib.results.plots.canvas import (
     panels,
 )
 from calib.results.screening import Screened
+from calib.results.series import OnSeries
 from calib.spec.tails import Tail
 
 _AMBER = "#d98e04"
@@ -52,7 +53,7 @@ def _draw_statistic(axes: Axes, result: Monitoring, start: int, horizon: int) ->
         axes.set_ylim(0, 1.2 * shown.max())
 
 
-def label_time(axes: Axes, result: Monitoring | Screened, last: int) -> None:
+def label_time(axes: Axes, result: OnSeries | Screened, last: int) -> None:
     """Number the observations up to `last`, with their labels below."""
     labels = [] if result.labels is None else result.labels
 
