@@ -4,7 +4,7 @@ CUDA_VENV ?= .venv-cuda
 BIN = $(VENV)/bin
 PROCESSES = u1 u2 uz u01 u10
 
-.PHONY: run install test lint gpu-compile tables $(PROCESSES:%=table-%)
+.PHONY: run install test lint docs gpu-compile tables $(PROCESSES:%=table-%)
 
 run: install
 	$(BIN)/calib limit u1 --zeta 5 --kappa 0.3 --source simulate
@@ -27,6 +27,13 @@ lint: $(VENV)/.developer
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/.writer
+	$(BIN)/mkdocs build --config-file docs/site/mkdocs.yml
+
+$(VENV)/.writer: $(VENV)/.installed
+	$(BIN)/python -m pip install --quiet -e '.[docs]'
+	touch $@
 
 # NVIDIA's tool chain takes 6 GB, and so gets an environment of its own. It needs no card.
 gpu-compile: $(CUDA_VENV)/.installed

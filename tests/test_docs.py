@@ -3,50 +3,95 @@
 import doctest
 import re
 import shutil
+from contextlib import redirect_stdout
 from importlib import import_module
+from io import StringIO
 from pathlib import Path
 
 import click
 import pytest
 from command_line import PATH
 
+import calib
+from calib import processes
 from calib.commands import cli as root
 
-PROJECT = Path(__file__).parent.parent
+PROJECT = Path(__file__).resolve().parent.parent
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
+def read(page):
+    return page.read_text("utf-8")
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_pages_examples_run_and_its_links_lead_somewhere(page, cli, tmp_path, monkeypatch):
+def test_a_pages_examples_run(page, cli, tmp_path, monkeypatch):
     """`sh` and `python` blocks run, and a `text` block after one is what it prints."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", PATH)
-    text, names, printed = page.read_text("utf-8"), {}, None
-    for language, code in BLOCK.findall(text):
+    names, printed = {}, None
+    assert read(page).startswith("# ")
+    for language, code in BLOCK.findall(read(page)):
         if language == "text" and printed is not None:
             assert code == printed
         printed = cli.shell(code) if language == "sh" else None
         if language == "toml":
             (tmp_path / code.split()[1]).write_text(code)
         if language == "python":
-            exec(code, names)
-    assert text.startswith("# ")
-    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
-        target = page.parent / name if name else page
-        assert target.exists() and (not anchor or anchor in anchors(target)), f"{name}#{anchor}"
+            with redirect_stdout(StringIO()) as output:
+                exec(code, names)
+            printed = output.getvalue()
+
+
+def links(page):
+    found = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", BLOCK.sub("", read(page)))
+    return [((page.parent / name).resolve() if name else page, anchor) for name, anchor in found]
 
 
 def anchors(page):
-    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    headings = re.findall(r"^#+ (.*)", BLOCK.sub("", read(page)), re.MULTILINE)
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
+def broken(pointers):
+    return [
+        f"{target.name}#{anchor}"
+        for target, anchor in pointers
+        if not target.exists() or (anchor and anchor not in anchors(target))
+    ]
+
+
+def test_the_pages_links_lead_somewhere():
+    assert broken(link for page in PAGES for link in links(page)) == []
+
+
+def test_the_readme_leads_to_every_page_and_every_picture_is_shown():
+    assert set(PAGES[1:]) <= {target for target, _ in links(PAGES[0])}
+    shown = {target for page in PAGES for target, _ in links(page)}
+    assert set((PROJECT / "docs" / "img").iterdir()) <= shown
+
+
 def test_the_codes_pointers_to_the_docs_lead_somewhere():
-    code = "".join(path.read_text("utf-8") for path in (PROJECT / "calib").rglob("*.py"))
-    pointers = set(re.findall(r"(docs/\w+\.md)#([\w-]+)", code))
+    sources = [*(PROJECT / "calib").rglob("*.py"), *(PROJECT / "benchmarks").rglob("*.[pm][yd]")]
+    pointers = set(re.findall(r"(docs/\w+\.md)#?([\w-]*)", "".join(map(read, sources))))
     assert len(pointers) > 4
-    assert [(page, part) for page, part in pointers if part not in anchors(PROJECT / page)] == []
+    assert broken((PROJECT / page, anchor) for page, anchor in pointers) == []
+
+
+def test_a_missing_page_or_heading_is_caught():
+    pointers = [(PROJECT / "docs" / "none.md", ""), (PAGES[0], "none"), (PAGES[0], "calib")]
+    assert broken(pointers) == ["none.md#", "README.md#none"]
+
+
+def test_the_contributors_process_needs_only_to_be_listed(monkeypatch):
+    names = {}
+    exec(dict(BLOCK.findall(read(PROJECT / "docs" / "contributing.md")))["python"], names)
+    for listing in processes.PUBLISHED, processes.PROCESSES:
+        monkeypatch.setitem(listing, "range", names["RescaledRange"])
+    # The residuals' sums are 1, 2, 1, 0, and their standard deviation is 1.
+    found = calib.test([1, 1, -1, -1], "range", paths=256)
+    assert found.statistic == pytest.approx(2 / 4**0.5) and found.design.process == "range"
 
 
 def commands(group=root, name="calib"):

@@ -1,4 +1,4 @@
-"""Q(1) and ∫X² as sums of squares of independent normals: docs/exact.md#the-forms.
+"""Q(1) and ∫X² as sums of squares of independent normals: docs/method.md#the-forms.
 
 In each cell a function is its coefficients in the Legendre polynomials that are orthonormal on
 [0, 1]. A path is linear in the normals, which are the last axis of its array.

@@ -1,4 +1,4 @@
-"""The chance that a Gaussian quadratic form is negative: docs/exact.md#the-inversion."""
+"""The chance that a Gaussian quadratic form is negative: docs/method.md#the-inversion."""
 
 import math
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""Limits and p-values, extrapolated from ever finer meshes: docs/exact.md#the-error."""
+"""Limits and p-values, extrapolated from ever finer meshes: docs/method.md#the-error."""
 
 import math
 from collections.abc import Iterator

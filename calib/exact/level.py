@@ -1,4 +1,4 @@
-"""The law of the statistic on one mesh: docs/exact.md#the-forms."""
+"""The law of the statistic on one mesh: docs/method.md#the-forms."""
 
 import math
 from functools import cache

@@ -1,4 +1,4 @@
-"""The cells in which the noise is expanded: docs/exact.md#the-mesh."""
+"""The cells in which the noise is expanded: docs/method.md#the-mesh."""
 
 import itertools
 import math

@@ -1,6 +1,6 @@
 """Integrates against the kernel and the drift, which may have corners and jumps anywhere.
 
-See docs/exact.md#the-mesh.
+See docs/method.md#the-mesh.
 """
 
 from collections.abc import Callable
