@@ -12,7 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from calib.building import cluster, units
-from calib.building.recipe import Recipe, RecipeGrid, read_recipe
+from calib.building.recipe import Recipe, read_recipe
+from calib.building.supplied import Statistics
+from calib.building.connection import check_scheduler
 from calib.building.units import Placement, Unit
 from calib.building.workspace import Workspace
 from calib.errors import CalibError
@@ -21,14 +23,15 @@ from calib.spec.settings import Progress, make_settings
 from calib.spec.tails import Tail
 from calib.store import packing
 from calib.store.files import check_target, write_whole
-from calib.store.format import SCALED_ARRAYS, Layout, encode
+from calib.store.format import encode
+from calib.store.layout import SCALED_ARRAYS, Arrays, Group, Layout, StatisticLayout
 from calib.store.table import Table, open_table, surface_of
 from calib.version import __version__
 
 _UNITS_AHEAD = 8
 
 
-def _run_here(todo: list[Unit], report: Progress) -> Iterator[tuple[Unit, dict[str, np.ndarray]]]:
+def _run_here(todo: list[Unit], report: Progress) -> Iterator[tuple[Unit, Arrays]]:
     """The units in turn, while a thread compiles the programs of the next few."""
     compiler, shapes = ThreadPoolExecutor(1), {todo[0].shape}
     try:
@@ -65,26 +68,36 @@ def _finish_units(
             report()
 
 
-def _assemble(
-    grid: RecipeGrid, placements: list[Placement], workspace: Workspace
-) -> dict[str, np.ndarray]:
-    shape = grid.layout.simulated_shape
-    arrays = {"value": np.empty(shape), "stderr": np.empty(shape), "paths": np.empty(shape[:-1])}
+def _gathered(layout: Group, placements: list[Placement], workspace: Workspace) -> Arrays:
+    """What the units of a group found, on the axes that were simulated."""
+    arrays: Arrays = {}
     for placement in placements:
         found = workspace.load(placement.unit.name)
         if found is None:
             raise OSError(f"A unit has vanished from {workspace.folder}. Run the build again.")
-        for name, array in arrays.items():
-            array[placement.index] = found[name]
-        for note in found["notes"]:
-            warnings.warn(f"{grid.layout.process}: {note}", stacklevel=2)
+        for note in found.pop("notes", ()):
+            warnings.warn(f"{layout.process}: {note}", stacklevel=2)
+        for name, part in found.items():
+            if name not in arrays:
+                arrays[name] = np.empty(layout.simulated_shape[: None if part.ndim else -1])
+            arrays[name][placement.index] = part
+    return arrays
+
+
+def _of_statistic(layout: StatisticLayout, simulated: Arrays) -> Arrays:
+    nodes, names = np.isin(layout.levels, layout.axes["alpha"]), ("value", "stderr")
+    fine = {f"fine/{name}": simulated[name] for name in names}
+    return simulated | fine | {name: simulated[name][..., nodes] for name in names}
+
+
+def _of_limit_law(layout: Layout, simulated: Arrays) -> Arrays:
     # Each path's extreme is monotone in κ; reading quantiles off bins can blur a tie.
-    sign = Tail(grid.layout.tail).sign
-    arrays["value"] = sign * np.minimum.accumulate(sign * arrays["value"], axis=-2)
-    return _with_plain_nodes(grid.layout, arrays) if grid.layout.scaled else arrays
+    sign = Tail(layout.tail).sign
+    arrays = simulated | {"value": sign * np.minimum.accumulate(sign * simulated["value"], axis=-2)}
+    return _with_plain_nodes(layout, arrays) if layout.scaled else arrays
 
 
-def _with_plain_nodes(layout: Layout, simulated: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+def _with_plain_nodes(layout: Layout, simulated: Arrays) -> Arrays:
     """A scaled group's arrays: what was simulated, and what lookups give at the plain nodes."""
     differences, errors = packing.packed(simulated["value"], simulated["stderr"], Tail(layout.tail))
     stored = differences, errors, simulated["paths"].astype("<i8")
@@ -101,10 +114,13 @@ def _with_plain_nodes(layout: Layout, simulated: dict[str, np.ndarray]) -> dict[
 
 
 def _encoded(recipe: Recipe, placements: list[Placement], workspace: Workspace) -> bytes:
-    groups = [
-        (grid.layout, _assemble(grid, [p for p in placements if p.grid == number], workspace))
-        for number, grid in enumerate(recipe.grids)
-    ]
+    groups: list[tuple[Group, Arrays]] = []
+    for number, layout in enumerate(grid.layout for grid in recipe.grids):
+        found = _gathered(layout, [p for p in placements if p.grid == number], workspace)
+        if isinstance(layout, Layout):
+            groups.append((layout, _of_limit_law(layout, found)))
+        else:
+            groups.append((layout, _of_statistic(layout, found)))
     versions = {name: metadata.version(name) for name in ("jax", "jaxlib", "numpy", "h5py")}
     versions = {"calib": __version__, "python": platform.python_version(), **versions}
     return encode(groups, recipe.text, recipe.seed, versions)
@@ -114,17 +130,63 @@ def build_table(
     recipe: str | os.PathLike[str],
     output: str | os.PathLike[str],
     *,
+    statistics: Statistics = None,
     force: bool = False,
     scheduler: str | None = None,
     device: str = "auto",
     progress: Progress | None = None,
 ) -> Table:
-    """Compute the table that a recipe describes, write it to `output` and return it opened.
+    r"""Compute the table that a recipe describes, and write it as an HDF5 file.
 
-    Finished units wait in the folder `output` + ".work" until the table is written, and the same
-    call resumes from them. `scheduler` is the address of a Dask scheduler to run them on.
+    Parameters
+    ----------
+    recipe : str or path
+        A TOML file with one or more `[[grid]]` sections, in which a list is an axis.
+    output : str or path
+        The table to write. It appears whole or not at all.
+    statistics : Statistic, list of Statistic or dict of Statistic, optional
+        Statistics of your own. A grid's `process` is the `name` of one, or its key in the dict; a
+        grid without a `process` takes them all. A recipe never loads code itself.
+    force : bool, default False
+        Replace `output` if it exists.
+    scheduler : str, optional
+        The address of a Dask scheduler whose workers run the simulations. By default they run here.
+    device : {"auto", "cpu", "gpu"}, default "auto"
+        Where to simulate.
+    progress : callable, optional
+        Called now and then with the work done and the work expected.
+
+    Returns
+    -------
+    Table
+        The new table, opened. `limit` and `pvalue` take it, or its path, as `tables=`.
+
+    Raises
+    ------
+    CalibError
+        If the recipe, a statistic or the output cannot be used.
+    OSError
+        If the disk or the cluster fails.
+
+    Notes
+    -----
+    Finished simulations wait in the folder `output` + ".work" until the table is written. After
+    an interruption, the same call resumes from them and gives the same numbers.
+
+    Examples
+    --------
+    >>> import calib, pathlib
+    >>> peak = calib.Statistic(lambda y: y.max(), null="noise", tail="upper", name="peak")
+    >>> recipe = pathlib.Path("peak.toml")
+    >>> _ = recipe.write_text('[[grid]]\nprocess = "peak"\nhorizon = 20\nalpha = [0.01, 0.1]')
+    >>> table = calib.build_table(recipe, "peak.h5", statistics=[peak], force=True)
+    >>> found = calib.limit(peak, horizon=20, alpha=0.05, tables=table)
+    >>> round(found.value, 1), found.source
+    (2.8, 'table')
     """
-    checked, path = read_recipe(recipe), Path(checks.file_name("output", output))
+    check_scheduler(scheduler)
+    path = Path(checks.file_name("output", output))
+    checked = read_recipe(recipe, statistics, str(path))
     check_target(path, force)
     if path.exists() and path.samefile(recipe):
         raise CalibError(f"{path} is the recipe itself. Give the table another name.")

@@ -1,4 +1,4 @@
-"""Runs work units on a Dask cluster, and stops if it cannot go on: docs/cluster.md#failures."""
+"""Runs work units on a Dask cluster, and stops if it cannot go on: docs/tables.md#on-a-cluster"""
 
 import time
 import warnings
@@ -7,11 +7,10 @@ from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import TYPE_CHECKING, NotRequired, TypedDict
 
-import numpy as np
-
 from calib.building import connection, releases
 from calib.building.units import Unit
 from calib.errors import CalibError
+from calib.store.layout import Arrays
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -117,12 +116,9 @@ def _submit(
     try:
         return {
             client.submit(
-                releases.sealed(unit),
-                key=f"calib{attempt}-{unit.name}",
-                priority=unit.seconds,
-                **where,
+                task, key=f"calib{attempt}-{unit.name}", priority=unit.seconds, **where
             ): unit
-            for unit in todo
+            for unit, task in zip(todo, releases.sealed(todo), strict=True)
         }
     except Exception:
         if client.status == "running":
@@ -130,7 +126,7 @@ def _submit(
         raise _lost(address) from None
 
 
-def _result(client: "Client", address: str, future: "Future") -> dict[str, np.ndarray] | None:
+def _result(client: "Client", address: str, future: "Future") -> Arrays | None:
     """What a finished future holds, or None if it could not be fetched from its worker."""
     from distributed import KilledWorker
 
@@ -155,7 +151,7 @@ def _result(client: "Client", address: str, future: "Future") -> dict[str, np.nd
         return None
 
 
-def run_all(todo: list[Unit], address: str) -> Iterator[tuple[Unit, dict[str, np.ndarray]]]:
+def run_all(todo: list[Unit], address: str) -> Iterator[tuple[Unit, Arrays]]:
     """Each unit with its result, as they finish. Dask runs a dead worker's units again."""
     client, watch, attempt, moved = connection.connect(address), _Watch(), 0, False
     try:

@@ -33,11 +33,20 @@ def _failure(address: str, error: Exception) -> CalibError:
     if address.startswith(("tls://", "wss://")):
         remedy += (
             " A TLS address also needs your certificates in Dask's configuration, under "
-            "distributed.comm.tls: see docs/cluster.md#tls."
+            "distributed.comm.tls: see docs/tables.md#on-a-cluster."
         )
         if isinstance(error, TypeError):
             cause = "Dask has no certificates to connect with"
     return CalibError(f"No Dask scheduler answers at {address} ({cause}). {remedy}")
+
+
+def check_scheduler(address: str | None) -> None:
+    """Refuse a blank address, such as an unset variable of the shell leaves."""
+    if isinstance(address, str) and not address.strip():
+        raise CalibError(
+            "scheduler is empty. Give the address that `dask scheduler` prints, such as "
+            "tcp://head:8786, or leave it out to build on this machine."
+        )
 
 
 def connect(address: str) -> "Client":

@@ -15,8 +15,10 @@ from calib.building.units import Unit
 from calib.planning import budget
 from calib.planning.plan import make_plan
 from calib.spec.settings import make_settings
+from calib.store.layout import Group, Layout
+from calib.building.supplied import Statistics
 
-_BYTES_PER_VALUE, _BYTES_IF_SCALED, _BYTES_PER_GROUP = 2.6, 1.35, 11_000
+_BYTES_PER_VALUE, _BYTES_IF_SCALED, _BYTES_UNROUNDED, _BYTES_PER_GROUP = 2.6, 1.35, 15, 11_000
 _TRIED_UNITS = 4
 _TRIED_PATHS = 2**14
 _SECOND_TRY_SHARE, _SECOND_TRY_SECONDS = 0.1, 3
@@ -80,16 +82,25 @@ def _seconds(every: list[Unit]) -> float:
     return float(running + preparing * len(every) + compiling * len({u.shape for u in every}))
 
 
-def forecast(recipe: str | os.PathLike[str], device: str | None = None) -> Forecast:
+def _bytes(layout: Group) -> float:
+    values, simulated = math.prod(layout.shape), math.prod(layout.simulated_shape)
+    if isinstance(layout, Layout):
+        scaled = _BYTES_IF_SCALED * simulated if layout.scaled else 0
+        return _BYTES_PER_GROUP + _BYTES_PER_VALUE * values + scaled
+    return _BYTES_PER_GROUP + _BYTES_UNROUNDED * (values + simulated)
+
+
+def forecast(
+    recipe: str | os.PathLike[str], device: str | None = None, statistics: Statistics = None
+) -> Forecast:
     """Check a recipe and size its build."""
     start = time.perf_counter()
-    checked, settings = read_recipe(recipe), make_settings({"device": device})
+    checked, settings = read_recipe(recipe, statistics), make_settings({"device": device})
     work = {p.unit.name: p.unit for p in units.plan(checked, settings.device)}
     # A build has to import JAX too, which is much of a small one's time.
     importlib.import_module("calib.engine.kinds")
     starting = time.perf_counter() - start
     layouts = [grid.layout for grid in checked.grids]
     values = sum(math.prod(layout.shape) for layout in layouts)
-    scaled = sum(math.prod(layout.simulated_shape) for layout in layouts if layout.scaled)
-    size = _BYTES_PER_VALUE * values + _BYTES_IF_SCALED * scaled + _BYTES_PER_GROUP * len(layouts)
+    size = sum(map(_bytes, layouts))
     return Forecast(values, round(size), len(work), starting + _seconds(list(work.values())))

@@ -6,23 +6,24 @@ unit travels as bytes that only a worker of this release unpickles.
 
 import os
 import pickle
-from collections.abc import Callable
+import site
+import sys
+import sysconfig
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import TYPE_CHECKING
-
-import numpy as np
 
 from calib.building import connection, units
 from calib.building.units import Unit
 from calib.errors import CalibError
+from calib.store.layout import Arrays
 from calib.version import __version__
 
 if TYPE_CHECKING:
     from distributed import Client
 
-Arrays = dict[str, np.ndarray]
 Reply = tuple[str, Arrays | None]
 """What a worker has installed, in words, and what it found if that is this release."""
 
@@ -66,11 +67,43 @@ def compare(client: "Client") -> None:
         _check({f"the worker {name}": reply[0] for name, reply in sorted(replies.items())})
 
 
-def sealed(unit: Unit) -> Callable[[], Reply]:
-    """A task that runs a unit on a worker of this release, and on any other does nothing."""
-    from distributed.protocol.pickle import dumps
+@contextmanager
+def _own_code_by_value() -> Iterator[None]:
+    """Have pickles carry the code of modules that are not installed, which no worker can import."""
+    import cloudpickle
 
-    return _task(dumps(partial(_run, unit)))
+    installed = sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()
+    done = cloudpickle.list_registry_pickle_by_value()
+    own = [
+        module
+        for name, module in list(sys.modules.items())
+        if isinstance(file := getattr(module, "__dict__", {}).get("__file__"), str)
+        and not file.startswith(installed)
+        and name.partition(".")[0] != "calib"
+        and name == module.__name__
+        and name not in done
+    ]
+    for module in own:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        yield
+    finally:
+        for module in own:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def sealed(todo: list[Unit]) -> list[Callable[[], Reply]]:
+    """Tasks that run the units on a worker of this release, and on any other do nothing."""
+    import cloudpickle
+
+    try:
+        with _own_code_by_value():
+            return [_task(cloudpickle.dumps(partial(_run, unit))) for unit in todo]
+    except (pickle.PicklingError, TypeError) as error:
+        raise CalibError(
+            f"A statistic cannot be sent to the workers: {error}. Let its function read only "
+            "numbers, arrays and other functions, or build without a scheduler."
+        ) from None
 
 
 def opened(reply: Reply) -> Arrays | None:

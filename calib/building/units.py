@@ -9,14 +9,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calib.building.recipe import Recipe, RecipeGrid
+from calib.building.grids import LimitGrid, StatisticGrid
+from calib.building.recipe import Recipe
+from calib.errors import CalibError, concerning
+from calib.laws.finite import StatisticLaw
 from calib.laws.law import Law
 from calib.planning import budget, jobs
 from calib.planning.jobs import Job
-from calib.planning.plan import make_plan
+from calib.planning.plan import Plan, make_plan
 from calib.spec.arrays import Bool, Float
 from calib.spec.odds import log_odds
 from calib.spec.settings import Settings
+from calib.store.layout import Arrays
 from calib.version import __version__
 
 _NEXT_TO = 1.3
@@ -26,6 +30,8 @@ _BIAS_PER_DEPTH = 0.005
 """What stderr allows for the bias at a level one depth beyond what its grid was made for."""
 _ENGINE = __version__, 4
 """Raise the number when the engine draws other paths, so that no build resumes from old ones."""
+
+Index = tuple[int | np.ndarray, ...]
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,8 @@ class Unit:
     """Its rough cost, to order the work and to report progress."""
     shape: tuple[object, ...]
     """Units of one shape mostly share their compiled program."""
+    digest: str | None
+    """That of a user's statistic, as the build traced it."""
 
 
 @dataclass(frozen=True)
@@ -51,14 +59,14 @@ class Placement:
 
     unit: Unit
     grid: int
-    index: tuple[int | np.ndarray, ...]
+    index: Index
 
 
 def _digest(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
-def _is_wanted(law: Law, grid: RecipeGrid) -> bool:
+def _is_wanted(law: Law, grid: LimitGrid) -> bool:
     """Whether a design starts by `rtol_kappa`, and is among or next to those that a grid covers."""
     axes, point = grid.layout.axes, law.coordinates()
     if "theta" in axes:
@@ -69,38 +77,62 @@ def _is_wanted(law: Law, grid: RecipeGrid) -> bool:
     return inside and law.kappa <= grid.rtol_kappa
 
 
-def _unit(job: Job, wanted: np.ndarray, grid: RecipeGrid, seed: int, device: str) -> Unit:
-    alpha = np.array((grid.layout.scaled or grid.layout.axes)["alpha"])
-    levels = alpha == grid.rtol_alpha if grid.rtol_alpha else np.ones(len(alpha), bool)
-    # A unit that holds only late starts is judged by its first window, the longest of them.
-    wanted[0] |= not wanted.any()
-    judged = wanted[:, None] & levels
-    job = jobs.aimed(job, alpha[levels])
+def _unit(
+    job: Job,
+    alpha: np.ndarray,
+    judged: np.ndarray,
+    grid: LimitGrid | StatisticGrid,
+    seed: int,
+    device: str,
+) -> Unit:
+    levels = alpha[judged.any(axis=0)]
+    job, digest = jobs.aimed(job, levels), job.law.digest()
     identity = _digest(seed, job.law.design().to_dict(), job.windows)
     settings = replace(grid.settings, seed=int(identity[:16], 16), device=device)
     accuracy = settings.rtol, settings.paths, settings.dtype, settings.steps
-    name = _digest(identity, alpha.tolist(), grid.rtol_alpha, grid.rtol_kappa, accuracy, _ENGINE)
+    name = _digest(identity, digest, alpha.tolist(), judged.tolist(), accuracy, job.depths, _ENGINE)
     plan = make_plan(job, settings)
-    seconds = budget.COMPILE_SECONDS + plan.expected_paths(alpha[levels]) * plan.seconds_per_path
-    return Unit(job, alpha, judged, settings, name[:32], seconds, plan.shape)
+    seconds = budget.COMPILE_SECONDS + plan.expected_paths(levels) * plan.seconds_per_path
+    return Unit(job, alpha, judged, settings, name[:32], seconds, plan.shape, digest)
+
+
+def _of_limit_law(grid: LimitGrid, seed: int, device: str) -> Iterator[tuple[Unit, Index]]:
+    axes, shape = grid.layout.axes, grid.layout.simulated_shape[2:-1]
+    alpha = np.array((grid.layout.scaled or axes)["alpha"])
+    levels = alpha == grid.rtol_alpha if grid.rtol_alpha else np.ones(len(alpha), bool)
+    depths = jobs.depths_of(alpha)
+    if grid.rtol_alpha:
+        # Levels far from the one that sets the accuracy are too noisy for a finer grid.
+        judged = jobs.depths_of(grid.rtol_alpha)
+        depths = jobs.Depths(judged.rare, min(depths.common, judged.common + 1))
+    # Kernels that share a fit follow one another, since they may share a program.
+    for place in sorted(grid.laws, key=lambda place: place[::-1]):
+        laws = grid.laws[place].elements(shape)
+        for job, members in jobs.share(laws, depths):
+            wanted = np.array([_is_wanted(laws[m], grid) for m in members])
+            # A unit that holds only late starts is judged by its first window, the longest of them.
+            wanted[0] |= not wanted.any()
+            unit = _unit(job, alpha, wanted[:, None] & levels, grid, seed, device)
+            yield unit, (*place, *np.unravel_index(members, shape))
+
+
+def _of_statistic(grid: StatisticGrid, seed: int, device: str) -> Iterator[tuple[Unit, Index]]:
+    alpha = np.array(grid.layout.levels)
+    judged = np.isin(alpha, grid.rtol_alpha or grid.layout.axes["alpha"])[None]
+    for place, law in grid.laws.items():
+        with concerning(f"At horizon {law.horizon}"):
+            unit = _unit(jobs.single(law, alpha), alpha, judged, grid, seed, device)
+        yield unit, place
 
 
 def plan(recipe: Recipe, device: str) -> Iterator[Placement]:
     """All the units of a recipe."""
     for number, grid in enumerate(recipe.grids):
-        axes, shape = grid.layout.axes, grid.layout.simulated_shape[2:-1]
-        depths = jobs.depths_of(np.array(axes["alpha"]))
-        if grid.rtol_alpha:
-            # Levels far from the one that sets the accuracy are too noisy for a finer grid.
-            judged = jobs.depths_of(grid.rtol_alpha)
-            depths = jobs.Depths(judged.rare, min(depths.common, judged.common + 1))
-        # Kernels that share a fit follow one another, since they may share a program.
-        for place in sorted(grid.laws, key=lambda place: place[::-1]):
-            laws = grid.laws[place].elements(shape)
-            for job, members in jobs.share(laws, depths):
-                wanted = np.array([_is_wanted(laws[m], grid) for m in members])
-                unit = _unit(job, wanted, grid, recipe.seed, device)
-                yield Placement(unit, number, (*place, *np.unravel_index(members, shape)))
+        if isinstance(grid, LimitGrid):
+            placed = _of_limit_law(grid, recipe.seed, device)
+        else:
+            placed = _of_statistic(grid, recipe.seed, device)
+        yield from (Placement(unit, number, index) for unit, index in placed)
 
 
 def compile_ahead(unit: Unit, thread: Executor) -> None:
@@ -115,17 +147,45 @@ def compile_ahead(unit: Unit, thread: Executor) -> None:
     thread.submit(lambda: piloted(simulation_of(plan), judged))
 
 
-def run(unit: Unit) -> dict[str, np.ndarray]:
-    """Simulate a unit, here or on a worker."""
-    from calib.engine.estimates import quantiles
-
-    found = quantiles.limits(make_plan(unit.job, unit.settings), unit.alpha, unit.judged)
+def _grid_bias(unit: Unit) -> Float[np.ndarray, " level"]:
+    """What the relative error of a limit law allows for its time grid."""
     tail = unit.job.law.tail
     depths = np.array([jobs.depths_of(level).small(tail) for level in unit.alpha])
     allowance = _BIAS_PER_DEPTH * (depths - unit.job.depths.small(tail)).clip(0) ** 2
+    return np.hypot(_GRID_BIAS, allowance)
+
+
+def _outline(unit: Unit, plan: Plan[Law]) -> Arrays:
+    """The median, the spread and the ties of a statistic's law, from the pilot of its run."""
+    from calib.engine.estimates.precision import Precision
+    from calib.engine.estimates.quantiles import piloted
+    from calib.engine.kinds import simulation_of
+
+    values = piloted(simulation_of(plan), np.ones(1, bool), jobs.rarest(unit.alpha))[1].values
+    # Rounding alone makes a few values equal: the more, the coarser their number type.
+    by_chance = 2 + 1000 * np.finfo(values.dtype).eps * values.size
     return {
-        "value": found.value,
-        "stderr": np.hypot(found.stderr, np.hypot(_GRID_BIAS, allowance) * found.value),
-        "paths": np.array(found.paths),
-        "notes": np.array(found.notes, str),
+        "median": np.median(values.astype(float)),
+        "spread": np.array(Precision.of(values, is_positive=False).spread),
+        "ties": np.unique(values, return_counts=True)[1].max() > math.floor(by_chance),
     }
+
+
+def run(unit: Unit) -> Arrays:
+    """Simulate a unit, here or on a worker."""
+    from calib.engine.estimates import quantiles
+
+    law = unit.job.law
+    if law.digest() != unit.digest:
+        raise CalibError(
+            f"A worker traces {law.design().process} to another program than the build does. "
+            "Install the same JAX on every worker, and the same version of all that it imports."
+        )
+    plan = make_plan(unit.job, unit.settings)
+    found = quantiles.limits(plan, unit.alpha, unit.judged)
+    arrays = {"value": found.value, "stderr": found.stderr, "paths": np.array(found.paths)}
+    if isinstance(law, StatisticLaw):
+        # Its one possible note is about ties, which every lookup gives.
+        return arrays | _outline(unit, plan)
+    stderr = np.hypot(found.stderr, _grid_bias(unit) * found.value)
+    return arrays | {"stderr": stderr, "notes": np.array(found.notes, str)}

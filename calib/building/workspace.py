@@ -12,6 +12,7 @@ from filelock import FileLock, SoftFileLock, Timeout
 
 from calib.errors import CalibError
 from calib.store.files import write_whole
+from calib.store.layout import Arrays
 
 _NO_LOCKS = {errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL}
 """What network and FUSE file systems answer when they have no locks."""
@@ -65,7 +66,7 @@ class Workspace:
                 (self.folder / "lock").unlink(missing_ok=True)
                 self.folder.rmdir()
 
-    def load(self, name: str) -> dict[str, np.ndarray] | None:
+    def load(self, name: str) -> Arrays | None:
         """A finished unit, or None if it is absent or fails its checksum and must be run again."""
         try:
             saved = (self.folder / f"{name}.npz").read_bytes()
@@ -77,7 +78,7 @@ class Workspace:
         with np.load(io.BytesIO(data)) as archive:
             return dict(archive)
 
-    def save(self, name: str, arrays: dict[str, np.ndarray]) -> None:
+    def save(self, name: str, arrays: Arrays) -> None:
         buffer = io.BytesIO()
         np.savez(buffer, **arrays)  # type: ignore[arg-type]
         data = buffer.getvalue()

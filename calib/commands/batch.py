@@ -3,7 +3,7 @@
 import json
 import sys
 from collections.abc import Iterator
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import click
 
@@ -12,6 +12,9 @@ from calib.commands import options, output
 from calib.errors import CalibError
 from calib.results import plain
 from calib.spec import checks
+from calib.spec.arrays import Fields
+from calib.building.supplied import Supplied
+from calib.commands.code import load_statistic
 
 LONGEST_LINE = 2**20
 
@@ -26,7 +29,7 @@ def _lines(stream: BinaryIO) -> Iterator[bytes | None]:
         yield None if oversized else whole
 
 
-def _parse(line: bytes | None) -> dict[str, Any]:
+def _parse(line: bytes | None) -> Fields:
     if line is None:
         raise CalibError(f"The line is longer than {LONGEST_LINE:,} bytes. Split the request.")
     if b"\0" in line[:8]:
@@ -42,11 +45,12 @@ def _parse(line: bytes | None) -> dict[str, Any]:
     return {key: value for key, value in request.items() if value is not None}
 
 
-def _answer(request: dict[str, Any]) -> dict[str, Any]:
+def _answer(request: Fields, supplied: Supplied) -> Fields:
     name = checks.choice("command", request.pop("command", "limit"), ("limit", "pvalue"))
     for key in ("process", "statistic") if name == "pvalue" else ("process",):
         if key not in request:
             raise CalibError(f"{key} is missing. Add it to the request.")
+    request["process"] = supplied.find(request["process"]) or request["process"]
     # A lag may be the name of a rule, so text is not wrong there as such.
     checks.not_quoted("lags", request.get("lags"))
     return (api.limit(**request) if name == "limit" else api.pvalue(**request)).to_dict()
@@ -54,19 +58,27 @@ def _answer(request: dict[str, Any]) -> dict[str, Any]:
 
 @click.command("batch")
 @options.source
+@click.option(
+    "--statistic",
+    "statistics",
+    multiple=True,
+    metavar="FILE.py:NAME",
+    help='Run this file, so that a request may have "process": "NAME"; repeatable.',
+)
 @options.switch("--json", "The answers are JSON with or without this.", "_as_json")
-def command(_as_json: bool, **given: Any) -> None:
+def command(statistics: tuple[str, ...], _as_json: bool, **given: object) -> None:
     """Answer JSON requests from standard input, a line each.
 
     A request has the keywords of `limit`, or "command": "pvalue" and a "statistic". Each line that
     is not blank gets one line back, in order and at once. A bad line gets {"error": ...,
-    "line": ...}. An "id" is returned with its answer.
+    "line": ...}. An "id" is returned with its answer. A request never loads code.
 
     \b
     Example:
       echo '{"process": "u1", "zeta": 5, "kappa": 0.3}' | calib batch
     """
     defaults = options.request(given)
+    supplied = Supplied({text: load_statistic(text) for text in dict.fromkeys(statistics)})
     for number, line in enumerate(_lines(sys.stdin.buffer), 1):
         if line is not None and not line.strip():
             continue
@@ -75,7 +87,7 @@ def command(_as_json: bool, **given: Any) -> None:
             request = _parse(line)
             if "id" in request:
                 tag["id"] = plain(request.pop("id"))
-            answer = _answer(defaults | request)
+            answer = _answer(defaults | request, supplied)
         except Exception as error:  # one request must never end the stream
             answer = {"error": str(error) or type(error).__name__, "line": number}
         output.print_json(tag | answer)

@@ -1,18 +1,19 @@
 """`calib table`"""
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import click
 import numpy as np
 
 from calib.building import verification
 from calib.commands import options, output, plots
+from calib.commands.code import load_statistic, names_code
 from calib.planning.budget import duration
 from calib.spec import checks
 from calib.spec.settings import make_settings
-from calib.store import catalog, export
+from calib.store import catalog, export, selection
 from calib.store.files import check_target, write_whole
 from calib.store.table import Table, open_table
 
@@ -20,6 +21,13 @@ _SUFFIXES = {".json": "json", ".md": "markdown", ".tex": "latex"}
 _FILE = click.Path(path_type=Path)
 _force = options.switch("--force", "Replace the output if it exists.")
 _tables = click.argument("names", nargs=-1, metavar="[TABLE]...")
+_statistics = click.option(
+    "--statistic",
+    "statistics",
+    multiple=True,
+    metavar="FILE.py:NAME",
+    help="Run this file for a statistic of your own; repeatable.",
+)
 
 
 def _opened(names: tuple[str, ...]) -> list[Table]:
@@ -41,6 +49,8 @@ def command() -> None:
 
 @command.command()
 @click.argument("recipe", type=_FILE)
+@click.argument("named", nargs=-1, metavar="[FILE.py:NAME]...")
+@_statistics
 @click.option("-o", "--output", "path", type=_FILE, metavar="FILE", help="The table to write.")
 @_force
 @options.switch(
@@ -49,20 +59,40 @@ def command() -> None:
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
 @options.device
 @options.as_json
-def build(recipe: Path, path: Path | None, dry_run: bool, as_json: bool, **given: Any) -> None:
+def build(
+    recipe: Path,
+    named: tuple[str, ...],
+    statistics: tuple[str, ...],
+    path: Path | None,
+    force: bool,
+    dry_run: bool,
+    scheduler: str | None,
+    device: str | None,
+    as_json: bool,
+) -> None:
     """Compute the table that a TOML recipe describes.
 
-    After an interruption, the same command resumes and gives the same numbers.
+    A recipe never loads code. Name each statistic of your own here, as FILE.py:NAME, with or
+    without --statistic. After an interruption, the same command resumes and gives the same numbers.
 
     \b
     Example:
       calib table build recipe.toml -o mine.h5 --dry-run
     """
     from calib.building.build import build_table
+    from calib.building.connection import check_scheduler
     from calib.building.forecast import forecast
 
-    if dry_run:
-        plan = forecast(recipe, given["device"])
+    check_scheduler(scheduler)
+    if names_code(str(recipe)):
+        raise click.UsageError(
+            f"{recipe} is code. Give the recipe first: calib table build RECIPE.toml {recipe}"
+        )
+    if path is None and not dry_run:
+        raise click.UsageError("Name the table to write with -o FILE.")
+    own = {text: load_statistic(text) for text in dict.fromkeys((*named, *statistics))}
+    if path is None or dry_run:
+        plan = forecast(recipe, device, own)
         if as_json:
             output.print_json(vars(plan))
         else:
@@ -71,10 +101,8 @@ def build(recipe: Path, path: Path | None, dry_run: bool, as_json: bool, **given
                 f"{plan.bytes / 1e6:.2f} MB, and about {duration(plan.seconds)} on this machine."
             )
         return
-    if path is None:
-        raise click.UsageError("Name the table to write with -o FILE.")
     with output.progress("building", log=True) as progress:
-        table = build_table(recipe, path, progress=progress, **options.request(given))
+        table = build_table(recipe, path, statistics=own, force=force, scheduler=scheduler, device="auto" if device is None else device, progress=progress)
     _describe(table, as_json)
 
 
@@ -113,31 +141,41 @@ def show(names: tuple[str, ...], recipe: bool, as_json: bool) -> None:
     ),
     *(
         options.values(f"--{name}", f"These values of {name}; default, the table's nodes.")
-        for name in ("zeta", "kappa", "a", "theta", "alpha")
+        for name in ("zeta", "kappa", "a", "theta", "horizon", "window", "alpha")
     ),
 )
-@options.word("--format", "csv, json, markdown or latex; default, by the output's name, or csv.")
+@click.option(
+    "--format",
+    "chosen",
+    metavar="NAME",
+    help="csv, json, markdown or latex; default, by the output's name, or csv.",
+)
 @click.option("-o", "--output", "path", type=_FILE, metavar="FILE", help="Write to this file.")
 @_force
 @options.plot
 def export_slice(
-    names: tuple[str, ...], path: Path | None, force: bool, plot: Path | None, **given: Any
+    names: tuple[str, ...],
+    chosen: str | None,
+    path: Path | None,
+    force: bool,
+    plot: Path | None,
+    **given: Sequence[object],
 ) -> None:
     """Write or plot a slice of a table.
 
-    Values between the nodes are interpolated. Each has the digits that its error supports.
+    Values between the nodes are interpolated, but never between horizons. Each has
+    the digits that its error supports.
 
     \b
     Example:
       calib table export u2 --kernel gaussian --detrend none --alpha 0.05 \\
           --zeta 2,5,10 --kappa 0.1,0.3 --format latex
     """
-    chosen = given.pop("format")
     default = _SUFFIXES.get(path.suffix.lower(), "csv") if path else "csv"
     write = export.FORMATS[checks.choice("format", chosen or default, export.FORMATS)]
     if path:
         check_target(path, force)
-    records = export.select(_opened(names), given)
+    records = selection.select(_opened(names), given)
     if plot:
         from calib.commands import charts
 
@@ -152,27 +190,32 @@ def export_slice(
 @command.command()
 @_tables
 @options.value("--designs", "How many random designs; default 100. 0 checks only the sums.", "N")
+@_statistics
 @options.seed
 @options.device
 @options.as_json
-def verify(names: tuple[str, ...], designs: int | None, as_json: bool, **given: Any) -> None:
+def verify(names: tuple[str, ...], designs: int | None, statistics: tuple[str, ...], as_json: bool, **given: object) -> None:
     """Check tables' checksums, and their lookups against fresh simulation.
 
     The designs are random points between the nodes. The exit status is 1 if any lookup is off by
-    more than 4.5 of the combined standard errors.
+    more than 4.5 of the combined standard errors. A statistic of your own is simulated only if
+    you name it, as FILE.py:NAME.
 
     \b
     Example:
       calib table verify u2 --designs 2
     """
     count = checks.integer("designs", 100 if designs is None else designs, 0, 100_000)
+    code = dict.fromkeys((*filter(names_code, names), *statistics))
+    tables = _opened(tuple(name for name in names if name not in code))
+    sources, unchecked = verification.draws(tables, [*map(load_statistic, code)])
     with output.progress("verifying", log=True) as progress:
         settings = make_settings({**given, "progress": progress})
-        found = list(verification.compare(_opened(names), count, settings))
+        found = list(verification.compare(sources, count, settings))
     failures = [one for one in found if abs(one.z) > verification.LARGEST_Z]
     if as_json:
-        rows = [{**vars(one), "z": one.z} for one in found]
-        output.print_json({"ok": not failures, "checksums": "ok", "designs": rows})
+        rows = {"designs": [*map(vars, found)], "not_simulated": unchecked}
+        output.print_json({"ok": not failures, "checksums": "ok", **rows})
     else:
         click.echo("Checksums: all correct.")
         for process in dict.fromkeys(one.design["process"] for one in found):
@@ -187,5 +230,8 @@ def verify(names: tuple[str, ...], designs: int | None, as_json: bool, **given: 
             click.echo(
                 f"Off by {one.z:+.1f}: {one.design}: {one.value:.6g} against {one.simulated:.6g}."
             )
-        click.echo("Failed. Rebuild the table with closer nodes." if failures else "Passed.")
+        for name in unchecked:
+            click.echo(f"{name}: not simulated. For that, add --statistic FILE.py:{name}.")
+        passed = "Passed, as far as it was checked." if unchecked else "Passed."
+        click.echo("Failed. Rebuild the table with closer nodes." if failures else passed)
     sys.exit(1 if failures else 0)

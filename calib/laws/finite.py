@@ -1,5 +1,6 @@
 """The laws of statistics on series of N observations, with independent Gaussian errors."""
 
+import hashlib
 from abc import abstractmethod
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -13,7 +14,7 @@ from calib.processes.published import Published
 from calib.processes.series import SeriesModel
 from calib.processes.statistic import Statistic, null_series
 from calib.spec import checks
-from calib.spec.arrays import Numbers
+from calib.spec.arrays import Fields, Numbers
 from calib.spec.ranges import FIRST_START, LONGEST_SIMULATED
 from calib.spec.tails import Tail
 
@@ -129,6 +130,16 @@ class StatisticLaw(FiniteLaw):
             self._traces[dtype] = trace(function, name, self.horizon, dtype)
         return self._traces[dtype]
 
+    def digest(self) -> str | None:
+        if self.published:
+            return None
+        words = f"{self.traced().digest} {self.statistic.null} {self.tail.value}"
+        return hashlib.sha256(words.encode()).hexdigest()
+
+    def __getstate__(self) -> dict[str, object]:
+        # A trace cannot be pickled whole, so another process makes its own.
+        return vars(self) | {"_traces": {}}
+
     @property
     def horizon(self) -> int:
         return self.observations
@@ -148,6 +159,14 @@ class StatisticLaw(FiniteLaw):
         options = vars(self.published) if self.published else {}
         name, tail, horizon = self.statistic.name, self.tail.value, self.horizon
         return Design(name, None, None, None, tail=tail, horizon=horizon, finite=True, **options)
+
+    def keywords(self) -> Fields:
+        options = vars(self.published) if self.published else {}
+        return {"horizon": self.horizon, **options, "tail": self.tail.value}
+
+    @property
+    def has_code(self) -> bool:
+        return self.published is None
 
     def coordinates(self) -> dict[str, Numbers]:
         return {}

@@ -7,7 +7,7 @@ import numpy as np
 
 from calib.design import Design
 from calib.errors import CalibError
-from calib.spec.arrays import Index, Numbers, picked
+from calib.spec.arrays import Fields, Index, Numbers, picked
 from calib.spec.tails import Tail
 
 
@@ -21,6 +21,20 @@ class Law(ABC):
     @abstractmethod
     def design(self) -> Design:
         """Its record, as a result carries it."""
+
+    def keywords(self) -> Fields:
+        """What a request for it gives besides the process."""
+        given = vars(self.design()).items()
+        return {k: v for k, v in given if k != "process" and v is not None and v is not False}
+
+    @property
+    def has_code(self) -> bool:
+        """Whether a function of the user's is part of it, so that no words can ask for it."""
+        return any(map(callable, self.keywords().values()))
+
+    def digest(self) -> str | None:
+        """What tells a user's statistic from any other, whatever its name; None for other laws."""
+        return None
 
     @abstractmethod
     def coordinates(self) -> dict[str, Numbers]:

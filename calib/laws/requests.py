@@ -144,7 +144,9 @@ def is_finite(options: Options) -> bool:
     return options.get("finite") is not None and checks.flag("finite", options["finite"])
 
 
-def _statistic_law(process: Statistic | str, options: Options) -> StatisticLaw:
+def statistic_law(process: Statistic | str, options: Options) -> StatisticLaw:
+    """Check a request for the law of a user's statistic, or of a published one by its name."""
+    options = _given(options)
     kind = None if isinstance(process, Statistic) else PUBLISHED[process]
     name = process.name if isinstance(process, Statistic) else process
     known = "horizon", "tail", "finite", *(kind.keywords() if kind else ())
@@ -175,8 +177,8 @@ def process_name(process: object) -> str:
     if isinstance(process, str) and ".py:" in process:
         raise CalibError(
             f"process = {checks.shown(process)} names code, which is loaded only when the command "
-            "line names it, as in `calib limit FILE.py:NAME` or `calib table build RECIPE "
-            "--statistic FILE.py:NAME`. In Python, import the Statistic and pass it."
+            "line names it, as in `calib limit FILE.py:NAME` or `calib batch --statistic "
+            "FILE.py:NAME`. In Python, import the Statistic and pass it."
         )
     return checks.choice("process", process, PROCESSES)
 
@@ -186,7 +188,7 @@ def make_law(process: object, options: Options) -> Law:
     options = _given(options)
     named = process if isinstance(process, Statistic) else process_name(process)
     if isinstance(named, Statistic) or named in PUBLISHED:
-        return _statistic_law(named, options)
+        return statistic_law(named, options)
     monitored = _process(named, options)
     if is_finite(options):
         return RuleLaw(_rule(monitored, options))

@@ -34,26 +34,32 @@ def _uses_tables(settings: Settings) -> bool:
     return settings.source in ("auto", "table")
 
 
-def _command(design: Design, name: str, value: float, settings: Settings) -> str:
-    """The command that simulates one element of a request."""
-    options: Fields = {**design.to_dict(), "rtol": settings.rtol, "source": "simulate"}
-    words = ["calib", "limit" if name == "alpha" else "pvalue", options.pop("process")]
+def _how_to_simulate(law: Law, name: str, value: float, settings: Settings) -> str:
+    """The command for one element of a request, unless that needs a function of the user's."""
+    if law.has_code:
+        return "give source 'simulate'."
+    options: Fields = {**law.keywords(), "rtol": settings.rtol, "source": "simulate"}
+    words = ["calib", "limit" if name == "alpha" else "pvalue", law.design().process]
     words += [f"--alpha {value:.12g}" if name == "alpha" else f"{value:.12g}"]
     for key, setting in options.items():
-        if setting is not None and setting is not False:
+        if setting is not None:
             text = f"{setting:.12g}" if isinstance(setting, float) else setting
             words.append(f"--{key.replace('_', '-')}" + ("" if setting is True else f" {text}"))
     return " ".join(words)
 
 
-def _not_covered(design: Design, name: str, value: float, settings: Settings) -> CalibError:
-    accuracy = f" to rtol = {settings.rtol:g}" if settings.rtol else ""
+def _not_covered(law: Law, name: str, value: float, settings: Settings) -> CalibError:
+    design, accuracy = law.design(), f" to rtol = {settings.rtol:g}" if settings.rtol else ""
     held = "".join(f"\n  {line}" for line in lookup.covered_ranges(design, settings))
-    return CalibError(
-        f"No table covers {design}, {name} = {value:g}{accuracy}.\n"
-        f"The tables hold these limit laws of {design.process}:{held}\n"
-        f"To simulate it: {_command(design, name, value, settings)}"
-    )
+    lines = [
+        f"No table covers {design}, {name} = {value:g}{accuracy}.",
+        f"The tables hold these laws of {design.process}:{held}"
+        if held
+        else f"No table of {design.process} is shipped. Build one, and name it in tables.",
+        *lookup.remarks(law, settings),
+        f"To simulate it: {_how_to_simulate(law, name, value, settings)}",
+    ]
+    return CalibError("\n".join(lines))
 
 
 def _single(found: Found, value: float, name: str) -> Fields:
@@ -65,14 +71,19 @@ def _single(found: Found, value: float, name: str) -> Fields:
 
 def answer(law: Law, name: str, values: Numbers, settings: Settings) -> Fields:
     """The fields of the result: limits if `name` is "alpha", p-values if it is "statistic"."""
-    design = law.design()
-    return {"design": design, **_found(law, design, name, values, settings)}
+    design, tabled = law.design(), _uses_tables(settings)
+    fields = _found(law, design, name, values, settings, tabled)
+    if tabled and design.finite:
+        fields["notes"] += lookup.remarks(law, settings)
+    return {"design": design, **fields}
 
 
-def _found(law: Law, design: Design, name: str, values: Numbers, settings: Settings) -> Fields:
-    point = {**law.coordinates(), name: values}
-    shape, tabled = law.shape(values), _uses_tables(settings)
-    if tabled and not shape and (single := lookup.one(design, point, settings)):
+def _found(
+    law: Law, design: Design, name: str, values: Numbers, settings: Settings, tabled: bool
+) -> Fields:
+    point, shape = {**law.coordinates(), name: values}, law.shape(values)
+    single = lookup.one(law, design, point, settings) if tabled and not shape else None
+    if single and not lookup.is_redone(single, settings, 1):
         return _single(single, values, name)
     if settings.source == "exact":
         return exact_fields(law, name, values, shape, settings)
@@ -84,13 +95,15 @@ def _found(law: Law, design: Design, name: str, values: Numbers, settings: Setti
         )
     flat = {key: np.broadcast_to(value, shape).ravel() for key, value in point.items()}
     found, left = Found.blank(size), np.ones(size, bool)
-    if tabled:
-        left = lookup.many(design, flat, settings, found)
+    if single:
+        found.coarseness[0] = single.coarseness
+    elif tabled and shape:
+        left = lookup.many(law, design, flat, settings, found)
     is_coarse = found.coarseness > lookup.COARSE
     notes: tuple[str, ...] = (_COARSE_NOTE,) if is_coarse[~left].any() else ()
     if left.any() and settings.source == "table":
         first = int(left.argmax())
-        missing = law.element(shape, np.unravel_index(first, shape)).design()
+        missing = law.element(shape, np.unravel_index(first, shape))
         raise _not_covered(missing, name, flat[name][first], settings)
     simulations.check_count(int(left.sum()))
     simulate = simulations.limits if name == "alpha" else simulations.pvalues

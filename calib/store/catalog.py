@@ -4,7 +4,8 @@ import os
 from collections.abc import Iterator
 from functools import cache, lru_cache
 
-from calib.processes import MONITORED
+from calib.errors import CalibError
+from calib.processes import MONITORED, PUBLISHED
 from calib.store.table import Table
 
 
@@ -26,7 +27,7 @@ def _unchanged(path: str, identity: tuple[int, ...]) -> Table:
     return Table(path)
 
 
-def _users(path: str) -> Table:
+def _current(path: str) -> Table:
     """A user's table, read again whenever the file has changed."""
     try:
         status = os.stat(path)
@@ -40,9 +41,14 @@ def _user_paths(named: tuple[str, ...]) -> list[str]:
     return [*named, *filter(None, listed.split(os.pathsep))] if listed else [*named]
 
 
+def users(named: tuple[str, ...]) -> list[Table]:
+    """The user's tables, in order. All must be readable."""
+    return list(map(_current, _user_paths(named)))
+
+
 def search(process: str, named: tuple[str, ...]) -> Iterator[Table]:
-    """The tables to try for a process, in order. All the user's must be readable."""
-    yield from list(map(_users, _user_paths(named)))
+    """The tables to try for a process, in order."""
+    yield from users(named)
     if process in MONITORED:
         yield _shipped(process)
 
@@ -51,4 +57,10 @@ def paths(names: tuple[str, ...]) -> list[str]:
     """Files by name, where a process stands for its shipped table; all tables if none is named."""
     if not names:
         return [*_user_paths(()), *map(shipped_path, MONITORED)]
+    for name in names:
+        if name.lower() in PUBLISHED and not os.path.exists(name):
+            raise CalibError(
+                f"No table of {name} is shipped, and no file has that name. `calib limit {name}` "
+                "simulates it, and `calib table build` makes a table."
+            )
     return [shipped_path(n.lower()) if n.lower() in MONITORED else n for n in names]

@@ -1,109 +1,42 @@
-"""A slice of a table as CSV, JSON, Markdown or LaTeX, with the digits that its errors support.
+"""Records of limits as CSV, JSON, Markdown or LaTeX, with the digits that their errors support.
 
-Every word written is one of calib's own names, checked on the way in, so none needs escaping.
+Every word in a record is a plain name, as the table's reader has checked: a letter, and then
+letters, digits, hyphens and underscores. So none is a formula in CSV, and only the last two kinds
+of character can be markup.
 """
 
-import itertools
 import json
-import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 
 from calib.errors import CalibError
-from calib.spec import checks
+from calib.spec.arrays import Fields
 from calib.spec.digits import compact, supported
-from calib.spec.tails import Tail
-from calib.store.format import LABELS, Layout
-from calib.store.table import Table, coverage, layouts, surface
 
-_MOST_VALUES = 1_000_000
 _MOST_PRINTED = 5_000
 _SYMBOLS = {"zeta": "ζ", "kappa": "κ", "alpha": "α", "theta": "θ"}
+_PAGE_AXES = ("horizon", "zeta", "kappa", "a", "theta", "alpha")
+_WORDS = {"kernel": "{} kernel", "detrend": "detrend {}", "null": "null {}"}
 
 
-def _narrowed(layout: Layout, wanted: Mapping[str, Sequence[Any]]) -> dict[str, list[Any]] | None:
-    """The part of the selection that a group covers; None if it covers none."""
-    axes = {"process": [layout.process], **layout.axes}
-    if not wanted.keys() <= axes.keys():
-        return None
-    for name, values in wanted.items():
-        nodes = axes[name]
-        axes[name] = [
-            v for v in values if (v in nodes if name in LABELS else nodes[0] <= v <= nodes[-1])
-        ]
-    return axes if all(axes.values()) else None
-
-
-def _records(table: Table, wanted: Mapping[str, Sequence[Any]]) -> Iterator[dict[str, Any]]:
-    for group, layout in layouts(table).items():
-        if axes := _narrowed(layout, wanted):
-            numeric = {k: v for k, v in axes.items() if k not in LABELS}
-            if math.prod(map(len, axes.values())) > _MOST_VALUES:
-                raise CalibError(f"This slice has more than {_MOST_VALUES:,} values. Narrow it.")
-            points = list(itertools.product(*numeric.values()))
-            mesh = dict(zip(numeric, np.transpose(points), strict=True))
-            for labels in itertools.product(*(axes[name] for name in LABELS)):
-                fixed = {
-                    k: checks.choice(k, v, LABELS[k]) for k, v in zip(LABELS, labels, strict=True)
-                }
-                fixed["tail"] = Tail.named(layout.tail).value
-                fixed |= layout.extras()
-                found = surface(table, group, *labels[1:]).limit(mesh)
-                limits = zip(points, found.value.tolist(), found.stderr.tolist(), strict=True)
-                for point, value, stderr in limits:
-                    place = dict(zip(numeric, point, strict=True))
-                    yield {**fixed, **place, "value": value, "stderr": stderr}
-
-
-def select(tables: Sequence[Table], selection: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
-    """One record for each limit. An axis that is not named gives its nodes.
-
-    Values between the nodes are interpolated. Where groups overlap the first one answers.
-    """
-    wanted = {
-        name: [
-            checks.choice(name, v, LABELS[name]) if name in LABELS else checks.number(name, v)
-            for v in values
-        ]
-        for name, values in selection.items()
-        if values
-    }
-    records: dict[tuple[Any, ...], dict[str, Any]] = {}
-    for record in (record for table in tables for record in _records(table, wanted)):
-        place = tuple(item for item in record.items() if item[0] not in ("value", "stderr"))
-        records.setdefault(place, record)
-    found = list(records.values())
-    absent = [
-        f"{k} = {v}" for k, values in wanted.items() for v in set(values) - {r[k] for r in found}
-    ]
-    if absent:
-        held = "".join(f"\n  {coverage(g)}" for table in tables for g in layouts(table).values())
-        raise CalibError(
-            f"No limits are tabled for {', '.join(absent)} in this slice. Choose within:{held}"
-        )
-    return found
-
-
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
-def _rounded(record: dict[str, Any]) -> dict[str, Any]:
+def _rounded(record: Fields) -> Fields:
     value, stderr = supported(record["value"], record["stderr"])
     return record | {"value": value, "stderr": stderr}
 
 
-def _csv(records: list[dict[str, Any]]) -> str:
+def _csv(records: list[Fields]) -> str:
     names = dict.fromkeys(name for record in records for name in record)
     header = sorted(names, key=lambda name: name in ("value", "stderr"))
     rows = ([_text(record.get(name, "")) for name in header] for record in map(_rounded, records))
     return "".join(",".join(row) + "\n" for row in (header, *rows))
 
 
-def _json(records: list[dict[str, Any]]) -> str:
+def _json(records: list[Fields]) -> str:
     numbers = (r | {k: float(r[k]) for k in ("value", "stderr")} for r in map(_rounded, records))
     return "[\n" + ",\n".join(map(json.dumps, numbers)) + "\n]\n"
 
@@ -112,10 +45,12 @@ def _json(records: list[dict[str, Any]]) -> str:
 class Panel:
     """A two-way table: its fixed settings, its two axes, and (value, stderr) by row and column."""
 
-    fixed: dict[str, Any]
+    fixed: Fields
     down: str
     across: str
-    cells: dict[tuple[float, float], tuple[float, float]]
+    cells: dict[tuple[float, float], tuple[float, float]] = field(default_factory=dict)
+    windows: dict[float, int] = field(default_factory=dict)
+    """The window of each row, where it changes with the horizon."""
 
     @property
     def rows(self) -> list[float]:
@@ -125,39 +60,56 @@ class Panel:
     def columns(self) -> list[float]:
         return sorted({column for _, column in self.cells})
 
-    def title(self, symbol: Callable[[str], str]) -> str:
-        process, kernel, detrend, tail = (self.fixed[name] for name in (*LABELS, "tail"))
-        numbers = [
-            f"{symbol(k)} = {_text(v)}" for k, v in self.fixed.items() if isinstance(v, float)
-        ]
-        words = [
-            f"{tail.capitalize()} limits of {process}",
-            f"{kernel} kernel",
-            f"detrend {detrend}",
-        ]
-        return ", ".join(words + numbers)
+    @property
+    def stubs(self) -> list[str]:
+        """The names of the columns that say what a row is."""
+        return [self.down, "window"] if self.windows else [self.down]
+
+    def title(self, symbol: Callable[[str], str], escaped: Callable[[str], str] = str) -> str:
+        fixed = self.fixed
+        words = [f"{fixed['tail'].capitalize()} limits of {fixed['process']}"]
+        words += [form.format(fixed[name]) for name, form in _WORDS.items() if name in fixed]
+        numbers = [f"{symbol(k)} = {_text(v)}" for k, v in fixed.items() if not isinstance(v, str)]
+        return ", ".join([*map(escaped, words), *numbers])
 
     def body(self) -> Iterator[list[str]]:
         for row in self.rows:
+            stubs = [row, self.windows[row]] if self.windows else [row]
             pairs = (self.cells.get((row, column)) for column in self.columns)
-            yield [_text(row), *(compact(*pair) if pair else "" for pair in pairs)]
+            yield [*map(_text, stubs), *(compact(*pair) if pair else "" for pair in pairs)]
 
 
-def panels(records: list[dict[str, Any]]) -> list[Panel]:
-    """The records as two-way tables, over the first two axes that vary."""
+def _window_follows_horizon(records: list[Fields]) -> bool:
+    pairs = {(record["horizon"], record["window"]) for record in records if "window" in record}
+    return len(pairs) == len(dict(pairs)) and len({window for _, window in pairs}) > 1
+
+
+def _panels_of_process(records: list[Fields]) -> list[Panel]:
+    shared = [name for name in _PAGE_AXES if all(name in record for record in records)]
+    down, across = sorted(shared, key=lambda name: len({r[name] for r in records}) == 1)[:2]
+    moving = ["window"] if _window_follows_horizon(records) else []
+    found: dict[tuple[object, ...], Panel] = {}
+    for record in records:
+        varying = down, across, *moving, "value", "stderr"
+        fixed = {name: value for name, value in record.items() if name not in varying}
+        panel = found.setdefault(tuple(fixed.items()), Panel(fixed, down, across))
+        panel.cells[record[down], record[across]] = record["value"], record["stderr"]
+        if moving:
+            panel.windows[record[down]] = record["window"]
+    return list(found.values())
+
+
+def panels(records: list[Fields]) -> list[Panel]:
+    """The records as two-way tables, over the first two axes that vary for each process."""
     if len(records) > _MOST_PRINTED:
         raise CalibError(
             f"This slice has {len(records):,} limits, too many for a page; the most is "
             f"{_MOST_PRINTED:,}. Narrow it, for instance with --kernel, --detrend and --alpha."
         )
-    shared = [n for n in ("zeta", "kappa", "a", "theta", "alpha") if all(n in r for r in records)]
-    down, across = sorted(shared, key=lambda name: len({r[name] for r in records}) == 1)[:2]
-    found: dict[tuple[Any, ...], Panel] = {}
-    for record in records:
-        fixed = {k: v for k, v in record.items() if k not in (down, across, "value", "stderr")}
-        panel = found.setdefault(tuple(fixed.items()), Panel(fixed, down, across, {}))
-        panel.cells[record[down], record[across]] = record["value"], record["stderr"]
-    return list(found.values())
+    found = []
+    for process in dict.fromkeys(record["process"] for record in records):
+        found += _panels_of_process([record for record in records if record["process"] == process])
+    return found
 
 
 def greek(name: str) -> str:
@@ -168,25 +120,37 @@ def _tex(name: str) -> str:
     return f"$\\{name}$" if name in _SYMBOLS else "$a$" if name == "a" else greek(name)
 
 
+def _in_markdown(words: str) -> str:
+    return words.replace("_", r"\_")
+
+
+def _in_tex(words: str) -> str:
+    return re.sub("-(?=-)", "-{}", words.replace("_", r"\_"))
+
+
 _LEGEND = "Standard errors, in units of the last digit, are in parentheses."
 
 
 def _markdown(panel: Panel) -> str:
-    header = [greek(panel.down), *(f"{greek(panel.across)} = {_text(c)}" for c in panel.columns)]
+    header = [*map(greek, panel.stubs)]
+    header += [f"{greek(panel.across)} = {_text(column)}" for column in panel.columns]
     rows = [header, ["---:"] * len(header), *panel.body()]
     table = "".join(f"| {' | '.join(row)} |\n" for row in rows)
-    return f"{panel.title(greek)}. {_LEGEND}\n\n{table}"
+    return f"{panel.title(greek, _in_markdown)}. {_LEGEND}\n\n{table}"
 
 
 def _latex(panel: Panel) -> str:
-    header = [_tex(panel.down), *(f"{_tex(panel.across)} = ${_text(c)}$" for c in panel.columns)]
-    body = [" & ".join([f"${row[0]}$", *row[1:]]) + r" \\" for row in panel.body()]
-    lines = [r"\begin{table}", r"\centering", rf"\caption{{{panel.title(_tex)}. {_LEGEND}}}"]
+    header = [*map(_tex, panel.stubs)]
+    header += [f"{_tex(panel.across)} = ${_text(column)}$" for column in panel.columns]
+    rows = ([f"${row[0]}$", *(x.replace("-", "$-$") for x in row[1:])] for row in panel.body())
+    body = [" & ".join(row) + r" \\" for row in rows]
+    caption = f"{panel.title(_tex, _in_tex)}. {_LEGEND}"
+    lines = [r"\begin{table}", r"\centering", rf"\caption{{{caption}}}"]
     lines += [rf"\begin{{tabular}}{{{'r' * len(header)}}}", r"\hline", " & ".join(header) + r" \\"]
     return "\n".join([*lines, r"\hline", *body, r"\hline", r"\end{tabular}", r"\end{table}", ""])
 
 
-FORMATS: dict[str, Callable[[list[dict[str, Any]]], str]] = {
+FORMATS: dict[str, Callable[[list[Fields]], str]] = {
     "csv": _csv,
     "json": _json,
     "markdown": lambda records: "\n".join(map(_markdown, panels(records))),

@@ -5,75 +5,86 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from calib.design import Design
+from calib.laws.finite import StatisticLaw
+from calib.laws.law import Law
 from calib.spec.arrays import Numbers
 from calib.spec.settings import Settings
 from calib.store import catalog
+from calib.store.layout import StatisticLayout
+from calib.store.levels import QuantileCurve
 from calib.store.surface import Found, Surface
-from calib.store.table import coverage, layouts, surfaces_for
+from calib.store.table import curves_for, layouts, surfaces_for
 
 COARSE = 0.02
 _MOST_REDONE = 100
 """In a request of up to so many elements, those that are coarse are simulated instead."""
+_TIES_NOTE = (
+    "This law has ties, so the false-alarm rate at a limit may be below alpha. Its table gives "
+    "only the limits at its own levels of alpha, and no p-values."
+)
+
+Answerer = Surface | QuantileCurve
 
 
-def is_tabulable(design: Design) -> bool:
-    """Whether a table could hold this kind of design at all."""
-    return not design.finite and design.drift is None and isinstance(design.kernel, str)
-
-
-def _surfaces(design: Design, settings: Settings) -> Iterator[tuple[Surface, float]]:
-    if is_tabulable(design):
+def _answerers(law: Law, design: Design, settings: Settings) -> Iterator[tuple[Answerer, float]]:
+    """What the tables hold of this kind of law, each with the factor that its limits need."""
+    if not design.finite and design.drift is None and isinstance(design.kernel, str):
         for table in catalog.search(design.process, settings.tables):
             yield from surfaces_for(table, design)
+    elif isinstance(law, StatisticLaw):
+        for table in catalog.users(settings.tables):
+            yield from ((curve, 1) for curve in curves_for(table, law))
 
 
-def _ask(surface: Surface, factor: float, point: Mapping[str, Numbers]) -> Found:
+def _ask(answerer: Answerer, factor: float, point: Mapping[str, Numbers]) -> Found:
     if "statistic" in point:
-        return surface.pvalue({**point, "statistic": point["statistic"] / factor})
-    found = surface.limit(point)
+        return answerer.pvalue({**point, "statistic": point["statistic"] / factor})
+    found = answerer.limit(point)
     if factor == 1:
         return found
     return found._replace(value=found.value * factor, stderr=found.stderr * factor)
 
 
-def _covers(surface: Surface, point: Mapping[str, Numbers]) -> Numbers:
-    return surface.covers(point) & ("alpha" in point or surface.is_invertible)
+def _covers(answerer: Answerer, point: Mapping[str, Numbers]) -> Numbers:
+    return answerer.covers(point) & ("alpha" in point or answerer.is_invertible)
 
 
 def _meets_rtol(found: Found, settings: Settings) -> Numbers:
     if settings.rtol is None:
         return True
+    if found.bound is None:
+        return found.coarseness <= settings.rtol
     return (found.stderr <= settings.rtol * found.value) & ~np.asarray(found.bound, bool)
 
 
-def _is_redone(found: Found, settings: Settings, size: int) -> Numbers:
+def is_redone(found: Found, settings: Settings, size: int) -> Numbers:
     """Whether an answer is too coarse to give, in a request of `size` elements."""
     may_simulate = settings.source == "auto" and settings.rtol is None and size <= _MOST_REDONE
     return may_simulate and found.coarseness > COARSE
 
 
-def one(design: Design, point: Mapping[str, float], settings: Settings) -> Found | None:
+def one(law: Law, design: Design, point: Mapping[str, float], settings: Settings) -> Found | None:
     """The limit at a point that has an `alpha`, or the p-value of one that has a `statistic`."""
-    for surface, factor in _surfaces(design, settings):
-        if _covers(surface, point):
-            found = _ask(surface, factor, point)
+    for answerer, factor in _answerers(law, design, settings):
+        if _covers(answerer, point):
+            found = _ask(answerer, factor, point)
             if _meets_rtol(found, settings):
-                return None if _is_redone(found, settings, 1) else found
+                return found
     return None
 
 
 def many(
-    design: Design, points: Mapping[str, np.ndarray], settings: Settings, into: Found
+    law: Law, design: Design, points: Mapping[str, np.ndarray], settings: Settings, into: Found
 ) -> np.ndarray:
     """The same for flat arrays, written `into` arrays. Returns which elements are left.
 
     Those that are left for being coarse are written too.
     """
     left = np.ones(len(into.value), bool)
-    for surface, factor in _surfaces(design, settings):
-        chosen = np.flatnonzero(left & _covers(surface, points))
+    for answerer, factor in _answerers(law, design, settings):
+        chosen = np.flatnonzero(left & _covers(answerer, points))
         if len(chosen):
-            found = _ask(surface, factor, {name: value[chosen] for name, value in points.items()})
+            found = _ask(answerer, factor, {name: value[chosen] for name, value in points.items()})
             good = np.broadcast_to(_meets_rtol(found, settings), chosen.shape)
             for target, values in zip(into, found, strict=True):
                 if values is not None:
@@ -81,11 +92,33 @@ def many(
             left[chosen[good]] = False
         if not left.any():
             break
-    return left | _is_redone(into, settings, len(left))
+    return left | is_redone(into, settings, len(left))
 
 
 def covered_ranges(design: Design, settings: Settings) -> list[str]:
-    """What the tables hold of this process, in words."""
+    """What the tables hold under this process's name, in words."""
     tables = catalog.search(design.process, settings.tables)
     every = (layout for table in tables for layout in layouts(table).values())
-    return [coverage(layout) for layout in every if layout.process == design.process]
+    return [layout.coverage() for layout in every if layout.process == design.process]
+
+
+def remarks(law: Law, settings: Settings) -> tuple[str, ...]:
+    """Why the tables of a statistic may give less than they seem to hold."""
+    if not isinstance(law, StatisticLaw):
+        return ()
+    tables = catalog.users(settings.tables)
+    if curves := [curve for table in tables for curve in curves_for(table, law)]:
+        return (_TIES_NOTE,) if any(curve.has_ties for curve in curves) else ()
+    return tuple(
+        f"The table {table.path} is not used: its {law.statistic.name} is another function, or "
+        f"was traced by another JAX (it had {table.versions.get('jax')}). Build it again."
+        for table in tables
+        if any(
+            isinstance(layout, StatisticLayout)
+            and (layout.process, layout.tail) == (law.statistic.name, law.tail)
+            and law.horizon in layout.axes["horizon"]
+            and layout.digest
+            and not law.published
+            for layout in layouts(table).values()
+        )
+    )

@@ -70,11 +70,11 @@ class Lifts:
 
     def __init__(self, smooth: list[Axis], kappa: Axis, logs: Logs) -> None:
         self._smooth, self._kappa, self._logs = smooth, kappa, logs
-        self._found: dict[Cell, Float[np.ndarray, "alpha column control"] | None] = {}
+        self._found: dict[Cell, Float[np.ndarray, "alpha column control"]] = {}
         self._may_need = np.ones([len(a.widths) for a in smooth], bool)
         """False for the cells that are known to need none."""
 
-    def _find(self, cell: Cell) -> Float[np.ndarray, "alpha column control"] | None:
+    def _find(self, cell: Cell) -> None:
         places, kappa = list(zip(self._smooth, cell, strict=True)), self._kappa
         logs = self._logs[*(axis.slices[k] for axis, k in places)]
         steps = np.diff(logs.reshape(-1, *logs.shape[-2:]), axis=1)
@@ -85,15 +85,15 @@ class Lifts:
         inner = kappa.controls[:, 1:3] @ at_nodes.reshape(len(at_nodes), -1)[kappa.stencils]
         if min(at_nodes.min(initial=0), inner.min(initial=0)) > -_ROUNDING:
             self._may_need[cell] = False
-            return None
+            return
         steps = np.concatenate([at_nodes, inner.reshape(-1, *at_nodes.shape[1:])])
         controls = np.insert(np.moveaxis(steps, -1, 0).cumsum(axis=0), 0, 0, axis=0)
-        return np.maximum.accumulate(controls) - controls
+        self._found[cell] = np.maximum.accumulate(controls) - controls
 
     def are_needed(self, cell: Cell) -> bool:
-        if cell not in self._found:
-            self._found[cell] = self._find(cell)
-        return self._found[cell] is not None
+        if self._may_need.item(cell) and cell not in self._found:
+            self._find(cell)
+        return cell in self._found
 
     def points_by_cell(self, cells: list[np.ndarray]) -> Iterator[tuple[Cell, np.ndarray]]:
         """Given the interval of many points on each axis: each cell in need, and its points."""
@@ -112,8 +112,6 @@ class Lifts:
         columns: Int[np.ndarray, "... column"],
     ) -> Float[np.ndarray, "... level column"]:
         """The lifts at one point of a cell that needs them, or at an array of points."""
-        lifts = self._found[cell]
-        assert lifts is not None
         weights = np.array([math.prod(w) for w in itertools.product(*map(bernstein, fractions))])
-        chosen = lifts[levels[..., None], columns[..., None, :]]
+        chosen = self._found[cell][levels[..., None], columns[..., None, :]]
         return np.einsum("...lkc,c...->...lk", chosen, weights)

@@ -1,4 +1,4 @@
-"""Scaled limits as small whole numbers, which compress well: docs/format.md#scaled-groups"""
+"""Scaled limits as small whole numbers, which compress well: docs/tables.md#the-file-format"""
 
 import numpy as np
 

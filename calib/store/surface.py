@@ -17,7 +17,8 @@ from calib.store.curves import Curves
 _CHUNK = 512
 _AT_THE_END = 1e-9
 _SOLVED = 1e-11
-_SLACK = 1e-12
+SLACK = 1e-12
+"""A number this close to a node differs from it by rounding only."""
 _TINY = 1e-100
 
 
@@ -64,7 +65,7 @@ class Surface:
         *self._smooth, self._kappa, self._alpha = (Axis(*item) for item in axes.items())
         # κ goes last: a lookup reads a row of it, to keep them monotone.
         self._axes = [*self._smooth, self._alpha, self._kappa]
-        self._ranges = {k: (v[0] - _SLACK, v[-1] + _SLACK) for k, v in (covered or axes).items()}
+        self._ranges = {k: (v[0] - SLACK, v[-1] + SLACK) for k, v in (covered or axes).items()}
         self._to_axes = to_axes
         self.is_invertible = len(self._alpha.nodes) > 1
         value, stderr = (np.ascontiguousarray(a.swapaxes(-1, -2), float) for a in arrays[:2])

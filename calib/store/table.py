@@ -1,76 +1,122 @@
-"""An open table: what it covers, and the surface that answers a design."""
+"""An open table: what it covers, and the surface or the curve that answers a law."""
 
 import json
 import os
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from calib.design import Design
+from calib.laws.finite import StatisticLaw
 from calib.processes import MONITORED
 from calib.spec import checks
+from calib.spec.arrays import Fields
 from calib.spec.tails import Tail
-from calib.store.format import LABEL_AXES, File, Layout
+from calib.store.format import File
+from calib.store.layout import Group, Layout, StatisticLayout
+from calib.store.levels import Horizons, QuantileCurve
 from calib.store.surface import Surface
 
 
-def _spans(layout: Layout) -> str:
-    """The numeric ranges of a group, in words."""
-    return ", ".join(
-        f"{name} {nodes[0]:g}" + (f" to {nodes[-1]:g}" if len(nodes) > 1 else "")
-        for name, nodes in layout.numeric_axes.items()
-    )
-
-
-def coverage(layout: Layout) -> str:
-    """All that a group covers, in words."""
-    labels = (f"{name} {', '.join(layout.axes[name])}" for name in LABEL_AXES)
-    fixed = (f"{name} {value:g}" for name, value in layout.extras().items())
-    return "; ".join([f"{layout.process}, {layout.tail} tail", *labels, *fixed, _spans(layout)])
-
-
 class Table:
-    """A table of limits. Pass it, or its path, as `tables=` to `limit` and `pvalue`."""
+    r"""A table of limits, as `open_table` and `build_table` return it.
+
+    Pass it, or its path, as `tables=` to `limit` and `pvalue`. It prints as what it covers.
+
+    Parameters
+    ----------
+    path : str
+        The HDF5 file. Its numbers are checked when they are first used; `open_table` checks them
+        all at once.
+
+    Attributes
+    ----------
+    path : str
+        The file.
+    recipe : str
+        The TOML text that made it.
+    seed : int
+        The recipe's seed.
+    versions : dict of str
+        The versions of calib, Python, JAX, NumPy and h5py that made it.
+
+    Examples
+    --------
+    >>> import calib, pathlib
+    >>> _ = pathlib.Path("df.toml").write_text('[[grid]]\nprocess = "df"\nhorizon = [50, 100]')
+    >>> table = calib.build_table("df.toml", "df.h5", force=True)
+    >>> table
+    df.h5
+      df, lower tail; detrend none; horizon 50, 100; alpha 0.05
+    >>> table.to_dict()["grids"][0]["horizon"]
+    [50, 100]
+    """
 
     def __init__(self, path: str) -> None:
         self._file = File(path)
         self._surfaces: dict[tuple[str, str, str], Surface] = {}
+        self._curves: dict[tuple[str, str], Horizons] = {}
         self.path = path
         self.recipe: str = self._file.about["recipe"]
         self.seed: int = self._file.about["seed"]
         self.versions: dict[str, str] = json.loads(self._file.about["versions"])
 
     def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_surfaces": {}}
+        return vars(self) | {"_surfaces": {}, "_curves": {}}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         # Surfaces are made again on first use, so that a pickle outlives changes to them.
-        vars(self).update(state, _surfaces={})
+        vars(self).update(state, _surfaces={}, _curves={})
 
     def __fspath__(self) -> str:
         return self.path
 
     def __repr__(self) -> str:
-        return "\n  ".join([self.path, *map(coverage, self._file.layouts.values())])
+        return "\n  ".join([self.path, *(layout.coverage() for layout in layouts(self).values())])
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Fields:
         """What the table covers and what made it, as `calib table show --json` prints it."""
-        grids = [{**vars(layout), **layout.axes} for layout in layouts(self).values()]
-        grids = [{k: v for k, v in grid.items() if k not in ("axes", "scaled")} for grid in grids]
+        grids = [layout.to_dict() for layout in layouts(self).values()]
         return {"path": self.path, "seed": self.seed, "versions": self.versions, "grids": grids}
 
 
 def open_table(path: str | os.PathLike[str]) -> Table:
-    """Open a table and check all its checksums. A damaged, foreign or newer file is refused."""
+    r"""Open a table of limits, and check all its checksums.
+
+    Opening a table runs no code, even if it was built from a statistic of yours.
+
+    Parameters
+    ----------
+    path : str or path
+        A file that `build_table` or `calib table build` wrote, in this release or an earlier one.
+
+    Returns
+    -------
+    Table
+        What `limit` and `pvalue` take as `tables=`.
+
+    Raises
+    ------
+    CalibError
+        If the file is damaged, is no table of calib's, or has a newer format.
+
+    Examples
+    --------
+    >>> import calib, pathlib
+    >>> _ = pathlib.Path("df.toml").write_text('[[grid]]\nprocess = "df"\nhorizon = [50, 100]')
+    >>> _ = calib.build_table("df.toml", "df.h5", force=True)
+    >>> found = calib.limit("df", horizon=100, tables=calib.open_table("df.h5"))
+    >>> round(found.value, 1), found.source
+    (-1.9, 'table')
+    """
     table = Table(checks.file_name("path", path))
     for group, layout in layouts(table).items():
-        for index in np.ndindex(layout.shape[:2]):
+        for index in np.ndindex(layout.parts):
             table._file.arrays(group, index)
     return table
 
 
-def layouts(table: Table) -> dict[str, Layout]:
+def layouts(table: Table) -> dict[str, Group]:
     """What each group of the table covers."""
     return table._file.layouts
 
@@ -83,27 +129,63 @@ def surface_of(layout: Layout, arrays: list[np.ndarray]) -> Surface:
     return Surface(layout.scaled, tail, arrays, numeric, MONITORED[layout.process].scaled)
 
 
-def surface(table: Table, group: str, kernel: str, detrend: str) -> Surface:
+def surface(table: Table, group: str, layout: Layout, kernel: str, detrend: str) -> Surface:
     """One kernel and detrending of a group, read and checked on first use."""
     key = group, kernel, detrend
     if key not in table._surfaces:
-        layout = layouts(table)[group]
         index = layout.axes["kernel"].index(kernel), layout.axes["detrend"].index(detrend)
-        table._surfaces[key] = surface_of(layout, table._file.arrays(group, index))
+        arrays = layout.simulated(table._file.arrays(group, index))
+        table._surfaces[key] = surface_of(layout, arrays)
     return table._surfaces[key]
 
 
+def curve(
+    table: Table, group: str, layout: StatisticLayout, detrend: str, horizon: int
+) -> QuantileCurve:
+    """One detrending and horizon of a statistic's group, in the same way."""
+    key = group, detrend
+    if key not in table._curves:
+        index = (layout.axes["detrend"].index(detrend),)
+        table._curves[key] = Horizons(layout, table._file.arrays(group, index))
+    return table._curves[key][horizon]
+
+
 def surfaces_for(table: Table, design: Design) -> Iterator[tuple[Surface, float]]:
-    """The surfaces of this design's kind, each with the factor that its limits need."""
+    """The surfaces of this limit law's kind, each with the factor that its limits need."""
     for group, layout in layouts(table).items():
+        if (layout.process, layout.tail) != (design.process, design.tail):
+            continue
+        if not isinstance(layout, Layout):
+            continue
         # Without a drift, the variance ratio merely scales the process.
         factor = (design.variance_ratio or 1) / layout.variance_ratio
         if (
-            (layout.process, layout.tail) == (design.process, design.tail)
-            and design.kernel in layout.axes["kernel"]
+            design.kernel in layout.axes["kernel"]
             and design.detrend in layout.axes["detrend"]
             and layout.drift_slope == (design.drift_slope or 0)
             and ("theta" in layout.axes) == (design.theta is not None)
             and (factor == 1 or not layout.drift_slope)
         ):
-            yield surface(table, group, str(design.kernel), design.detrend), factor
+            yield surface(table, group, layout, str(design.kernel), design.detrend), factor
+
+
+def holds(layout: StatisticLayout, law: StatisticLaw) -> bool:
+    """Whether a group has this very law. A user's function is traced only if it might."""
+    design, horizons = law.design(), layout.axes["horizon"]
+    if layout.tail != design.tail or law.horizon not in horizons:
+        return False
+    node = horizons.index(law.horizon)
+    if law.published is None:
+        return layout.digest is not None and layout.digest[node] == law.digest()
+    return (
+        (layout.process, layout.digest) == (design.process, None)
+        and design.detrend in layout.axes["detrend"]
+        and design.window == (layout.window[node] if layout.window else None)
+    )
+
+
+def curves_for(table: Table, law: StatisticLaw) -> Iterator[QuantileCurve]:
+    """The curves of this statistic's law."""
+    for group, layout in layouts(table).items():
+        if isinstance(layout, StatisticLayout) and holds(layout, law):
+            yield curve(table, group, layout, law.design().detrend, law.horizon)
