@@ -1,6 +1,7 @@
 """The small recipe that the tests build, and helpers for its builds."""
 
 import time
+from pathlib import Path
 
 import h5py
 
@@ -17,9 +18,9 @@ alpha = [0.05, 0.1]
 """
 
 
-def values(path):
+def values(path, group="u2"):
     with h5py.File(path) as file:
-        return file["u2/value"][()]
+        return file[group]["value"][()]
 
 
 def wait_until(condition):
@@ -27,3 +28,31 @@ def wait_until(condition):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.01)
+
+
+FIXTURES = Path(__file__).parent / "fixtures"
+VERSION3 = FIXTURES / "version3.h5"
+"""Statistics by horizon. It must open in every release, and is never rebuilt."""
+
+CODE = """import calib
+from neighbour import first_over_second
+
+peak = calib.Statistic(lambda y: y.max() - 1e6, null="noise", tail="upper")
+ratio = calib.Statistic(first_over_second, null="noise", tail="lower", name="ratio")
+heads = calib.Statistic(lambda y: (y > 0).sum(), null="noise", tail="upper")
+"""
+NEIGHBOUR = "def first_over_second(y):\n    return y[0] / y[1]\n"
+OWN = """paths = 100_000
+
+[[grid]]
+process = ["stats.py:peak", "ratio"]
+horizon = 10
+alpha = [0.01, 0.9]
+
+[[grid]]
+process = "heads"
+horizon = 10
+alpha = [0.02, 0.1]
+"""
+"""Three statistics of a user's with known laws: far from 0, with Cauchy's tails, and with ties."""
+NAMED = "stats.py:peak ./stats.py:ratio --statistic stats.py:heads"

@@ -12,13 +12,14 @@ from pathlib import Path
 import numpy as np
 
 from calib.building import cluster, units
+from calib.building.connection import check_scheduler
 from calib.building.recipe import Recipe, read_recipe
 from calib.building.supplied import Statistics
-from calib.building.connection import check_scheduler
 from calib.building.units import Placement, Unit
 from calib.building.workspace import Workspace
 from calib.errors import CalibError
 from calib.spec import checks
+from calib.spec.public import public
 from calib.spec.settings import Progress, make_settings
 from calib.spec.tails import Tail
 from calib.store import packing
@@ -126,6 +127,7 @@ def _encoded(recipe: Recipe, placements: list[Placement], workspace: Workspace) 
     return encode(groups, recipe.text, recipe.seed, versions)
 
 
+@public
 def build_table(
     recipe: str | os.PathLike[str],
     output: str | os.PathLike[str],
@@ -133,7 +135,7 @@ def build_table(
     statistics: Statistics = None,
     force: bool = False,
     scheduler: str | None = None,
-    device: str = "auto",
+    device: str | None = "auto",
     progress: Progress | None = None,
 ) -> Table:
     r"""Compute the table that a recipe describes, and write it as an HDF5 file.
@@ -151,10 +153,6 @@ def build_table(
         Replace `output` if it exists.
     scheduler : str, optional
         The address of a Dask scheduler whose workers run the simulations. By default they run here.
-    device : {"auto", "cpu", "gpu"}, default "auto"
-        Where to simulate.
-    progress : callable, optional
-        Called now and then with the work done and the work expected.
 
     Returns
     -------

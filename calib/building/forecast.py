@@ -11,12 +11,12 @@ import numpy as np
 
 from calib.building import units
 from calib.building.recipe import read_recipe
+from calib.building.supplied import Statistics
 from calib.building.units import Unit
 from calib.planning import budget
 from calib.planning.plan import make_plan
 from calib.spec.settings import make_settings
 from calib.store.layout import Group, Layout
-from calib.building.supplied import Statistics
 
 _BYTES_PER_VALUE, _BYTES_IF_SCALED, _BYTES_UNROUNDED, _BYTES_PER_GROUP = 2.6, 1.35, 15, 11_000
 _TRIED_UNITS = 4

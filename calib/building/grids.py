@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Generic, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -24,8 +24,6 @@ from calib.store.layout import NUMBER_AXES, Axes, Group, Layout, StatisticLayout
 Entry = Mapping[str, object]
 Ranges = Mapping[str, tuple[float, float]]
 Node = TypeVar("Node", str, int, float)
-Shape = TypeVar("Shape", bound=Group)
-Held = TypeVar("Held", bound=Law)
 
 _FIXED = ("tail", "variance_ratio", "drift_slope")
 KEYS = {"process", "kernel", "detrend", "horizon", "window", "scaled", *NUMBER_AXES, *_FIXED}
@@ -36,23 +34,25 @@ _WIDEST_STEP, _FEWEST_STEPS = 0.4, 4
 
 
 @dataclass(frozen=True)
-class RecipeGrid(Generic[Shape, Held]):
+class RecipeGrid:
     """One group of the table, and how accurately to compute it."""
 
-    layout: Shape
-    laws: dict[tuple[int, ...], Held]
+    layout: Group
+    laws: Mapping[tuple[int, ...], Law]
     """For each place on the first two axes, with coordinates that broadcast to the others."""
     settings: Settings
     rtol_alpha: float | None
-    rtol_kappa: float = 1.0
 
 
-class LimitGrid(RecipeGrid[Layout, Law]):
-    """That of a limit law, whose first axes are the kernel and the detrending."""
+@dataclass(frozen=True)
+class LimitGrid(RecipeGrid):
+    layout: Layout
+    rtol_kappa: float
 
 
-class StatisticGrid(RecipeGrid[StatisticLayout, StatisticLaw]):
-    """That of a statistic, whose first axes are the detrending and the horizon."""
+@dataclass(frozen=True)
+class StatisticGrid(RecipeGrid):
+    layout: StatisticLayout
 
 
 def listed(name: str, value: object) -> list[object]:
@@ -171,12 +171,11 @@ def of_statistic(process: str | Statistic, entry: Entry) -> Iterator[StatisticGr
     if "scaled" in entry:
         raise CalibError("scaled means nothing for a statistic, which has only horizons. Cut it.")
     alpha, settings, level = _accuracy(entry)
-
-    def nodes(name: str) -> list[object]:
-        return listed(name, entry[name]) if name in entry else [None]
-
-    lengths = (simulated_horizon(n) for n in nodes("horizon") if n is not None)
-    horizons, windows = distinct("horizon", sorted(lengths)), nodes("window")
+    if "horizon" not in entry:
+        raise CalibError("horizon is missing. List the numbers of observations, as in [50, 100].")
+    horizons = sorted(map(simulated_horizon, listed("horizon", entry["horizon"])))
+    distinct("horizon", horizons)
+    detrends, windows = (listed(name, entry.get(name)) for name in ("detrend", "window"))
     if "window" in entry:
         sizes = [checks.integer("window", size, 1, LONGEST_SIMULATED) for size in windows]
         windows = [*distinct("window", sizes)]
@@ -189,19 +188,19 @@ def of_statistic(process: str | Statistic, entry: Entry) -> Iterator[StatisticGr
         rows = [
             [
                 statistic_law(process, {**entry, "detrend": fit, "horizon": n, "window": window})
-                for n in horizons or [None]
+                for n in horizons
             ]
-            for fit in nodes("detrend")
+            for fit in detrends
         ]
-        first, detrends = rows[0][0], distinct("detrend", [row[0].design().detrend for row in rows])
+        first, labels = rows[0][0], distinct("detrend", [row[0].design().detrend for row in rows])
         layout = StatisticLayout(
             process=first.statistic.name,
             tail=first.tail.value,
-            axes={"detrend": detrends, "horizon": horizons, "alpha": alpha},
+            axes={"detrend": labels, "horizon": horizons, "alpha": alpha},
             null=first.statistic.null,
             levels=_filled_in(alpha),
             window=[size for law in rows[0] if (size := law.design().window)] or None,
             digest=_digests(rows[0]),
         )
-        laws: dict[tuple[int, ...], StatisticLaw] = {(d, n): rows[d][n] for d, n in np.ndindex(layout.shape[:2])}
+        laws = {place: rows[place[0]][place[1]] for place in np.ndindex(layout.shape[:2])}
         yield StatisticGrid(layout, laws, settings, level)

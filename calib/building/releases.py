@@ -70,7 +70,7 @@ def compare(client: "Client") -> None:
 @contextmanager
 def _own_code_by_value() -> Iterator[None]:
     """Have pickles carry the code of modules that are not installed, which no worker can import."""
-    import cloudpickle
+    import cloudpickle  # type: ignore[import-untyped]
 
     installed = sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()
     done = cloudpickle.list_registry_pickle_by_value()

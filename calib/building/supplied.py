@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from calib.errors import CalibError
 from calib.processes import PROCESSES
-from calib.processes.statistic import Statistic
+from calib.processes.statistic import UNNAMED, Statistic
 from calib.spec import checks
 
 Statistics = Statistic | Sequence[Statistic] | Mapping[str, Statistic] | None
@@ -28,22 +28,24 @@ class Supplied:
     """Finds the process that a recipe means. `command` is how its build begins in the shell."""
 
     def __init__(self, given: Statistics, command: Sequence[str] = ()) -> None:
-        if isinstance(given, Mapping):
-            pairs = [(str(key), statistic) for key, statistic in given.items()]
-        else:
-            listed = given if isinstance(given, list | tuple) else [] if given is None else [given]
-            pairs = [("", statistic) for statistic in listed]
         self._keys: dict[Statistic, str] = {}
-        for key, statistic in pairs:
-            self._check(statistic)
-            self._keys[statistic] = key
+        if isinstance(given, Mapping):
+            for key, statistic in given.items():
+                self._add(statistic, str(key))
+        elif given is not None:
+            for item in given if isinstance(given, list | tuple) else [given]:
+                self._add(item, "")
         self._command, self._unused = command, list(self._keys)
 
-    def _check(self, statistic: object) -> None:
+    def _add(self, statistic: object, key: str) -> None:
         if not isinstance(statistic, Statistic):
             raise CalibError(
                 f"statistics holds {checks.shown(statistic)}. Give objects made as in "
                 "calib.Statistic(function, null='noise', tail='upper')."
+            )
+        if statistic.name == UNNAMED and checks.is_plain_name(_parts(key)[1]):
+            statistic = Statistic(
+                statistic.function, statistic.null, statistic.tail, _parts(key)[1]
             )
         name = statistic.name
         if name.lower() in PROCESSES or name in (other.name for other in self._keys):
@@ -52,6 +54,7 @@ class Supplied:
                 f"The statistic {name} could be taken for {other} of that name. Give it another, "
                 f"as in calib.Statistic(..., name='my-{name}')."
             )
+        self._keys[statistic] = key
 
     def every(self) -> list[Statistic]:
         """What a grid without a `process` means."""
@@ -99,7 +102,7 @@ class Supplied:
         others = [key for key in given if _parts(key)[1] != _parts(text)[1]]
         words = [word for key in (*others, text) for word in ("--statistic", key)]
         command = shlex.join([*self._command, *words])
-        return f"run `{command}`; in Python, give build_table the Statistic in `statistics`."
+        return f"run `{command}`. In Python, give statistics={{{_parts(text)[1]!r}: ...}}."
 
     def check_all_used(self) -> None:
         if self._unused:

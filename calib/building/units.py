@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calib.building.grids import LimitGrid, StatisticGrid
+from calib.building.grids import LimitGrid, RecipeGrid, StatisticGrid
 from calib.building.recipe import Recipe
 from calib.errors import CalibError, concerning
 from calib.laws.finite import StatisticLaw
@@ -81,7 +81,7 @@ def _unit(
     job: Job,
     alpha: np.ndarray,
     judged: np.ndarray,
-    grid: LimitGrid | StatisticGrid,
+    grid: RecipeGrid,
     seed: int,
     device: str,
 ) -> Unit:
@@ -120,7 +120,7 @@ def _of_statistic(grid: StatisticGrid, seed: int, device: str) -> Iterator[tuple
     alpha = np.array(grid.layout.levels)
     judged = np.isin(alpha, grid.rtol_alpha or grid.layout.axes["alpha"])[None]
     for place, law in grid.laws.items():
-        with concerning(f"At horizon {law.horizon}"):
+        with concerning(f"At horizon {law.unit}"):
             unit = _unit(jobs.single(law, alpha), alpha, judged, grid, seed, device)
         yield unit, place
 

@@ -8,13 +8,13 @@ from typing import BinaryIO
 import click
 
 from calib import api
+from calib.building.supplied import Supplied
 from calib.commands import options, output
+from calib.commands.code import load_statistic
 from calib.errors import CalibError
 from calib.results import plain
 from calib.spec import checks
 from calib.spec.arrays import Fields
-from calib.building.supplied import Supplied
-from calib.commands.code import load_statistic
 
 LONGEST_LINE = 2**20
 

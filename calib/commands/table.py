@@ -102,7 +102,15 @@ def build(
             )
         return
     with output.progress("building", log=True) as progress:
-        table = build_table(recipe, path, statistics=own, force=force, scheduler=scheduler, device="auto" if device is None else device, progress=progress)
+        table = build_table(
+            recipe,
+            path,
+            statistics=own,
+            force=force,
+            scheduler=scheduler,
+            device=device,
+            progress=progress,
+        )
     _describe(table, as_json)
 
 
@@ -194,7 +202,13 @@ def export_slice(
 @options.seed
 @options.device
 @options.as_json
-def verify(names: tuple[str, ...], designs: int | None, statistics: tuple[str, ...], as_json: bool, **given: object) -> None:
+def verify(
+    names: tuple[str, ...],
+    designs: int | None,
+    statistics: tuple[str, ...],
+    as_json: bool,
+    **given: object,
+) -> None:
     """Check tables' checksums, and their lookups against fresh simulation.
 
     The designs are random points between the nodes. The exit status is 1 if any lookup is off by

@@ -50,12 +50,12 @@ def _how_to_simulate(law: Law, name: str, value: float, settings: Settings) -> s
 
 def _not_covered(law: Law, name: str, value: float, settings: Settings) -> CalibError:
     design, accuracy = law.design(), f" to rtol = {settings.rtol:g}" if settings.rtol else ""
-    held = "".join(f"\n  {line}" for line in lookup.covered_ranges(design, settings))
+    held = "".join(f"\n  {line}" for line in lookup.covered_ranges(law, settings))
     lines = [
         f"No table covers {design}, {name} = {value:g}{accuracy}.",
-        f"The tables hold these laws of {design.process}:{held}"
+        f"The tables hold these laws:{held}"
         if held
-        else f"No table of {design.process} is shipped. Build one, and name it in tables.",
+        else f"None holds {design.process} at all. Build one, and give it as tables.",
         *lookup.remarks(law, settings),
         f"To simulate it: {_how_to_simulate(law, name, value, settings)}",
     ]

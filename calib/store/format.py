@@ -187,12 +187,12 @@ class File:
 
     def _of_statistic(self, group: h5py.Group) -> StatisticLayout:
         axes = {name: self._nodes(group, name) for name in ("detrend", "horizon", "alpha")}
-        fixed = {name: _attribute(group, name) for name in ("process", "tail", "null")}
+        process, tail, null = (_attribute(group, name) for name in ("process", "tail", "null"))
         lists = {name: self._nodes(group, name) for name in ("window", "digest") if name in group}
         if any(len(entries) != len(axes["horizon"]) for entries in lists.values()):
             raise self._damaged(f"the lists of its group {group.name} do not fit its horizons")
         levels = self._nodes(group, "fine/alpha")
-        return StatisticLayout(axes=axes, levels=levels, **fixed, **lists)
+        return StatisticLayout(process, tail, axes, null, levels, **lists)
 
     def _layout(self, group: h5py.Group) -> Group:
         layout = self._of_statistic(group) if "horizon" in group else self._of_limit_law(group)

@@ -7,10 +7,12 @@ import numpy as np
 from calib.design import Design
 from calib.laws.finite import StatisticLaw
 from calib.laws.law import Law
+from calib.processes import PROCESSES
+from calib.processes.statistic import UNNAMED
 from calib.spec.arrays import Numbers
 from calib.spec.settings import Settings
 from calib.store import catalog
-from calib.store.layout import StatisticLayout
+from calib.store.layout import Group
 from calib.store.levels import QuantileCurve
 from calib.store.surface import Found, Surface
 from calib.store.table import curves_for, layouts, surfaces_for
@@ -95,11 +97,18 @@ def many(
     return left | is_redone(into, settings, len(left))
 
 
-def covered_ranges(design: Design, settings: Settings) -> list[str]:
-    """What the tables hold under this process's name, in words."""
-    tables = catalog.search(design.process, settings.tables)
+def _may_be_meant(layout: Group, law: Law) -> bool:
+    """Whether a group goes by this law's name. A user's function may have had any name."""
+    if isinstance(law, StatisticLaw) and law.has_code:
+        return layout.process not in PROCESSES
+    return layout.process == law.design().process
+
+
+def covered_ranges(law: Law, settings: Settings) -> list[str]:
+    """What the tables hold that a request for this law may have meant, in words."""
+    tables = catalog.search(law.design().process, settings.tables)
     every = (layout for table in tables for layout in layouts(table).values())
-    return [layout.coverage() for layout in every if layout.process == design.process]
+    return [layout.coverage() for layout in every if _may_be_meant(layout, law)]
 
 
 def remarks(law: Law, settings: Settings) -> tuple[str, ...]:
@@ -109,16 +118,16 @@ def remarks(law: Law, settings: Settings) -> tuple[str, ...]:
     tables = catalog.users(settings.tables)
     if curves := [curve for table in tables for curve in curves_for(table, law)]:
         return (_TIES_NOTE,) if any(curve.has_ties for curve in curves) else ()
-    return tuple(
-        f"The table {table.path} is not used: its {law.statistic.name} is another function, or "
-        f"was traced by another JAX (it had {table.versions.get('jax')}). Build it again."
+    namesakes = (
+        f"The table {table.path} is not used: its {layout.process} is another function or has "
+        f"another null, or this JAX traces it otherwise than JAX {table.versions.get('jax')} did. "
+        "Build the table again."
         for table in tables
-        if any(
-            isinstance(layout, StatisticLayout)
-            and (layout.process, layout.tail) == (law.statistic.name, law.tail)
-            and law.horizon in layout.axes["horizon"]
-            and layout.digest
-            and not law.published
-            for layout in layouts(table).values()
-        )
+        for layout in layouts(table).values()
+        if law.has_code
+        and _may_be_meant(layout, law)
+        and law.statistic.name in (layout.process, UNNAMED)
+        and layout.tail == law.tail
+        and law.horizon in layout.axes["horizon"]
     )
+    return tuple(dict.fromkeys(namesakes))

@@ -12,9 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
+from command_line import Cli
 from distributed import Client, LocalCluster
 from distributed.core import Status
-from recipes import values, wait_until
+from recipes import NAMED, values, wait_until
 
 import calib
 from calib.building import cluster as building
@@ -29,7 +30,8 @@ SHARE_PROGRAMS = "from calib.spec import machine as m; m.cache_folder = m.users_
 RESUMES = "the same command resumes"
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_local_numbers(recipe, unbroken):
+def test_a_cluster_that_loses_a_worker_gives_the_local_numbers(recipe, unbroken, own):
+    """The workers cannot import the files of the user's statistics."""
     with LocalCluster(n_workers=0, **LOOPBACK) as cluster, Client(cluster) as client:
         start = [
             sys.executable,
@@ -57,12 +59,36 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_numbers(recipe, unbroken)
             calib.build_table(
                 recipe, output, scheduler=cluster.scheduler_address, progress=kill_one
             )
+            remote = recipe.with_name("own.h5")
+            line = f"table build own.toml {NAMED} -o {remote}"
+            Cli(own).json(f"{line} --scheduler {cluster.scheduler_address}")
         finally:
             for worker in workers:
                 worker.kill()
                 worker.wait()
     assert left_at_kill[0] > 0
     np.testing.assert_array_equal(values(output), unbroken)
+    for group in "peak", "ratio", "heads":
+        np.testing.assert_array_equal(values(remote, group), values(own / "own.h5", group))
+
+
+def test_a_statistic_that_cannot_be_pickled_is_named(local, tmp_path):
+    lock, recipe = threading.Lock(), tmp_path / "r.toml"
+    recipe.write_text("[[grid]]\nhorizon = 10")
+    locked = calib.Statistic(lambda y: y.max() + lock.locked(), "noise", "upper")
+    with pytest.raises(calib.CalibError, match=r"cannot be sent.*lock"):
+        calib.build_table(
+            recipe, tmp_path / "t.h5", statistics=locked, scheduler=local.scheduler_address
+        )
+
+
+@pytest.mark.parametrize("more", [[], ["--dry-run"]])
+def test_an_empty_address_is_refused(cli, recipe, more):
+    done = cli(["table", "build", "r.toml", "-o", "t.h5", "--scheduler", "", *more])
+    assert done.returncode == 2 and "scheduler is empty" in done.stderr
+    with pytest.raises(calib.CalibError, match="scheduler is empty"):
+        calib.build_table(recipe, cli.folder / "t.h5", scheduler=" ")
+    assert list(cli.folder.iterdir()) == [recipe]
 
 
 @dataclass(frozen=True)

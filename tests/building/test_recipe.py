@@ -1,9 +1,13 @@
 """Recipes that are refused, and dry runs."""
 
+import runpy
+
 import pytest
-from recipes import RECIPE
+from recipes import RECIPE, VERSION3
 
 import calib
+from calib.building.recipe import read_recipe
+from calib.store.table import layouts
 
 
 def test_a_dry_run_sizes_the_build_and_writes_nothing(cli, recipe):
@@ -42,3 +46,42 @@ def test_a_wrong_recipe_is_refused_by_its_key(recipe, old, new, words):
     with pytest.raises(calib.CalibError, match=words):
         calib.build_table(recipe, recipe.with_suffix(".h5"))
     assert list(recipe.parent.iterdir()) == [recipe]
+
+
+@pytest.mark.parametrize(
+    ("grid", "words"),
+    [
+        ("process = 'df'", "horizon is missing"),
+        ("process = 'df'; horizon = []", "horizon is an empty list"),
+        ("process = 'df'; horizon = [50, 50.0]", "horizon lists 50 twice"),
+        ("process = 'df'; horizon = [50.5]", "whole number"),
+        ("process = 'df'; horizon = '50'", "without quotes"),
+        ("process = 'df'; horizon = 20_000", "longest series"),
+        (f"process = 'df'; horizon = {[*range(9, 6000)]}", "5,991 horizons"),
+        ("process = 'df'; horizon = 50; zeta = 5", "zeta = 5 means nothing for df"),
+        ("process = 'df'; horizon = 50; steps = 50", "steps is for limit laws"),
+        ("process = 'df'; horizon = 50; window = 10", "window = 10 means nothing for df"),
+        ("process = 'df'; horizon = 50; detrend = ['mean', 'Mean']", "lists 'mean' twice"),
+        ("process = 'kim'; horizon = 50; detrend = 'none'", "choose from mean, linear"),
+        ("process = 'kim'; horizon = 50; dtype = 'float32'", "horizon 50: dtype"),
+        ("process = 'sadf'; horizon = [20, 50]; window = 30", "window = 30.*3 to 19"),
+        ("process = 'sadf'; horizon = 50; window = [9, 9]", "window lists 9 twice"),
+        ("process = 'u1'; horizon = 50; zeta = 5; kappa = 0.3", "horizon means nothing.*of u1"),
+    ],
+    ids=lambda text: text[:60],
+)
+def test_a_wrong_grid_of_horizons_is_refused(recipe, grid, words):
+    recipe.write_text("[[grid]]\n" + grid.replace("; ", "\n"))
+    with pytest.raises(calib.CalibError, match=words):
+        calib.build_table(recipe, recipe.with_suffix(".h5"))
+    assert list(recipe.parent.iterdir()) == [recipe]
+
+
+def test_the_version_3_recipe_still_describes_its_table():
+    defined = runpy.run_path(VERSION3.with_suffix(".py"))
+    statistics = {name: defined[name] for name in ("heads", "far_peak")}
+    grids = read_recipe(VERSION3.with_suffix(".toml"), statistics).grids
+    built = layouts(calib.open_table(VERSION3)).values()
+    assert [(g.layout.coverage(), g.layout.simulated_shape) for g in grids] == [
+        (layout.coverage(), layout.simulated_shape) for layout in built
+    ]

@@ -1,13 +1,19 @@
 """`calib table verify`"""
 
-import numpy as np
+from dataclasses import replace
 
+import numpy as np
+from recipes import VERSION3
+
+from calib.commands.code import load_statistic
+from calib.laws.requests import statistic_law
 from calib.store import format as table_format
+from calib.store.layout import Layout
 
 
 def test_verify_passes_a_sound_table_and_fails_a_wrong_one(cli, version1):
     assert cli.json(f"table verify {version1} --designs 4")[0]["ok"]
-    layout = table_format.Layout(
+    layout = Layout(
         "u2",
         "upper",
         {"kernel": ["flat"], "detrend": ["mean"], "zeta": [1.0], "kappa": [1.0], "alpha": [0.05]},
@@ -17,3 +23,16 @@ def test_verify_passes_a_sound_table_and_fails_a_wrong_one(cli, version1):
     (cli.folder / "wrong.h5").write_bytes(table_format.encode([(layout, arrays)], "", 0, {}))
     done = cli("table verify wrong.h5 --designs 1")
     assert done.returncode == 1 and "Off by +" in done.stdout
+
+
+def test_verify_fails_a_statistic_whose_limits_are_a_little_off(cli):
+    """So far from 0, an allowance for a time grid would hide any error."""
+    file = table_format.File(VERSION3)
+    path, name = cli.folder / "t.h5", f"{VERSION3.with_suffix('.py')}:far_peak"
+    law = statistic_law(load_statistic(name), {"horizon": 10})
+    layout = replace(file.layouts["far_peak"], digest=[law.digest()])
+    arrays = {key: array[None] for key, array in file.arrays("far_peak", (0,)).items()}
+    for shift, status in (0, 0), (0.1, 1):
+        moved = {key: arrays[key] + shift for key in ("value", "fine/value")}
+        path.write_bytes(table_format.encode([(layout, arrays | moved)], "", 0, {}))
+        assert cli(f"table verify t.h5 {name} --designs 2").returncode == status
