@@ -12,10 +12,9 @@ import argparse
 import coupling
 import numpy as np
 
-from calib.design import make_design
+from calib.laws.requests import make_law
 from calib.planning import budget, jobs
 from calib.planning.grid import make_grid
-from calib.spec.settings import Settings
 
 USUAL, FAR, OTHER_SIDE = (0.01, 0.05), (0.0001, 0.0005), (0.99, 0.8)
 RUNNING_MEAN, RUNNING_LINE = {"detrend": "running-mean"}, {"detrend": "running-linear"}
@@ -123,16 +122,16 @@ def measure(process, options, alphas, seconds):
     """The grid's cells, and the bias and its standard error at each level."""
     options = {"zeta": 5, "kappa": 0.3, **options}
     inside = options.pop("inside", 0)
-    design = make_design(process, options)
-    job = jobs.single(design, np.array(alphas))
-    grid = make_grid(job)
+    law = make_law(process, options)
+    job = jobs.single(law, np.array(alphas))
+    grid = make_grid(law, job)
     factor = 8 if grid.cells <= 32 else 4 if grid.cells <= 128 or inside else 2
     if inside:
-        design = coupling.inside_a_cell(design, grid, inside)
-    cost = budget.seconds_per_path(job, grid, Settings())
+        law = coupling.inside_a_cell(law, grid, inside)
+    cost = budget.on_grid(law, job, grid, "float32")
     share = 2.5 * max(min(alpha, 1 - alpha) for alpha in alphas)
     paths = int(seconds / (3 * cost * (1 + 2 * share * factor**1.5)))
-    found, error = coupling.bias(design, grid, alphas, paths, factor)
+    found, error = coupling.bias(law, grid, alphas, paths, factor)
     return grid.cells, found / (1 - factor**-1.5), error / (1 - factor**-1.5)
 
 

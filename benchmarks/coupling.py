@@ -32,14 +32,14 @@ def _normals(words):
     return variates.normal(words, np.float32)
 
 
-def extremes_function(design, grid, dtype):
-    """The design's extreme on this grid as a function of the normals, and how many it takes."""
-    model = limit_process(design, grid)
-    start = np.array([design.kappa])
+def extremes_function(law, grid, dtype):
+    """The law's extreme on this grid as a function of the normals, and how many it takes."""
+    model = limit_process(law, grid)
+    start = np.array([law.kappa])
     window = grid.index(start), grid.index([1.0]), grid.lead(start)
     reducer = Extremes.of(*window, grid.cells, model.sign)
     with jax.enable_x64(dtype == "float64"):
-        placed = jax.device_put(cast((model, reducer, PathMaps(design, grid).turn), dtype))
+        placed = jax.device_put(cast((model, reducer, PathMaps(law, grid).turn), dtype))
 
     def extremes(z):
         padded = np.pad(z, ((0, 0), (0, -z.shape[1] % CHUNK)), mode="wrap").astype(dtype)
@@ -50,10 +50,10 @@ def extremes_function(design, grid, dtype):
     return extremes, model.dimension
 
 
-def inside_a_cell(design, grid, share):
-    """The design, started a `share` of a cell later, as where many windows share a grid."""
-    cell = grid.index(design.kappa)
-    return replace(design, kappa=design.kappa + share * np.diff(grid.edges)[cell])
+def inside_a_cell(law, grid, share):
+    """The law, started a `share` of a cell later, as where many windows share a grid."""
+    cell = grid.index(law.kappa)
+    return replace(law, kappa=law.kappa + share * np.diff(grid.edges)[cell])
 
 
 def split(grid, factor):
@@ -74,18 +74,18 @@ def refine(z, count, factor, dimension, generator):
     return fresh
 
 
-def bias(design, grid, alphas, paths, factor=8, dtype="float32", seed=0):
+def bias(law, grid, alphas, paths, factor=8, dtype="float32", seed=0):
     """The relative bias of each limit on `grid`, and its standard error.
 
     Every path runs on the grid. Those that could reach a limit run again in float64 on the split
     grid, and the order statistics of the two samples are compared around each level.
     """
     generator = np.random.default_rng(seed)
-    sign = 1 if design.tail == "upper" else -1
+    sign = law.tail.sign
     if min(alphas) > 0.5:
         sign, alphas = -sign, [1 - alpha for alpha in alphas]
-    coarse, dimension = extremes_function(design, grid, dtype)
-    fine, fine_dimension = extremes_function(design, split(grid, factor), "float64")
+    coarse, dimension = extremes_function(law, grid, dtype)
+    fine, fine_dimension = extremes_function(law, split(grid, factor), "float64")
     groups, size = 16, max(paths // 16 // CHUNK, 1) * CHUNK
     share = min(2.5 * max(alphas), 1)
     differences = []

@@ -12,8 +12,8 @@ import numpy as np
 import references
 
 import calib
-from calib.design import make_design
 from calib.exact import law, mesh
+from calib.laws.requests import make_law
 
 KERNELS = ["epanechnikov", "gaussian", "triangular", "biweight", "laplace", "flat"]
 OWN_KERNELS = [
@@ -57,7 +57,7 @@ def random_design(generator):
 
 def finer_law(design):
     with mock.patch.multiple(mesh, _EVEN_CELLS=11, _KERNEL_CELLS=15, _A_PER_CELL=7):
-        return law.ExactLaw(make_design(design["process"], design))
+        return law.ExactLaw(make_law(design["process"], design))
 
 
 def timed(function, **request):

@@ -7,7 +7,7 @@ Tables 1 and 2 print run lengths less k; Tables 3 and 4 print delays. Tables 2 a
 twice: with Ũ_n as it is defined, and with (n/N)·Ũ_n, from which their figures follow.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import jax
 import numpy as np
@@ -16,8 +16,12 @@ from timing import heading, row
 
 import calib
 from calib.engine.estimates import runlengths
-from calib.engine.simulation import Simulation
+from calib.engine.finite.simulation import RuleSimulation
+from calib.engine.finite.watchers import FirstSignal
+from calib.laws.finite import RuleLaw
+from calib.laws.requests import rule_of
 from calib.planning import jobs
+from calib.planning.plan import make_plan
 from calib.processes.series import SeriesModel, switching
 from calib.spec.settings import Settings
 
@@ -27,25 +31,25 @@ MODEL = ("phi", "beta", "phi_after", "theta")
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Shrunk:
-    """The first passage of (n/N) times the statistic."""
+class ShrunkSignal(FirstSignal):
+    """The first signal of (n/N) times the statistic."""
 
-    passage: object
+    def add(self, times, n, values):
+        return super().add(times, n, values * n.astype(values.dtype) / HORIZON)
 
-    def __call__(self, trace):
-        share = np.arange(START, HORIZON + 1, dtype=np.float32)[:, None] / HORIZON
-        return self.passage(trace._replace(after=trace.after * share))
+
+class ShrunkSimulation(RuleSimulation):
+    def signal(self, limit):
+        return ShrunkSignal(**vars(super().signal(limit)))
 
 
 def shrunk(found, printed):
     """The figures of a study, again with the factor n/N."""
     phi = switching(HORIZON, printed.get("theta"), printed["phi"], printed.get("phi_after", 0))
-    model = SeriesModel(phi, np.ones(HORIZON), printed["beta"])
-    job = jobs.single(replace(found.design, finite=True))
-    simulation = Simulation(job, Settings(paths=SERIES), model)
-    runner = simulation.runner(Shrunk(simulation.passage(found.limit)))
-    law = runlengths.law(simulation, runner, printed.get("theta"), [])
-    return {name: value for name, (value, _) in law.figures.items()}
+    model, law = SeriesModel(phi, np.ones(HORIZON), printed["beta"]), RuleLaw(rule_of(found.design))
+    simulation = ShrunkSimulation(make_plan(jobs.single(law), Settings(paths=SERIES)), law, model)
+    figures = runlengths.simulated(simulation, found.limit, printed.get("theta"), []).figures
+    return {name: figure.value for name, figure in figures.items()}
 
 
 def as_printed(figures):

@@ -1,21 +1,36 @@
 """One job of each kind of program, and the arguments with which the engine compiles it."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
 import numpy as np
 
-from calib.design import broadcast_shape, element, make_design
+import calib
 from calib.engine import runner
-from calib.engine.estimates import distribution, importance
+from calib.engine.estimates import distribution, quantiles
 from calib.engine.estimates.histogram import Histograms
-from calib.engine.estimates.runlengths import Passages
 from calib.engine.finite import supplied
-from calib.engine.limits.reducers import Trajectories
-from calib.engine.program import Program, cast
+from calib.engine.finite.simulation import RuleSimulation
+from calib.engine.kinds import simulation_of
+from calib.engine.limits.matrices import for_gpu
+from calib.engine.limits.simulation import LimitProgram
+from calib.engine.program import cast
 from calib.engine.sampling.net import make_net
-from calib.engine.simulation import Simulation
+from calib.laws.requests import make_law
 from calib.planning import jobs
 from calib.planning.plan import make_plan
+from calib.processes import MONITORED
 from calib.spec.settings import REPLICATES, Settings
 
+
+def cusum(y):
+    return jnp.abs(jnp.cumsum(y - y.mean())) / (y.std() * y.size**0.5)
+
+
+CUSUM = calib.Statistic(cusum, null="noise", tail="upper")
 USUAL = {"zeta": 5, "kappa": 0.3}
 LEVELS = np.array([0.05])
 PROGRAMS = {
@@ -25,14 +40,25 @@ PROGRAMS = {
     "long history": ("uz", {"a": -5, "detrend": "running-mean", "kernel": "gaussian"}),
     "table": ("u1", {"zeta": np.array([[2], [3], [5]]), "kappa": np.linspace(0.1, 1, 10)}),
     "finite": ("u2", {"finite": True, "horizon": 100, "detrend": "running-mean"}),
+    "a user's statistic": (CUSUM, {"horizon": 250}),
+    "gsadf": ("gsadf", {"horizon": 100}),
 }
+_SUPPLIED = 1024
+
+
+class Call(NamedTuple):
+    """A jitted function with its arguments, for a batch of `paths` that may take so many bytes."""
+
+    function: Callable
+    arguments: tuple
+    static: dict
+    paths: int | None = None
+    allowed: int | None = None
 
 
 def job_of(process, options):
-    design = make_design(process, {**USUAL, **options})
-    shape = broadcast_shape(design)
-    designs = [element(design, shape, index) for index in np.ndindex(shape)]
-    ((job, _),) = jobs.share(designs, jobs.depths_of(LEVELS))
+    law = make_law(process, {**USUAL, **options} if process in MONITORED else options)
+    ((job, _),) = jobs.share(law.elements(law.shape()), jobs.depths_of(LEVELS))
     return jobs.aimed(job, LEVELS)
 
 
@@ -40,40 +66,39 @@ def plan_of(name, **settings):
     return make_plan(job_of(*PROGRAMS[name]), Settings(**settings))
 
 
+def one_batch(program, counter, dtype, batch_for):
+    """The call that draws the first batch of a program, in the layout of a GPU."""
+    if isinstance(program, LimitProgram):
+        program = replace(program, model=for_gpu(program.model))
+    allowed = runner.bytes_per_path(program, dtype)
+    paths = batch_for(allowed)
+    rest = make_net(0, program.dimension), counter.empty(), np.array([0, 0, paths], np.uint32)
+    arguments = *cast((program, counter), dtype), *rest
+    return Call(runner.draw, arguments, {"count": paths, "dtype": dtype}, paths, allowed)
+
+
 def calls(plan, batch_for):
-    """For a GPU: each use of a plan as (function, arguments, static ones, paths, bytes allowed).
+    """Each use of a plan on a GPU.
 
     `batch_for` gives the paths of a batch from the bytes that each is thought to need.
     """
-    simulation, dtype = Simulation(plan), plan.settings.dtype
-    model, passage = simulation.model_for("gpu"), simulation.passage(0.1)
-    source, pilot = importance.aimed_source(simulation, np.ones(len(plan.job.windows), bool))
-    histograms, signals = Histograms.fitted(pilot.values), Passages(simulation, 0.5).counter
-    uses = {
-        "limits": (source, simulation.extremes(), histograms),
-        "run lengths": (simulation.untilted, passage, signals),
-        "paths": (simulation.untilted, Trajectories(1), None),
+    simulation, dtype = simulation_of(plan), plan.dtype
+    aimed, pilot = quantiles.piloted(simulation, np.ones(len(plan.job.windows), bool))
+    histograms = Histograms.fitted(pilot.values, plan.law.is_positive)
+    passage, signals = simulation.passage(0.1), simulation.timeline(0.5).counter()
+    found = {
+        "limits": one_batch(aimed, histograms, dtype, batch_for),
+        "run lengths": one_batch(passage, signals, dtype, batch_for),
+        "paths": one_batch(simulation.trajectories()[0], runner.NoCounter(), dtype, batch_for),
     }
-    found = {}
-    for use, (source, reducer, counter) in uses.items():
-        program = Program(source, model, reducer)
-        size = runner.bytes_per_path(program, counter.summaries if counter else model.cells, dtype)
-        rest = make_net(0, source.dimension), counter and counter.empty(), np.zeros(3, np.uint32)
-        static = {"count": batch_for(size), "dtype": dtype}
-        found[use] = (
-            runner.draw,
-            (*cast((program, counter), dtype), *rest),
-            static,
-            static["count"],
-            size,
-        )
-    if plan.grid is None:
-        empty = type(signals.empty())(*(np.stack([part] * REPLICATES) for part in signals.empty()))
-        series = np.ones((plan.length, 1024), dtype), np.ones((1, 1024), dtype)
-        stages = cast((model, passage, signals), dtype)
-        found["supplied"] = supplied.apply, (*stages, empty, *series), {}, 1024, size
-    if simulation.summaries > 1:
+    if isinstance(simulation, RuleSimulation):
+        empty = jax.tree.map(lambda part: np.stack([part] * REPLICATES), signals.empty())
+        series = np.ones((simulation.length, _SUPPLIED), dtype), np.ones((1, _SUPPLIED), dtype)
+        arguments = *cast((passage, signals), dtype), empty, *series
+        allowed = found["run lengths"].allowed
+        found["supplied"] = Call(supplied.apply, arguments, {}, _SUPPLIED, allowed)
+    if aimed.summaries > 1:
         counts = histograms.empty().counts
         sums = distribution.Moments(*[np.zeros(counts.shape)] * 3)
-        found["sums"] = distribution.with_replicate, (sums, counts, np.ones(())), {}, None, None
+        found["sums"] = Call(distribution.with_replicate, (sums, counts, np.ones(())), {})
     return found

@@ -11,7 +11,7 @@ from programs import LEVELS, PROGRAMS, USUAL, calls, job_of, plan_of
 import calib
 from calib.engine import devices
 from calib.engine.estimates import quantiles
-from calib.engine.simulation import Simulation
+from calib.engine.kinds import simulation_of
 from calib.planning.plan import make_plan
 from calib.spec.jax_settings import own_settings
 from calib.spec.settings import Settings
@@ -60,15 +60,13 @@ MANY_AND_LONG = {
 def test_the_layout_of_a_gpu_gives_the_limits_of_a_cpu(monkeypatch, options):
     request = {**USUAL, **options, "paths": 4096}
     expected = calib.limit("u1", **request)
-    monkeypatch.setattr(
-        Simulation, "model_for", lambda self, _, own=Simulation.model_for: own(self, "gpu")
-    )
+    monkeypatch.setattr(devices, "is_cpu", lambda _: False)
     monkeypatch.setattr(jax.lax, "platform_dependent", lambda *data, cpu, default: default(*data))
     assert calib.limit("u1", **request).value == pytest.approx(expected.value, rel=1e-4)
 
 
 def test_the_long_grid_above_has_histories_of_several_lengths():
-    model = Simulation(make_plan(job_of("u1", MANY_AND_LONG), Settings())).model
+    model = simulation_of(make_plan(job_of("u1", MANY_AND_LONG), Settings())).model
     assert len(set(model.spans.choice)) > 1
 
 

@@ -4,8 +4,10 @@ import jax
 import numpy as np
 import pytest
 
-from calib.engine.limits.reducers import BROKEN, Extreme, Extremes, Passage
+from calib.engine.limits.reducers import Extreme, Extremes, Passage
 from calib.engine.limits.trace import Trace, through_middles
+from calib.engine.program import cast
+from calib.spec.jax_settings import own_settings
 
 reduced = jax.jit(lambda reducer, trace: reducer(trace))
 
@@ -35,11 +37,19 @@ def test_a_window_that_opens_inside_a_cell_has_the_maximum_of_the_rest_of_it():
         assert row == pytest.approx((at_ends + 4 * x * (1 - x) * middles[cell]).max(0), abs=1e-4)
 
 
-def test_a_nan_in_the_window_is_not_lost_and_one_outside_does_no_harm():
-    values = np.ones((40, 256), np.float32)
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_nan_of_either_sign_in_the_window_is_not_lost_and_one_outside_does_no_harm(dtype, sign):
+    values = np.ones((40, 256), dtype)
     values[20, 0] = values[39, 1] = np.nan
+    values[21, 2] = values[39, 3] = np.copysign(np.nan, -1)
     trace = Trace(values, values, 0 * values, values)
-    for reducer in Extreme(5, 30, 1), Extremes.of(*np.array([[5], [30], [0]]), 40, 1):
-        assert np.flatnonzero(np.isnan(reduced(reducer, trace))).tolist() == [0]
-    times = reduced(Passage(np.arange(41.0), 5, 30, 2.0, 1, False), trace)
-    assert np.flatnonzero(times == BROKEN).tolist() == [0]
+    reducers = (
+        Extreme(5, 30, sign),
+        Extremes.of(*np.array([[5], [30], [0]]), 40, sign),
+        Passage(np.arange(41.0), 5, 30, 2.0, sign),
+    )
+    for reducer in reducers:
+        with own_settings():
+            found = np.asarray(reduced(cast(reducer, dtype), trace))
+        assert found.dtype == dtype and np.flatnonzero(np.isnan(found)).tolist() == [0, 2]

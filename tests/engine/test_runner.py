@@ -5,7 +5,6 @@ import multiprocessing
 import os
 import subprocess
 import sys
-from dataclasses import replace
 
 import jax
 import numpy as np
@@ -17,7 +16,8 @@ from calib.engine import compiling, devices, runner
 from calib.engine.estimates import quantiles
 from calib.engine.estimates.histogram import WHOLE, Histograms
 from calib.engine.finite import supplied
-from calib.engine.simulation import Simulation
+from calib.engine.kinds import simulation_of
+from calib.rules import blocks
 
 
 @pytest.mark.parametrize(
@@ -76,9 +76,8 @@ print(found.value[0], len(used))
 
 def test_what_comes_back_does_not_grow_with_the_paths():
     def fetched_bytes(paths):
-        simulation = Simulation(plan_of("one block"))
-        bins = Histograms.around(np.ones(1))
-        counting = simulation.runner(simulation.untilted, simulation.extremes(), bins)
+        plan = plan_of("one block")
+        counting = runner.Runner(plan, simulation_of(plan).extremes(), Histograms.any(1, True))
         assert sum(counting.count(0, paths)) == paths
         assert counting.fetched().counts.sum() == paths * WHOLE
         return sum(part.nbytes for part in counting.fetched())
@@ -122,9 +121,11 @@ def test_similar_designs_share_a_compiled_program():
     assert compiled_for(limits) <= 3
 
 
-def test_padding_a_horizon_changes_no_number():
+def test_padding_a_horizon_changes_no_number(monkeypatch):
     plan = plan_of("finite", paths=4096, dtype="float64")
-    tight, padded = (quantiles.limits(replace(plan, length=n), LEVELS) for n in (128, 256))
+    padded = quantiles.limits(plan, LEVELS)
+    monkeypatch.setattr(blocks, "_SHORTEST", 128)
+    tight = quantiles.limits(plan, LEVELS)
     assert tight.value == pytest.approx(padded.value, rel=1e-7)
 
 
