@@ -1,9 +1,10 @@
 """Every reference value beside a fresh simulation at rtol 0.002.
 
-    python benchmarks/agreement.py
+    python benchmarks/agreement.py [exact] [simulated] [others] [mackinnon] [run_lengths]
 
-A limit is met within 4 combined standard errors plus 0.1%, a run length within 4 plus 0.001.
-The exit status is 1 if any row is missed.
+A limit is met within 4 combined standard errors, plus 0.1% for a limit process; a run length within
+4 plus 0.001. `mackinnon` holds `df` against the response surfaces of MacKinnon (2010), as
+statsmodels has them. The exit status is 1 if any row is missed.
 """
 
 import math
@@ -14,10 +15,12 @@ from timing import heading, row
 
 import calib
 
+PARTS = "exact", "simulated", "others", "mackinnon", "run_lengths"
 
-def limits():
+
+def limits(name):
     heading("design", "α", "reference", "calib", "difference", "in standard errors", "")
-    for design, group in references.limits("exact", "simulated"):
+    for design, group in references.limits(name):
         found = calib.limit(
             **design, alpha=[r["alpha"] for r in group], rtol=0.002, source="simulate"
         )
@@ -50,6 +53,8 @@ def run_lengths():
 
 
 if __name__ == "__main__":
-    verdicts = [*limits(), *run_lengths()]
+    verdicts = []
+    for part in sys.argv[1:] or PARTS:
+        verdicts += run_lengths() if part == "run_lengths" else limits(part)
     print(f"\n{verdicts.count('met')} of {len(verdicts)} met.")
     sys.exit("MISSED" in verdicts)

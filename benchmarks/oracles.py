@@ -50,6 +50,33 @@ def run_lengths(y, h, k, limit, **rule):
     return past.any(0), np.where(past.any(0), k + past.argmax(0), len(y))
 
 
+def dickey_fuller(y, detrend):
+    """The t-value of the level in the regression of the steps of one series, by least squares."""
+    terms = ["none", "mean", "linear"].index(detrend)
+    x = np.column_stack([y[:-1], np.vander(np.linspace(-1, 1, len(y) - 1), terms)])
+    coefficients, (unexplained,), *_ = np.linalg.lstsq(x, np.diff(y), rcond=None)
+    variance = unexplained / (len(x) - 1 - terms) * (np.linalg.pinv(x)[0] ** 2).sum()
+    return coefficients[0] / math.sqrt(variance)
+
+
+def kim(y, detrend):
+    """For y as [time] or [time, series]."""
+
+    def scaled_squares(part):
+        return (residuals(part, detrend).cumsum(axis=0) ** 2).sum(axis=0) / len(part) ** 2
+
+    splits = range(math.floor(len(y) / 5), math.ceil(4 * len(y) / 5) + 1)
+    return np.max([scaled_squares(y[m:]) / scaled_squares(y[:m]) for m in splits], axis=0)
+
+
+def sadf(y, window):
+    return max(dickey_fuller(y[: rows + 1], "mean") for rows in range(window, len(y)))
+
+
+def gsadf(y, window):
+    return max(sadf(y[first:], window) for first in range(len(y) - window))
+
+
 def _quadratic_forms(process, zeta, kernel, detrend, a, theta, cells):
     """The matrices of Q(1) and ∫X² in the increments of B, by the midpoint rule."""
     t = (np.arange(cells) + 0.5) / cells

@@ -11,7 +11,7 @@ import numpy as np
 import calib
 from calib.engine import runner
 from calib.engine.estimates import distribution, quantiles
-from calib.engine.estimates.histogram import Histograms
+from calib.engine.estimates.ranked import histograms_for
 from calib.engine.finite import supplied
 from calib.engine.finite.simulation import RuleSimulation
 from calib.engine.kinds import simulation_of
@@ -84,7 +84,7 @@ def calls(plan, batch_for):
     """
     simulation, dtype = simulation_of(plan), plan.dtype
     aimed, pilot = quantiles.piloted(simulation, np.ones(len(plan.job.windows), bool))
-    histograms = Histograms.fitted(pilot.values, plan.law.is_positive)
+    histograms = histograms_for(plan.law.is_positive).fitted(pilot.values)
     passage, signals = simulation.passage(0.1), simulation.timeline(0.5).counter()
     found = {
         "limits": one_batch(aimed, histograms, dtype, batch_for),

@@ -4,7 +4,7 @@ import csv
 import math
 from pathlib import Path
 
-DESIGN_KEYS = ("process", "kernel", "zeta", "kappa", "detrend", "a", "theta", "tail")
+DESIGN_KEYS = ("process", "kernel", "zeta", "kappa", "detrend", "a", "theta", "tail", "horizon")
 
 
 def _parsed(text):
@@ -14,14 +14,28 @@ def _parsed(text):
         return text
 
 
+def _mackinnon():
+    """His surfaces count the rows of the regression. Their own errors are left out."""
+    from statsmodels.tsa.adfvalues import mackinnoncrit
+
+    for horizon in 25, 50, 250, 1000:
+        for detrend, terms in ("none", "n"), ("mean", "c"), ("linear", "ct"):
+            design = {"process": "df", "horizon": horizon, "detrend": detrend, "stderr": 0}
+            values = mackinnoncrit(1, terms, horizon - 1)
+            for alpha, value in zip((0.01, 0.05, 0.1), values, strict=True):
+                yield {**design, "alpha": alpha, "value": value}
+
+
 def rows(name):
     """A file's rows, with numbers parsed and empty cells left out."""
+    if name == "mackinnon":
+        return list(_mackinnon())
     with (Path(__file__).parent / "reference" / f"{name}.csv").open() as stream:
         return [{k: _parsed(v) for k, v in row.items() if v} for row in csv.DictReader(stream)]
 
 
 def design_of(row):
-    return {key: row[key] for key in DESIGN_KEYS if key in row}
+    return {k: int(row[k]) if k == "horizon" else row[k] for k in DESIGN_KEYS if k in row}
 
 
 def limits(*names):
@@ -33,9 +47,10 @@ def limits(*names):
 
 
 def label(design):
-    return " ".join(f"{v:g}" if isinstance(v, float) else v for v in design.values())
+    return " ".join(v if isinstance(v, str) else f"{v:g}" for v in design.values())
 
 
 def allowance(stderr, row):
-    """Four combined standard errors plus 0.1%."""
-    return 4 * math.hypot(stderr, row["stderr"]) + 0.001 * row["value"]
+    """Four combined standard errors, plus 0.1% for the grid of a limit process."""
+    bias = 0 if "horizon" in row else 0.001 * row["value"]
+    return 4 * math.hypot(stderr, row["stderr"]) + bias

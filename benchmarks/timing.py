@@ -9,19 +9,19 @@ from pathlib import Path
 CALIB = [str(Path(sys.executable).with_name("calib"))]
 
 
-def timed(function, repeats=1):
+def timed(function, repeats=1, clock=time.perf_counter):
     """A function's result, and its shortest time in seconds."""
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         result = function()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return result, min(times)
 
 
-def in_turns(functions, rounds):
+def in_turns(functions, rounds, clock=time.perf_counter):
     """Each function's shortest time. Taking turns keeps a busy spell out of their ratios."""
-    times = [[timed(function)[1] for function in functions] for _ in range(rounds)]
+    times = [[timed(function, 1, clock)[1] for function in functions] for _ in range(rounds)]
     return tuple(map(min, zip(*times, strict=True)))
 
 

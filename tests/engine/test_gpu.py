@@ -28,6 +28,10 @@ def test_a_gpu_batch_follows_its_free_memory_and_the_paths_needed():
     assert [devices.batch_for(needed, largest(2**33)) for needed in needs] == [512, 4096, 2**17]
 
 
+LOOPS_IN_A_BATCH = {"finite": 3, "a user's statistic": 1, "gsadf": 3}
+"""Over blocks of observations; and over a rule's lags and far blocks, or gsadf's runs."""
+
+
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
 @pytest.mark.parametrize("name", PROGRAMS)
 def test_every_program_lowers_for_cuda_wide_and_in_full_precision(name, dtype):
@@ -41,10 +45,10 @@ def test_every_program_lowers_for_cuda_wide_and_in_full_precision(name, dtype):
         assert "callback" not in text and "stablehlo.sort" not in text
         if use != "sums":
             products = re.findall(r"stablehlo.dot_general.*", text)
-            assert products and all("HIGHEST" in product for product in products)
+            assert products or name == "a user's statistic"
+            assert all("HIGHEST" in product for product in products)
             assert ("xf64>" in text) == (dtype == "float64")
-            # The loops are over batches, and over the few lags that a rule takes.
-            loops = (use in ("limits", "run lengths")) + (name == "finite")
+            loops = (use != "supplied") + LOOPS_IN_A_BATCH.get(name, 0)
             assert text.count("stablehlo.while") == loops
 
 

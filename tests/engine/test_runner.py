@@ -77,7 +77,7 @@ print(found.value[0], len(used))
 def test_what_comes_back_does_not_grow_with_the_paths():
     def fetched_bytes(paths):
         plan = plan_of("one block")
-        counting = runner.Runner(plan, simulation_of(plan).extremes(), Histograms.any(1, True))
+        counting = runner.Runner(plan, simulation_of(plan).extremes(), Histograms.any(1))
         assert sum(counting.count(0, paths)) == paths
         assert counting.fetched().counts.sum() == paths * WHOLE
         return sum(part.nbytes for part in counting.fetched())

@@ -20,9 +20,7 @@ def grid_of(job, steps=None):
     st.floats(1, 200), st.floats(0.01, 1), st.floats(0.01, 0.99), st.sampled_from(["u01", "u10"])
 )
 def test_kappa_and_theta_are_edges_of_the_grid(zeta, kappa, theta, process):
-    grid = grid_of(
-        jobs.single(make_law(process, {"zeta": zeta, "kappa": kappa, "theta": theta}))
-    )
+    grid = grid_of(jobs.single(make_law(process, {"zeta": zeta, "kappa": kappa, "theta": theta})))
     assert (np.diff(grid.edges) > 0).all()
     assert grid.edges[grid.index([0, kappa, theta, 1])] == pytest.approx(
         [0, kappa, theta, 1], abs=1e-9

@@ -1,9 +1,12 @@
 """Table or simulation."""
 
+import numpy as np
 import pytest
+from distances import distance
 
 import calib
 from calib.engine.estimates import quantiles
+from calib.engine.simulation import Simulation
 from calib.spec.settings import Settings
 
 
@@ -53,3 +56,20 @@ def test_a_coarse_answer_is_simulated_unless_the_request_is_large_or_says_otherw
         calib.limit("u1", zeta=8, kappa=0.3, tables=version1, rtol=0.1),
     ):
         assert kept.source == "table" and "coarse" in kept.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("design", "statistics"),
+    [
+        ({"process": "u2", "zeta": 5, "kappa": 0.3}, np.linspace(0.3, 3, 10)),
+        ({"process": "df", "horizon": 25, "detrend": "mean"}, np.linspace(0, -3, 10)),
+    ],
+)
+def test_the_pvalues_of_one_design_share_their_paths(design, statistics, monkeypatch):
+    runs, accumulate = [], Simulation.accumulate
+    monkeypatch.setattr(Simulation, "accumulate", lambda *a: runs.append(a) or accumulate(*a))
+    together = calib.pvalue(statistic=statistics, paths=2**14, **design)
+    # A limit process takes a first look, to choose its grid.
+    assert len(runs) == 1 + ("zeta" in design) and (np.diff(together.value) < 0).all()
+    alone = calib.pvalue(statistic=statistics[5], paths=2**14, seed=1, **design)
+    assert distance(together.split()[5], alone) < 4 < distance(together.split()[3], alone)

@@ -8,19 +8,17 @@ import numpy as np
 from calib.engine import devices
 from calib.engine.compiling import compiled
 from calib.engine.estimates.estimate import error_of_mean
-from calib.engine.estimates.histogram import BINS, WHOLE, Histograms, Tally, offset_of
+from calib.engine.estimates.histogram import WHOLE, Tally
+from calib.engine.estimates.precision import ByLevel, Quantiles
+from calib.engine.estimates.ranked import AnyHistograms
 from calib.engine.runner import Runner, place, replicate_sizes
 from calib.spec.arrays import Float, Int, Tensor
 from calib.spec.jax_settings import own_settings
 from calib.spec.odds import from_log_odds, log_odds
 from calib.spec.settings import REPLICATES
 
-_DEEPEST = np.log(1e6)
-"""An atom at 0 below a quantile counts as this far away."""
 _MOST_ON_HOST = 8
 """So few histograms are summed sooner on the host than the device's sum is compiled."""
-
-ByLevel = Float[np.ndarray, "row level"]
 
 
 class Moments(NamedTuple):
@@ -29,17 +27,6 @@ class Moments(NamedTuple):
     first: Float[Tensor, "row bin"]
     second: Float[Tensor, "row bin"]
     mixed: Float[Tensor, "row bin"]
-
-
-class Quantiles(NamedTuple):
-    """Values, their standard errors, and the bins that they were read from."""
-
-    value: ByLevel
-    stderr: ByLevel
-    jump: ByLevel
-    """A quarter of the distance between the quantiles two standard errors of the level away."""
-    opens: ByLevel
-    closes: ByLevel
 
 
 def cumulative(counts: Int[Tensor, "... bin"], paths: Tensor) -> Float[Tensor, "... bin"]:
@@ -83,15 +70,15 @@ def excess_share(f: np.ndarray) -> np.ndarray:
 class Distributions:
     """The law of each row of some histograms, after so many paths."""
 
-    def __init__(self, histograms: Histograms, runner: Runner[Tally], paths: int) -> None:
+    def __init__(self, histograms: AnyHistograms, runner: Runner[Tally], paths: int) -> None:
         self._histograms, self._moments = (
             histograms,
             jax.tree.map(np.asarray, _moments(runner, paths)),
         )
+        self._bins = self._moments.first.shape[1]
         self._total = self._moments.first[:, -1:] / REPLICATES
         with own_settings():
-            self._least = offset_of(np.min([t.least for t in runner.tallies], axis=0))[:, None]
-            self._most = offset_of(np.max([t.most for t in runner.tallies], axis=0))[:, None]
+            self._least, self._most = histograms.reach(runner.tallies)
 
     def _at(self, index: Int[np.ndarray, "row level"]) -> ByLevel:
         """The distribution function at the ends of these bins."""
@@ -108,7 +95,7 @@ class Distributions:
 
     def _invert(self, p: ByLevel) -> tuple[ByLevel, Int[np.ndarray, "row level"], ByLevel]:
         """The offset at which the distribution function reaches p, its bin, and its place there."""
-        index, step = np.zeros(p.shape, int), BINS // 2
+        index, step = np.zeros(p.shape, int), self._bins // 2
         while step:
             index += step * (self._at(index + step - 1) < p)
             step //= 2
@@ -125,7 +112,7 @@ class Distributions:
     def quantiles(self, levels: Float[np.ndarray, "#row level"]) -> Quantiles:
         """Each row's quantiles."""
         p = np.broadcast_to(levels, (len(self._total), levels.shape[-1]))
-        ends = self._at(np.broadcast_to([0, BINS - 2], (len(p), 2)))
+        ends = self._at(np.broadcast_to([0, self._bins - 2], (len(p), 2)))
         if ((p <= ends[:, :1]) | (p > ends[:, 1:])).any():
             raise FloatingPointError(
                 "This quantile is too close to 0, or too far out, to be resolved. "
@@ -140,11 +127,7 @@ class Distributions:
         around = self._invert(from_log_odds(np.hstack([log_odds(p) + move for move in moves])))
         low, high, near_low, near_high = np.hsplit(around[0], len(moves))
         bins = self._histograms
-        if bins.is_positive:
-            low = np.maximum(low, offset - _DEEPEST)
-        value = bins.values(offset)
-        stderr, jump = bins.slopes(value) * [
-            error * (high - low) / (2 * step),
-            (near_high - near_low) / 4,
-        ]
-        return Quantiles(value, stderr, jump, *(bins.values(bins.edges(index + k)) for k in (0, 1)))
+        stderr = error * bins.distance(low, offset, high) / (2 * step)
+        jump = bins.distance(near_low, offset, near_high) / 4
+        width = bins.distance(bins.edges(index), offset, bins.edges(index + 1))
+        return Quantiles(bins.values(offset), stderr, jump, width)

@@ -6,8 +6,8 @@ import numpy as np
 
 from calib.engine.estimates.distribution import Distributions
 from calib.engine.estimates.estimate import Run
-from calib.engine.estimates.histogram import Histograms
 from calib.engine.estimates.precision import Precision
+from calib.engine.estimates.ranked import histograms_for
 from calib.engine.kinds import simulation_of
 from calib.engine.program import Program
 from calib.engine.runner import Runner, Sample
@@ -29,7 +29,7 @@ def piloted(
     simulation: Simulation, judged: Bool[np.ndarray, " window"], rarest: float = 0.01
 ) -> tuple[Program, Sample]:
     """The program of a run for limits, and the pilot that has compiled it."""
-    bins = Histograms.any(simulation.job.summaries, simulation.law.is_positive)
+    bins = histograms_for(simulation.law.is_positive).any(simulation.job.summaries)
     return simulation.aimed(judged, bins, min(rarest, 0.01))
 
 
@@ -48,7 +48,7 @@ def limits(
     checked = marked.any(axis=0)
     program, pilot = piloted(simulation, np.asarray(marked.any(axis=1)), jobs.rarest(alpha))
     precision = Precision.of(pilot.values, plan.law.is_positive)
-    histograms = Histograms.fitted(pilot.values, plan.law.is_positive)
+    histograms = histograms_for(plan.law.is_positive).fitted(pilot.values)
     runner = Runner(plan, program, histograms)
 
     @lru_cache(maxsize=1)

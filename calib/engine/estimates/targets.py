@@ -4,9 +4,9 @@ import numpy as np
 
 from calib.engine.estimates.distribution import Distributions, cumulative
 from calib.engine.estimates.estimate import standard_error
-from calib.engine.estimates.histogram import BINS, Histograms
 from calib.engine.estimates.precision import Precision
 from calib.engine.estimates.quantiles import piloted
+from calib.engine.estimates.ranked import histograms_for
 from calib.engine.kinds import simulation_of
 from calib.engine.runner import Runner, replicate_sizes
 from calib.laws.law import Law
@@ -29,7 +29,7 @@ def limit_for(
     law, simulation, last = plan.law, simulation_of(plan), len(weights)
     program, pilot = piloted(simulation, np.ones(last + 1, bool), min(signalled, 1 - signalled))
     seen = np.array([pilot.values[:last].ravel(), pilot.values[last].repeat(last)])
-    bins = Histograms.fitted(seen, law.is_positive)
+    bins = histograms_for(law.is_positive).fitted(seen)
     precision = Precision.of(pilot.values[last : last + 1], law.is_positive)
     rows = np.where(np.arange(program.summaries) == last, _WHOLE, _MIXED)
     shares = np.zeros(program.summaries)
@@ -47,7 +47,7 @@ def limit_for(
     values, errors, at_atom = precision.settled(Distributions(bins, runner, paths).quantiles(below))
     value, error = float(values[_MIXED, 0]), float(errors[_MIXED, 0])
     each = cumulative(runner.fetched().counts, replicate_sizes(paths)[:, None, None])
-    ends = bins.values(bins.edges(np.arange(1, BINS + 1)[None]))
+    ends = bins.values(bins.edges(np.indices(each.shape[1:])[1] + 1))
 
     def share_below(row: int, shift: float = 0) -> Float[np.ndarray, " replicate"]:
         # An atom at the limit does not signal, and so its whole bin is on the quiet side.

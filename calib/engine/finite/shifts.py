@@ -19,12 +19,12 @@ from calib.rules import statistics
 from calib.spec import fits
 from calib.spec.arrays import Float, Tensor
 
-COMPONENTS = 32
-_UNSHIFTED = 4
+COMPONENTS = 16
+_UNSHIFTED = 2
 """A path is as likely to be left alone as to get one of so many components."""
 _TRIAL_TIMES = 24
 _ITERATIONS = 3
-_STRENGTH, _STRONGEST = 0.75, 3.0
+_STRENGTH, _STRONGEST = 0.7, 3.0
 
 Leanings = Float[Array, "component path"]
 """The product of a path's errors with each component's shift."""
@@ -58,6 +58,8 @@ class Shifts(NamedTuple):
     """The statistic is the same for errors e and −e, so one sign of each shift serves."""
 
     shifts: Float[Tensor, "block row component"]
+    transposed: Float[Tensor, "block component row"]
+    """A CPU multiplies several times faster by a matrix that it need not transpose."""
     heights: Float[Tensor, "1 component"]
     """Each component's density at the origin, over that of the errors' own law."""
 
@@ -76,7 +78,8 @@ class Shifts(NamedTuple):
             shifts[: rule.horizon] = vectors * np.minimum(
                 _STRENGTH * np.sqrt(limit / values), _STRONGEST
             )
-        return cls(shifts.reshape(-1, size, COMPONENTS), np.exp(-(shifts**2).sum(0)[None] / 2))
+        by_block = shifts.reshape(-1, size, COMPONENTS)
+        return cls(by_block, by_block.mT, np.exp(-(shifts**2).sum(0)[None] / 2))
 
     def chosen(self, words: Words, dtype: DTypeLike) -> Float[Array, "component path"]:
         """1 for the component that each path's word picks, if any."""

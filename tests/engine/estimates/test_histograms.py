@@ -9,31 +9,57 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from calib.engine.estimates.distribution import Distributions
-from calib.engine.estimates.histogram import BINS, WHOLE, Histograms
+from calib.engine.estimates.histogram import WHOLE, Histograms
+from calib.engine.estimates.ranked import RankedHistograms
+from calib.engine.estimates.thresholds import Thresholds
 from calib.engine.program import cast
 from calib.spec.jax_settings import own_settings
 
 add = jax.jit(lambda counter, *arguments: counter(*arguments))
 
 
-def tally_of(histograms, values, weights=None, tally=None):
+def tally_of(counter, values, weights=None, tally=None, dtype="float32"):
     weights = np.ones((1, values.shape[1])) if weights is None else weights
     with own_settings():
-        data = cast((histograms, values, weights), "float32")
-        return jax.device_get(add(data[0], tally or histograms.empty(), *data[1:]))
+        data = cast((counter, values, weights), dtype)
+        return jax.device_get(add(data[0], tally or counter.empty(), *data[1:]))
 
 
-def laws_of(values, weights):
-    histograms = Histograms.fitted(values[:2].reshape(1, -1))
-    tallies = [tally_of(histograms, *pair) for pair in zip(values, weights, strict=True)]
-    return Distributions.of(histograms, SimpleNamespace(tallies=tallies), values.size)
+def quantiles_of(values, levels, weights=None, kind=Histograms, dtype="float32"):
+    """The values and errors of the quantiles of values[replicate, 1, path]."""
+    histograms = kind.fitted(values[:2].reshape(1, -1))
+    pairs = zip(values, np.ones_like(values) if weights is None else weights, strict=True)
+    tallies = [tally_of(histograms, *pair, dtype=dtype) for pair in pairs]
+    laws = Distributions(histograms, SimpleNamespace(tallies=tallies), values.size)
+    return laws.quantiles(np.array(levels))[:2]
 
 
 @given(st.integers(0, 2**32), st.sampled_from([0.001, 0.05, 0.5, 0.99]), st.floats(0.001, 3))
 def test_binned_quantiles_are_those_of_the_sample(seed, p, spread):
     values = np.random.default_rng(seed).lognormal(-5, spread, (32, 1, 2048)).astype(np.float32)
-    value, stderr = laws_of(values, np.ones_like(values)).quantiles(np.array([p]))
+    value, stderr = quantiles_of(values, [p])
     assert abs(value - np.quantile(values, p)) < 0.5 * stderr
+
+
+SHAPES = {
+    "piled up at its end": np.square,
+    "piled up inside": lambda z: (z - 1.6) ** 3,
+    "over many decades": lambda z: -np.exp(5 * z),
+    "with a gap": lambda z: z + 1e9 * (z > 1),
+    "tiny": lambda z: 1e-200 * z,
+    "huge": lambda z: 1e200 * z,
+    "far from 0": lambda z: 1e9 + z,
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_ranked_bins_give_the_quantiles_of_a_sample_of_any_shape(shape):
+    values = SHAPES[shape](np.random.default_rng(0).standard_normal((32, 1, 2048)))
+    levels = np.array([0.01, 0.05, 0.5, 0.95, 0.99])
+    value, stderr = quantiles_of(values, levels, kind=RankedHistograms, dtype="float64")
+    ranks = (values.reshape(-1, 1) < value).mean(axis=0)
+    assert (np.abs(ranks - levels) < 0.5 * np.sqrt(levels * (1 - levels) / values.size)).all()
+    assert (np.abs(value - np.quantile(values, levels)) < 0.5 * stderr).all()
 
 
 def test_weighted_paths_give_both_tails_with_errors_that_match_their_scatter():
@@ -42,34 +68,30 @@ def test_weighted_paths_give_both_tails_with_errors_that_match_their_scatter():
     for seed in range(60):
         generator = np.random.default_rng(seed)
         x = generator.exponential(size=(32, 1, 2048)) * generator.choice([0.1, 1], (32, 1, 2048))
-        value, stderr = laws_of(x, 2 / (1 + 10 * np.exp(-9 * x))).quantiles(levels)
+        value, stderr = quantiles_of(x, levels, 2 / (1 + 10 * np.exp(-9 * x)))
         z.append((value[0] + np.log1p(-levels)) / stderr[0])
         assert stderr[0, -1] < 0.02 * value[0, -1]
     assert (np.abs(np.mean(z, axis=0)) < 4 / 60**0.5).all()
     assert (np.abs(np.log(np.std(z, axis=0))) < 4 / 120**0.5).all()
+    unweighted, stderr = quantiles_of(x, levels)
+    assert (np.abs(unweighted + np.log1p(-levels)) > 4 * stderr).all()
 
 
-def test_a_tally_does_not_depend_on_the_order_or_the_batches():
+@pytest.mark.parametrize("kind", [Histograms, RankedHistograms])
+def test_a_tally_does_not_depend_on_the_order_or_the_batches(kind):
     generator = np.random.default_rng(0)
     values, weights = generator.lognormal(size=(32, 512)), generator.exponential(size=(1, 512))
-    histograms, order = Histograms.fitted(values), generator.permutation(512)
+    histograms, order = kind.fitted(values), generator.permutation(512)
     parts = None
     for part in np.split(order, 2):
         parts = tally_of(histograms, values[:, part], weights[:, part], parts)
     jax.tree.map(np.testing.assert_array_equal, parts, tally_of(histograms, values, weights))
 
 
-@given(st.floats(2**-99, 2**99, width=32))
-def test_an_edge_can_be_put_at_any_value(value):
+@given(st.floats(2**-99, 2**99, width=32), st.sampled_from([1, -1]), st.sampled_from([0, 40]))
+def test_a_threshold_can_be_put_at_any_value(value, sign, lower_ones):
     value = np.float32(value)
-    near = np.array([[0, np.nextafter(value, 0), value, np.nextafter(value, np.inf), np.inf]])
-    counts = tally_of(Histograms.around(np.array([value])), near).counts[0] / WHOLE
-    assert (counts[: BINS // 2].sum(), counts[BINS // 2 :].sum()) == (2, 3)
-
-
-@pytest.mark.parametrize("bad", [np.nan, -np.nan])
-def test_a_value_that_is_not_a_number_is_an_error(bad):
-    values = np.random.default_rng(0).lognormal(size=(32, 1, 2048))
-    values[9, 0, 9] = bad
-    with pytest.raises(FloatingPointError, match="float64"):
-        laws_of(values, np.ones_like(values))
+    near = np.array([[0, np.nextafter(value, 0), value, np.nextafter(value, np.inf), 2.0**100]])
+    levels = np.append(np.arange(-lower_ones, 0), value)
+    counts = tally_of(Thresholds.of(levels, sign, "float32"), sign * near) / WHOLE
+    assert counts[lower_ones : lower_ones + 2].tolist() == [2, 3]
