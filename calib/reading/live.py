@@ -70,7 +70,7 @@ class Chronology:
     """Whether a whole number that is no date has come; such labels may be in any order."""
 
     def after(self, labels: Iterable[Any]) -> "Chronology":
-        """The chronology with these labels added. None, or any label that is no time, is ignored."""
+        """With these labels added. None, or any label that is no time, is ignored."""
         return reduce(Chronology._with, labels, self)
 
     def _with(self, label: Any) -> "Chronology":
