@@ -163,7 +163,7 @@ def with_callback(y):
         ("", [upper(abs, "DF")], "a built-in process of that name"),
         ("", [abs], "calib.Statistic"),
         ("", "stats.py:peak", "calib.Statistic"),
-        ("", [upper(float)], "cannot trace"),
+        ("", [upper(lambda y: float(y[0]))], "cannot trace"),
         ("", [upper(with_callback)], "another program each time"),
         ("detrend = 'mean'", [upper(abs)], "detrend = 'mean' means nothing for peak"),
     ],
