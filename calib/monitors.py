@@ -273,6 +273,9 @@ class Monitor:
             raise AttributeError(name)
         return getattr(self.result, name)
 
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *(name for name in dir(self.result) if name[0] != "_")]
+
     def __bool__(self) -> bool:
         return self.result.signal
 

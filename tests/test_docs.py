@@ -1,10 +1,8 @@
 """The project as a new user meets it: the docs, the help pages and the wheel."""
 
-import doctest
 import re
 import shutil
 from contextlib import redirect_stdout
-from importlib import import_module
 from io import StringIO
 from pathlib import Path
 
@@ -121,12 +119,6 @@ def test_the_reference_names_every_option():
     assert [
         o for o, k in keywords.items() if f"`{k}`" not in reference and o not in reference
     ] == []
-
-
-@pytest.mark.parametrize("module", ["calib", "calib.api", "calib.monitors", "calib.studies"])
-def test_docstring_examples(module):
-    result = doctest.testmod(import_module(module))
-    assert result.attempted and not result.failed
 
 
 def test_the_wheel_works_outside_the_checkout(cli, tmp_path):

@@ -12,8 +12,8 @@ def section(heading: str, *options: Decorator) -> Decorator:
 
     def apply(function: Callable[..., None]) -> Callable[..., None]:
         function = together(*options)(function)
-        headings = vars(function).setdefault("headings", {})
-        for parameter in vars(function)["__click_params__"]:
+        headings = function.__dict__.setdefault("headings", {})
+        for parameter in function.__dict__["__click_params__"]:
             headings.setdefault(parameter.name, heading)
         return function
 

@@ -140,8 +140,10 @@ class Estimated(Result):
             yield replace(self, **pick(vars(self), index) | {"design": design})
 
     def _columns(self) -> Fields:
-        """The fields that `to_frame` has, each a single value or an array of them."""
-        return self._printed()
+        """The fields that apply, for `to_frame`: each a single value or an array of them."""
+        found = {name: x for name, x in self._printed().items() if x is not None}
+        paths = found.pop("paths")
+        return found | {"paths": paths}
 
     def to_frame(self) -> "pd.DataFrame":
         """A pandas frame with a row for each element of the request, and its design in columns.
@@ -166,7 +168,7 @@ class Estimated(Result):
             {name: f"{getattr(one.design, name):g}" for name in varied} | one._cells()
             for one in islice(self._elements(), _MOST_SHOWN)
         ]
-        header = list(max(rows, key=len))
+        header = list(dict.fromkeys(name for row in rows for name in row))
         table = Listing(header, [[row.get(name, "") for name in header] for row in rows])
         return [table, f"And {more:,} more; to_frame() has all."] if more > 0 else [table]
 

@@ -19,8 +19,9 @@ class Listing(NamedTuple):
     rows: Sequence[Sequence[str]]
 
 
-def _cells(tag: str, texts: Iterable[str]) -> str:
-    return "".join(f'<{tag} style="{_CELL}">{escape(text)}</{tag}>' for text in texts)
+def _cells(tag: str, texts: Iterable[str], wrap: str = "nowrap") -> str:
+    style = f"{_CELL};white-space:{wrap}"
+    return "".join(f'<{tag} style="{style}">{escape(text)}</{tag}>' for text in texts)
 
 
 def _table(head: str, rows: Iterable[str]) -> str:
@@ -47,8 +48,9 @@ def page(title: str, parts: Iterable[str | Listing]) -> str:
     for is_labelled, run in groupby(parts, lambda part: bool(_labelled(part))):
         if is_labelled:
             pairs = filter(None, map(_labelled, run))
-            blocks.append(_table("", (_cells("th", [p[1]]) + _cells("td", [p[2]]) for p in pairs)))
+            rows = (_cells("th", [p[1]]) + _cells("td", [p[2]], "normal") for p in pairs)
+            blocks.append(_table("", rows))
         else:
             blocks += map(_block, run)
-    heading = f'<p style="margin:0.3em 0"><strong>{escape(title)}</strong></p>'
-    return f'<div class="calib {_NO_MATHEMATICS}">{heading}{"".join(blocks)}</div>'
+    body = f'<p style="margin:0.3em 0"><strong>{escape(title)}</strong></p>{"".join(blocks)}'
+    return f'<div class="calib {_NO_MATHEMATICS}" style="overflow-x:auto">{body}</div>'

@@ -72,7 +72,7 @@ class Outcome(OnSeries):
         return f"The statistic {self.design.process} is {self.statistic:.6g}: p-value {pvalue}."
 
     def _title(self) -> str:
-        return f"Test of {self.column or 'a series'} by {self.design.process}"
+        return f"Test of {self.column or 'a series'} by the statistic {self.design.process}"
 
     def _lines(self) -> list[str]:
         null = {"noise": "", "random-walk": "a random walk of "}[self.null]

@@ -142,8 +142,11 @@ class Study(RunLength):
     regressors: tuple[str, ...] | None = None
 
     def _columns(self) -> Fields:
-        columns = super()._columns() | {"regressors": ", ".join(self.regressors or ()) or None}
-        return columns.pop("model") | columns
+        columns = super()._columns()
+        del columns["model"]
+        if self.regressors:
+            columns["regressors"] = ", ".join(self.regressors)
+        return self.model | columns
 
     def _parts(self) -> "Sequence[str | Listing]":
         return [*super()._parts(), *self._setting()]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from calib.results.base import Estimated, origin, probability_text
-from calib.spec.arrays import Numbers
+from calib.spec.arrays import Fields, Numbers
 from calib.spec.digits import plus_minus
 from calib.spec.extras import require
 
@@ -56,6 +56,9 @@ class Limit(Valued):
 
         return curves(self, "limit", "alpha", ax)
 
+    def _columns(self) -> Fields:
+        return {"alpha": self.alpha} | super()._columns()
+
     def _level(self) -> dict[str, str]:
         if self.alpha_stderr is None:
             return {"alpha": f"{self.alpha:g}"}
@@ -97,6 +100,9 @@ class PValue(Valued):
         from calib.results.plots.values import curves
 
         return curves(self, "p-value", "statistic", ax)
+
+    def _columns(self) -> Fields:
+        return {"statistic": self.statistic} | super()._columns() | {"bound": self.bound}
 
     def _cells(self) -> dict[str, str]:
         return {

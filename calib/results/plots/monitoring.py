@@ -53,24 +53,28 @@ def _draw_statistic(axes: Axes, result: Monitoring, start: int, horizon: int) ->
         axes.set_ylim(0, 1.2 * shown.max())
 
 
-def label_time(axes: Axes, result: OnSeries | Screened, last: int) -> None:
-    """Number the observations up to `last`, with their labels below."""
+def label_time(axes: Axes, result: OnSeries | Screened, last: int, most: int = 6) -> None:
+    """Number at most so many observations up to `last`, with their labels below."""
     labels = [] if result.labels is None else result.labels
 
     def tick(n: int) -> str:
         label = str(labels[n - 1])[:19] if n <= len(labels) else ""
         return f"{n}\n{label.removesuffix(' 00:00:00')}".strip()
 
-    places = ticker.MaxNLocator(6, integer=True, steps=[1, 2, 2.5, 5, 10]).tick_values(1, last)
+    places = ticker.MaxNLocator(most, integer=True, steps=[1, 2, 2.5, 5, 10]).tick_values(1, last)
     ticks = [int(n) for n in places if 1 <= n <= last]
     axes.set_xticks(ticks, [tick(n) for n in ticks])
     axes.set(xlabel="observation", xlim=(1, last))
 
 
+def change_label(change: Change) -> str:
+    kind = f"{change.kind}{'' if change.settled else '?'}"
+    return f"{kind} from {change.at} ({change.first} to {change.last})"
+
+
 def shade_change(axes: Axes, change: Change, is_named: bool) -> None:
     """The interval in which the change began, and the likeliest observation."""
-    kind = f"{change.kind}{'' if change.settled else '?'}"
-    label = f"{kind} from {change.at} ({change.first} to {change.last})" if is_named else None
+    label = change_label(change) if is_named else None
     axes.axvspan(
         change.first - 0.5, change.last + 0.5, color=_AMBER, alpha=0.25, linewidth=0, label=label
     )

@@ -16,7 +16,7 @@ from calib.results.plots.canvas import (
     logarithmic,
     panels,
 )
-from calib.results.plots.monitoring import label_time, shade_change
+from calib.results.plots.monitoring import change_label, label_time, shade_change
 from calib.results.screening import Screened, Screening, printable
 
 _MOST_PANELS = 12
@@ -27,13 +27,13 @@ def _draw_series(axes: Axes, row: Screened) -> None:
         return
     axes.plot(np.arange(1, len(row.watched) + 1), row.watched, color=BLUE, linewidth=1)
     axes.axvspan(1, row.start or 1, color=GREY, alpha=0.08, linewidth=0)
-    axes.axvline(row.signal_at or 1, color=RED, linewidth=1.2, label=f"signal at {row.signal_at}")
-    shade_change(axes, row.change, is_named=True)
+    axes.axvline(row.signal_at or 1, color=RED, linewidth=1.2)
+    shade_change(axes, row.change, is_named=False)
     axes.set_title(
-        f"{printable(row.name)}: adjusted p {row.bound or '='} {row.adjusted_pvalue:.2g}"
+        f"{printable(row.name)}: adjusted p {row.bound or '='} {row.adjusted_pvalue:.2g}\n"
+        f"{change_label(row.change)}; signal at {row.signal_at}"
     )
-    axes.legend()
-    label_time(axes, row, len(row.watched))
+    label_time(axes, row, len(row.watched), most=4)
     axes.set_xlabel("")
     as_text(axes)
 
@@ -62,7 +62,7 @@ def screening(result: Screening, ax: Given = None) -> Figure:
         title += f" These are the {len(shown)} strongest."
     columns = 1 + (len(shown) > 1) + (len(shown) > 6)
     rows = -(-len(shown) // columns)
-    with panels(title, None, rows, columns, size=(max(8, 4.8 * columns), 0.8 + 2.4 * rows)) as grid:
+    with panels(title, None, rows, columns, size=(max(8, 4.8 * columns), 0.6 + 2.6 * rows)) as grid:
         for axes, row in zip(grid, shown, strict=False):
             _draw_series(axes, row)
         for axes in grid[len(shown) :]:

@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 
 from calib.errors import CalibError
 from calib.results.plots.canvas import (
+    RED,
     Given,
     figure_of,
     logarithmic,
@@ -30,9 +31,12 @@ def curves(result: Valued, what: str, asked: str, ax: Given = None) -> Figure:
     with panels(title_of(f"{what.capitalize()}s", result.design), ax) as (axes,):
         for label, curve in points.items():
             axes.errorbar(*np.transpose(sorted(curve)), marker=".", label=label)
+        for bound, marker in ("<", "v"), (">", "^"):
+            if ends := [(one[across], one["value"]) for one in each if one.get("bound") == bound]:
+                axes.plot(*np.transpose(ends), marker, color=RED, label=f"a bound ({bound})")
         axes.set(xlabel=across, ylabel=what)
         if 0 < 8 * result.value.min() < result.value.max():
             logarithmic(axes.yaxis)
-        if others and len(points) <= _MOST_NAMED:
+        if 0 < len(axes.get_legend_handles_labels()[1]) <= _MOST_NAMED:
             axes.legend()
     return figure_of(axes)

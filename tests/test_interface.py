@@ -1,0 +1,66 @@
+"""What `help`, an editor and `--help` show of the public names."""
+
+import doctest
+import inspect
+import re
+
+import pytest
+
+import calib
+
+PUBLIC = {name: getattr(calib, name) for name in calib.__all__ if name != "__version__"}
+CALLED = [name for name in PUBLIC if name.islower()] + ["Monitor", "Statistic"]
+RULES = "limit", "pvalue", "run_length", "monitor", "Monitor", "study", "screen"
+
+
+def section(name, heading):
+    text = inspect.getdoc(PUBLIC[name])
+    found = re.search(rf"^{heading}\n-+\n(.*?)(?=^\w+\n---|\Z)", text, re.M | re.S)
+    return found[1] if found else ""
+
+
+@pytest.mark.parametrize("name", CALLED)
+def test_every_parameter_is_named_typed_and_described(name):
+    parameters = inspect.signature(PUBLIC[name]).parameters.values()
+    assert all(p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL) for p in parameters)
+    assert all(p.annotation is not p.empty for p in parameters)
+    described = re.findall(r"^(\w+) : .+\n    \S", section(name, "Parameters"), re.M)
+    assert described == [p.name for p in parameters]
+    assert section(name, "Returns") or name[0].isupper()
+
+
+@pytest.mark.parametrize("name", RULES)
+def test_a_rule_has_its_sizes_its_formula_and_its_source(name):
+    assert {"bandwidth", "start", "kernel"} <= set(inspect.signature(PUBLIC[name]).parameters)
+    assert "$" in section(name, "Notes") and "(" in section(name, "References")
+
+
+@pytest.mark.parametrize("name", ["calib", *CALLED])
+def test_the_docstrings_examples_run(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = PUBLIC.get(name, calib).__doc__
+    examples = doctest.DocTestParser().get_doctest(text, {}, name, None, None)
+    failed, attempted = doctest.DocTestRunner().run(examples)
+    assert attempted and not failed
+
+
+@pytest.mark.parametrize("name", RULES)
+def test_a_misspelt_keyword_gets_its_suggestion(name):
+    with pytest.raises(calib.CalibError, match=r"bandwith.*Did you mean '?bandwidth"):
+        PUBLIC[name]("u2", bandwith=50)
+
+
+def test_every_public_name_has_a_docstring_of_its_own():
+    assert [
+        name for name, x in PUBLIC.items() if not x.__doc__ or f"{name}(" in x.__doc__[:30]
+    ] == []
+
+
+@pytest.mark.parametrize("command", ["monitor", "screen"])
+def test_a_long_help_groups_its_options(cli, command):
+    parts = re.split(r"^(The \w+):$", cli(f"{command} --help").stdout, flags=re.M)
+    groups = dict(zip(parts[1::2], parts[2::2], strict=True))
+    homes = {"The file": "--sheet", "The rule": "--bandwidth", "The limit": "--alpha"}
+    homes["The output"] = "--json"
+    assert [heading for heading in groups if heading in homes] == list(homes)
+    assert all(option in groups[heading] for heading, option in homes.items())
