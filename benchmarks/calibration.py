@@ -1,8 +1,12 @@
-"""False alarms and power of the three limits on many kinds of series, and what they cost.
+"""False alarms and power of the calibrated limit on many kinds of series, and what it costs.
 
-python benchmarks/calibration.py                        everything; about two hours on one core
-python benchmarks/calibration.py rates --horizons 250 --series 500
+python benchmarks/calibration.py speed                  against release 67daeeb; one minute
+python benchmarks/calibration.py rates                  about an hour on two cores
+python benchmarks/calibration.py rates --horizons 250 --only Poisson --one-by-one
 python benchmarks/calibration.py estimates times
+
+`rates` judges its series with `screen(adjust="none")`, which has the model and the limit of
+`monitor` and spends fewer paths on clear cases. `--one-by-one` calls `monitor` itself.
 """
 
 import argparse
@@ -11,84 +15,145 @@ import subprocess
 import sys
 import tempfile
 import time
-import zlib
 from functools import cache, partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, signal
+import pandas as pd
+from earlier import PROJECT, checkout, printed
+from models import (
+    SEED,
+    arma,
+    exp_of,
+    exponential,
+    garch,
+    intermittent,
+    negative_binomial,
+    normal,
+    poisson,
+    rescaled,
+    sample,
+    spread,
+    student,
+    walk_after,
+    with_outliers,
+    with_season,
+)
 from timing import heading, row
 
 import calib
 
-SEED = 20_000
-BURN_IN = 300
+RELEASE = "67daeeb"
+AROUND, AT_MOST, RARE = (0.025, 0.075), (0, 0.08), (0, 0.02)
+"""The targets at N = 250: two for α = 0.05, and one for α = 0.01."""
 
 
-def arma(ar=(), ma=()):
-    def errors(generator, shape):
-        return signal.lfilter([1, *ma], [1, *np.negative(ar)], generator.standard_normal(shape))
-
-    return errors
-
-
-def garch(generator, shape):
-    errors, variance = generator.standard_normal(shape), np.ones(shape[0])
-    for column in errors.T:
-        column *= np.sqrt(variance)
-        variance = 0.02 + 0.1 * column**2 + 0.88 * variance
-    return errors
+class Case(NamedTuple):
+    model: object
+    target: tuple[float, float] | None = None
+    period: int | None = None
 
 
-def rescaled(sd, ar=()):
-    """Errors whose standard deviation is a function of the share of the horizon."""
-
-    def errors(generator, shape):
-        share = np.arange(-BURN_IN, shape[1] - BURN_IN) / (shape[1] - BURN_IN)
-        noise = generator.standard_normal(shape) * sd(share.clip(0))
-        return signal.lfilter([1], [1, *np.negative(ar)], noise)
-
-    return errors
-
-
-def walk_after(phi):
-    def series(generator, shape):
-        noise, change = generator.standard_normal(shape), (shape[1] + BURN_IN) // 2 - 1
-        y = signal.lfilter([1], [1, -phi], noise)
-        y[:, change:] = y[:, [change - 1]] + noise[:, change:].cumsum(axis=1)
-        return y
-
-    return series
-
-
-MODELS = {
-    "independent": arma(),
-    "AR −0.5": arma([-0.5]),
-    "AR 0.5": arma([0.5]),
-    "AR 0.8": arma([0.8]),
-    "AR 0.9": arma([0.9]),
-    "AR(2) 0.5, 0.3": arma([0.5, 0.3]),
-    "MA 0.5": arma(ma=[0.5]),
-    "MA −0.5": arma(ma=[-0.5]),
-    "Student 3": lambda generator, shape: generator.standard_t(3, shape),
-    "GARCH 0.1, 0.88": garch,
-    "sd × 3 half-way": rescaled(lambda s: np.where(s < 0.5, 1, 3)),
-    "sd ÷ 3 half-way": rescaled(lambda s: np.where(s < 0.5, 3, 1)),
+AR5, AR8 = arma([0.5]), arma([0.8])
+ERRORS = {
+    "independent": Case(normal, AROUND),
+    "AR −0.5": Case(arma([-0.5]), AROUND),
+    "AR 0.5": Case(AR5, AROUND),
+    "AR 0.8": Case(AR8, AROUND),
+    "AR 0.9": Case(arma([0.9]), AROUND),
+    "AR(2) 0.5, 0.3": Case(arma([0.5, 0.3]), AROUND),
+    "MA 0.5": Case(arma(ma=[0.5]), AROUND),
+    "MA −0.5": Case(arma(ma=[-0.5]), AROUND),
+    "ARMA 0.8, −0.4": Case(arma([0.8], [-0.4]), AROUND),
+    "AR 0.6 at lag 4": Case(arma([0, 0, 0, 0.6]), AROUND),
+    "Student 3": Case(student, AROUND),
+    "GARCH 0.1, 0.88": Case(garch, AROUND),
+    "sd × 3 half-way": Case(rescaled(lambda s: np.where(s < 0.5, 1, 3)), AROUND),
+    "sd ÷ 3 half-way": Case(rescaled(lambda s: np.where(s < 0.5, 3, 1)), AROUND),
+    "AR 0.5, sd rising to 4": Case(arma([0.5], errors=rescaled(lambda s: 1 + 3 * s)), AROUND),
+    "exponential": Case(exponential, AROUND),
+    "exp of an AR 0.5": Case(exp_of(AR5), AROUND),
+    "Poisson 0.3": Case(poisson(0.3), AROUND),
+    "Poisson 0.1": Case(poisson(0.1), AT_MOST),
+    **{
+        f"AR 0.8, an outlier of {size} {when} the start": Case(
+            with_outliers(AR8, at, size), AT_MOST
+        )
+        for when, at in (("before", 0.16), ("after", 0.6))
+        for size in (10, 25)
+    },
+    "AR 0.5, a fixed season, `period` 12": Case(with_season(AR5, 12), AROUND, 12),
+    "AR 0.5 at lag 12, `period` 12": Case(arma([0] * 11 + [0.5]), AT_MOST, 12),
+}
+SPREADS = {
+    f"a spread on {count}, correlated {rho}": Case(spread(count, rho), AT_MOST)
+    for count in (1, 2)
+    for rho in (0, 0.6)
 }
 FURTHER = {
-    "ARMA 0.8, −0.4": arma([0.8], [-0.4]),
-    "AR 0.6 at lag 4": arma([0, 0, 0, 0.6]),
-    "exponential": lambda generator, shape: generator.exponential(size=shape) - 1,
-    "AR 0.5, sd rising to 4": rescaled(lambda s: 1 + 3 * s, [0.5]),
+    "AR 0.5, Student 3": Case(arma([0.5], errors=student)),
+    "AR 0.8, GARCH": Case(arma([0.8], errors=garch)),
+    "AR 0.8, exponential": Case(arma([0.8], errors=exponential)),
+    "MA(2) 0.8, 0.5": Case(arma(ma=[0.8, 0.5])),
+    "negative binomial": Case(negative_binomial),
+    "intermittent demand": Case(intermittent),
+    "AR 0.8, outliers of 15, 15": Case(with_outliers(AR8, 0.16, 15, 15)),
+    "AR 0.8, outliers of −15, 12": Case(with_outliers(AR8, 0.16, -15, 12)),
+    "AR 0.8, later outliers of 15, 15": Case(with_outliers(AR8, 0.6, 15, 15)),
+    "AR 0.8, an outlier of 4": Case(with_outliers(AR8, 0.16, 4)),
+    "AR 0.8, an outlier of 15 first": Case(with_outliers(AR8, 0, 15)),
+    "AR 0.8, an outlier of 15 at the start": Case(with_outliers(AR8, 0.295, 15)),
+    "AR 0.8, an outlier of 15 last": Case(with_outliers(AR8, 1, 15)),
+    "independent, a fixed season, `period` 12": Case(with_season(normal, 12), None, 12),
+    "AR 0.8, a fixed season, `period` 4": Case(with_season(AR8, 4), None, 4),
+    "AR 0.8 at lag 12, `period` 12": Case(arma([0] * 11 + [0.8]), None, 12),
+    "a spread on 1 that drifts": Case(spread(1, 0.6, drift=0.5)),
+    "a spread on 1 that is an AR 0.7": Case(spread(1, 0.6, ar=0.7)),
+    "a spread on 1, AR 0.8": Case(spread(1, 0.6, lambda errors: arma([0.8], errors=errors))),
+    "a spread on 1, AR 0": Case(spread(1, 0.6, lambda errors: errors)),
+    "a spread on 4, correlated 0.3": Case(spread(4, 0.3)),
 }
-ALTERNATIVES = {f"a random walk after AR {phi}": phi for phi in (0, 0.5, 0.8)}
+CHANGES = {
+    "AR 0": Case(walk_after(0)),
+    "AR 0.5": Case(walk_after(0.5), (0.96, 1)),
+    "AR 0.8": Case(walk_after(0.8), (0.83, 1)),
+    "AR 0.5, an outlier of 10": Case(with_outliers(walk_after(0.5), 0.16, 10), (0.9, 1)),
+    "AR 0.5, a fixed season, `period` 12": Case(with_season(walk_after(0.5), 12), (0.9, 1), 12),
+    **{
+        f"a spread on 1, correlated {rho}": Case(
+            spread(1, rho, partial(walk_after, 0.5)), (0.85, 1)
+        )
+        for rho in (0, 0.6)
+    },
+}
 
 
-def sample(name, model, horizon, count, detect="unit-root"):
-    """[series, time]. Each name has its own random numbers."""
-    generator = np.random.default_rng([SEED, horizon, zlib.crc32(f"{name} {detect}".encode())])
-    y = model(generator, (count, BURN_IN + horizon))[:, BURN_IN:]
-    return y.cumsum(axis=1) if detect == "stationarity" else y
+def drawn(name, case, horizon, count, detect):
+    """The series, and their regressors. For `stationarity` the model is that of the steps."""
+    found = sample(f"{name} {detect}", case.model, horizon, count).reshape(-1, count, horizon)
+    if detect == "stationarity":
+        found = (found - np.median(found[0].mean(axis=0))).cumsum(axis=-1)
+    return found[0], found[1:]
+
+
+def together(y, x, detect, **options):
+    """The share that signal, of the series that can be judged."""
+    data, names = y, [f"x{n}" for n in range(len(x))]
+    if names:
+        columns = {"id": np.repeat([f"s{n}" for n in range(len(y))], y.shape[1]), "y": y.ravel()}
+        data = pd.DataFrame(columns | dict(zip(names, x.reshape(len(x), -1), strict=True)))
+    found = calib.screen(data, detect, adjust="none", regressors=names or None, **options)
+    return len(found.signals) / found.tests
+
+
+def one_by_one(y, x, detect, **options):
+    found = []
+    for n in np.flatnonzero(np.ptp(y[:, : y.shape[1] * 3 // 10], axis=1)):
+        regressors = x[:, n].T if len(x) else None
+        own = {"regressors": regressors, "calibrate": True, "seed": int(n)}
+        found.append(calib.monitor(y[n], detect, **own, **options).signal)
+    return np.mean(found)
 
 
 def design(horizon):
@@ -96,55 +161,92 @@ def design(horizon):
 
 
 @cache
-def constant_limits(detect, horizon):
-    process = "u1" if detect == "stationarity" else "u2"
-    return [calib.limit(process, finite=f, **design(horizon)).value for f in (False, True)]
+def asymptotic_limit(detect, horizon):
+    return calib.limit("u1" if detect == "stationarity" else "u2", **design(horizon)).value
 
 
-def rate(detect, series, **limit):
-    return calib.study(detect, series=series, **design(series.shape[1]), **limit).signal_probability
+def uncalibrated(y, detect):
+    """The share of these series that pass the asymptotic limit."""
+    horizon = y.shape[1]
+    varied, limit = (
+        y[np.ptp(y[:, : horizon * 3 // 10], axis=1) > 0],
+        asymptotic_limit(detect, horizon),
+    )
+    return calib.study(detect, series=varied, limit=limit, **design(horizon)).signal_probability
 
 
-def three_rates(detect, series, paths):
-    constant = (rate(detect, series, limit=c) for c in constant_limits(detect, series.shape[1]))
-    calibrated = rate(detect, series, calibrate=True, paths=paths, seed=SEED)
-    return [f"{x:.3f}" for x in (*constant, calibrated)]
+def table(title, cases, detect, asked):
+    """A row for each case. A rate at N = 250 that misses its target is marked."""
+    columns = [(horizon, 0.05) for horizon in asked.horizons]
+    columns += [(250, 0.01)] * (asked.rare and cases is not CHANGES)
+    names = [f"N = {horizon:,}, α = {alpha}" for horizon, alpha in columns]
+    heading(f"{title}, {asked.series:,} series", "asymptotic, N = 250", *names)
+    for name, case in cases.items():
+        if asked.only not in name:
+            continue
+        y, x = drawn(name, case, 250, asked.series, detect)
+        cells = ["" if len(x) or case.period else f"{uncalibrated(y, detect):.3f}"]
+        for horizon, alpha in columns:
+            y, x = drawn(name, case, horizon, asked.series, detect)
+            judge = one_by_one if asked.one_by_one else together
+            rate = judge(y, x, detect, alpha=alpha, period=case.period)
+            target = RARE if alpha < 0.05 else AT_MOST if detect == "stationarity" else case.target
+            is_missed = horizon == 250 and case.target and not target[0] <= rate <= target[1]
+            cells.append(f"{rate:.3f}{' MISSED' if is_missed else ''}")
+        row(name, *cells)
 
 
-def true_limit(phi, horizon):
-    """The constant limit that someone who knew the model would use."""
-    null = sample("true limit", arma([phi]), horizon, 8000)
-    return optimize.brentq(lambda c: rate("unit-root", null, limit=c) - 0.05, 0.1, 5, rtol=0.003)
+TABLES = {
+    "false-alarms": ("false alarms", ERRORS | SPREADS, "unit-root"),
+    "power": ("power against a random walk from half-way, after", CHANGES, "unit-root"),
+    "steps": ("false alarms of `stationarity`, with these steps", ERRORS, "stationarity"),
+    "further": ("false alarms, with no target", FURTHER, "unit-root"),
+}
 
 
-def rates(horizon, count, paths, detects, models):
-    limits = "asymptotic", "finite", f"calibrated, {paths} paths"
-    for detect in detects:
-        heading(f"false alarms, {detect}, N = {horizon}, {count} series", *limits)
-        for name, model in models.items():
-            row(name, *three_rates(detect, sample(name, model, horizon, count, detect), paths))
-        if detect == "unit-root":
-            heading(f"power, N = {horizon}, {count} series", *limits, "true limit")
-            for name, phi in ALTERNATIVES.items():
-                series = sample(name, walk_after(phi), horizon, count)
-                best = rate(detect, series, limit=true_limit(phi, horizon))
-                row(name, *three_rates(detect, series, paths), f"{best:.3f}")
+def rates(asked):
+    for name in asked.tables:
+        table(*TABLES[name], asked)
 
 
-def estimates(count=40):
+def estimates(_, count=40):
     """`false_alarm_rate` of the asymptotic limit beside the rate that it estimates."""
     heading("rule", "N", "series", "real rate", "estimates: 10%, median, 90%", "with a note")
-    cases = [("unit-root", 250, name) for name in ("independent", "AR 0.5", "AR 0.8", "AR 0.9")]
-    cases += [("unit-root", 250, "sd × 3 half-way"), ("unit-root", 2000, "AR 0.8")]
+    names = ["independent", "AR 0.5", "AR 0.8", "sd × 3 half-way", "Poisson 0.1"]
+    names += ["AR 0.8, an outlier of 10 before the start"]
+    cases = [("unit-root", 250, name) for name in names] + [("unit-root", 2000, "AR 0.8")]
     cases += [("stationarity", 250, name) for name in ("independent", "sd ÷ 3 half-way")]
     for detect, horizon, name in cases:
-        series = sample(name, MODELS[name], horizon, 4000, detect)
+        series, _ = drawn(name, ERRORS[name], horizon, 4000, detect)
         found = [calib.monitor(y, detect) for y in series[:count]]
-        spread = np.quantile([one.false_alarm_rate for one in found], [0.1, 0.5, 0.9])
+        middle = np.quantile([one.false_alarm_rate for one in found], [0.1, 0.5, 0.9])
         noted = np.mean([any("--calibrate" in note for note in one.notes) for one in found])
-        real = rate(detect, series, limit=found[0].limit)
-        text = ", ".join(f"{x:.3f}" for x in spread)
-        row(detect, horizon, name, f"{real:.3f}", text, f"{noted:.0%}")
+        text = ", ".join(f"{x:.3f}" for x in middle)
+        row(detect, horizon, name, f"{uncalibrated(series, detect):.3f}", text, f"{noted:.0%}")
+
+
+WARM = """
+import calib, models, sys, time
+detect, found = sys.argv[1], []
+series = models.sample("speed", models.arma([0.5]), 250, 40)
+for y in [*(series.cumsum(axis=1) if detect == "stationarity" else series)] * 2:
+    start = time.perf_counter(), time.process_time()
+    calib.monitor(y, detect, calibrate=True).pvalue
+    found.append([time.perf_counter() - start[0], time.process_time() - start[1]])
+print(found[40:])
+"""
+
+
+def speed(_):
+    """The median of 40 series, in the better of two turns."""
+    heading("one warm calibration, N = 250", RELEASE, "now", "ratio", "target")
+    with checkout(RELEASE) as old:
+        for detect in "unit-root", "stationarity":
+            turns = [[printed(p, WARM, detect) for p in (old, PROJECT)] for _ in range(2)]
+            best = 1000 * np.median(turns, axis=2).min(axis=0)
+            for clock, (then, now) in zip(("elapsed", "processor"), best.T, strict=True):
+                cells = f"{then:.1f} ms", f"{now:.1f} ms", f"{then / now:.1f}×", "3×"
+                row(f"`{detect}`, {clock} time", *cells)
 
 
 def cpu_seconds(function, repeats=7):
@@ -178,21 +280,13 @@ def update_seconds(known, **options):
     return cpu_seconds(lambda: [live.update(value, label="x") for value in next(chunks)]) / 50
 
 
-def times():
+def times(_):
     noise = np.random.default_rng(SEED).standard_normal(10**6)
     heading("processor time", "ms")
 
     def show(name, seconds):
         row(name, f"{1000 * seconds:.3g}")
 
-    for detect, y in ("unit-root", noise[:250]), ("stationarity", noise[:250].cumsum()):
-        own = cpu_seconds(partial(calib.monitor, y, detect, calibrate=True, paths=1024), 20)
-        process = "u1" if detect == "stationarity" else "u2"
-        engine = partial(calib.limit, process, finite=True, **design(250))
-        call, long = (cpu_seconds(partial(engine, paths=p), 3) for p in (1024, 2**17))
-        show(f"{detect}: calibrate, N = 250, 1,024 paths, with the p-value", own)
-        show(f"a finite limit from 1,024 paths (ratio {own / call:.2f})", call)
-        show(f"1,024 paths of a long run (ratio {own / (long / 128):.2f})", long / 128)
     for kernel in "epanechnikov", "flat", "gaussian":
         for known in 2000, 20_000, 200_000:
             show(f"an update after {known:,}, {kernel}", update_seconds(known, kernel=kernel))
@@ -211,16 +305,17 @@ def times():
 
 
 if __name__ == "__main__":
+    parts = {part.__name__: part for part in (rates, estimates, speed, times)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("parts", nargs="*", default=["rates", "estimates", "times"])
-    parser.add_argument("--horizons", nargs="+", type=int, default=[100, 250, 1000])
-    parser.add_argument("--detect", nargs="+", default=["unit-root", "stationarity"])
+    parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
+    parser.add_argument("--tables", nargs="+", choices=TABLES, default=list(TABLES))
+    parser.add_argument("--only", default="", help="run the rows whose name contains this")
+    parser.add_argument("--horizons", nargs="*", type=int, default=[100, 250, 1000])
+    parser.add_argument(
+        "--rare", action=argparse.BooleanOptionalAction, default=True, help="add α = 0.01"
+    )
     parser.add_argument("--series", type=int, default=2000)
-    parser.add_argument("--paths", type=int, default=1024)
-    asked = parser.parse_args()
-    for size in asked.horizons if "rates" in asked.parts else []:
-        rates(size, asked.series, asked.paths, asked.detect, MODELS | FURTHER)
-    if "estimates" in asked.parts:
-        estimates()
-    if "times" in asked.parts:
-        times()
+    parser.add_argument("--one-by-one", action="store_true")
+    options = parser.parse_args()
+    for part in options.parts:
+        parts[part](options)

@@ -1,0 +1,31 @@
+"""Timing against an earlier release, which is taken from the clone's history."""
+
+import json
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+from contextlib import contextmanager
+from io import BytesIO
+from pathlib import Path
+
+PROJECT = Path(__file__).resolve().parent.parent
+
+
+@contextmanager
+def checkout(release):
+    """A folder that holds this commit."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", release], cwd=PROJECT)
+        with tarfile.open(fileobj=BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+        yield Path(folder)
+
+
+def printed(package, code, *arguments):
+    """The JSON that some code prints, in a process of its own that imports `calib` from there."""
+    paths = os.pathsep.join([str(package), str(PROJECT / "benchmarks")])
+    command = [sys.executable, "-c", code, *map(str, arguments)]
+    environment = os.environ | {"PYTHONPATH": paths}
+    return json.loads(subprocess.check_output(command, cwd=package, env=environment))
