@@ -175,7 +175,7 @@ def pvalue(
 
     Parameters
     ----------
-    statistic : float or array-like
+    statistic : float or array_like
         The observed extreme: the least value for a lower tail, and the greatest for an upper one.
 
     Returns

@@ -12,7 +12,7 @@ from calib.spec.ranges import RANGES
 
 
 class DesignOptions(TypedDict, total=False):
-    """The keywords that describe a design; docs/reference.md explains each."""
+    """The keywords that describe a design."""
 
     zeta: Numbers
     kappa: Numbers
@@ -36,7 +36,7 @@ class DesignOptions(TypedDict, total=False):
 class Design:
     """The settings of a request, by their keywords. Every result carries one as `design`.
 
-    A setting that does not apply is None. The work itself is done on the types of `calib.laws`.
+    `help(calib.limit)` describes each. One that does not apply is None.
     """
 
     process: str

@@ -214,11 +214,11 @@ class Monitor:
 
         Parameters
         ----------
-        y : float or array-like
+        y : float or array_like
             The next observations. A pandas Series brings their labels.
         label : object, optional
             The date or the name of a single observation.
-        regressors : array-like, optional
+        regressors : array_like, optional
             A value for each regressor, or a row of them for each of several observations.
 
         Returns

@@ -209,7 +209,7 @@ def study(
         Or: from `theta` on, a random walk becomes $\eta$ times the errors.
     df : float, optional
         The degrees of freedom of Student-t errors, above 2; by default they are Gaussian.
-    series : array-like or callable, optional
+    series : array_like or callable, optional
         Your own series in place of the model: an array with one in each row, or a function of a
         NumPy generator and a count that returns such an array. `theta` then only dates the delays,
         and beside an array `regressors` may hold a table for each series.

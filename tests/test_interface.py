@@ -1,5 +1,6 @@
 """What `help`, an editor and `--help` show of the public names."""
 
+import dataclasses
 import doctest
 import inspect
 import re
@@ -54,6 +55,18 @@ def test_every_public_name_has_a_docstring_of_its_own():
     assert [
         name for name, x in PUBLIC.items() if not x.__doc__ or f"{name}(" in x.__doc__[:30]
     ] == []
+
+
+@pytest.mark.parametrize("name", [n for n, x in PUBLIC.items() if dataclasses.is_dataclass(x)])
+def test_help_names_every_attribute_of_a_result(name):
+    kind = PUBLIC[name]
+    text = " ".join(base.__doc__ for base in kind.__mro__ if base in PUBLIC.values())
+    if kind is calib.Design:
+        text = calib.limit.__doc__
+    names = {field.name for field in dataclasses.fields(kind)}
+    names |= {n for n in dir(kind) if not inspect.isfunction(getattr(kind, n))}
+    public = {n.removesuffix("_stderr") for n in names if not n.startswith("_")}
+    assert public <= set(re.findall(r"\w+", text))
 
 
 @pytest.mark.parametrize("command", ["monitor", "screen"])

@@ -30,25 +30,36 @@ def _percent(probability: float) -> str:
 
 @dataclass(frozen=True)
 class Change:
-    """What changed, and when. Observations count from 1."""
+    """What changed, and when. Observations count from 1.
+
+    Attributes
+    ----------
+    kind, probabilities : str, dict
+        The likeliest kind, and the probability of each. "level-shift", "trend" and "unit-root"
+        share `doubt` equally, so that they sum to 1.
+    settled : bool
+        Whether `kind` has a probability of 95%, and for a unit root, a level shift under 0.1%.
+    at, first, last : int
+        The likeliest first changed observation, and a shortest interval around it whose
+        probability is nearest to 90%.
+    doubt, rival : float, str
+        The probability that none of the kinds applies, and the likeliest account if so:
+        "no-change", "variance", "shock" or "other".
+    repeated : bool
+        Whether the level seems to have shifted a second time, later than `at`.
+    signal_at : int
+        The signal that is explained.
+    """
 
     kind: str
-    """The likeliest of `probabilities`."""
     probabilities: dict[str, float] = field(hash=False)
-    """Of each kind. The three of `KINDS` share `doubt` equally, so that they sum to 1."""
     at: int
-    """The likeliest first changed observation."""
     first: int
     last: int
-    """With `first`, a shortest interval around `at`, whose probability is nearest to 90%."""
     settled: bool
-    """Whether `kind` has a probability of 95%, and for a unit root, a level shift under 0.1%."""
     doubt: float
-    """The probability that none of the kinds applies."""
     rival: str
-    """The likeliest account if none does: "no-change", "variance", "shock" or "other"."""
     repeated: bool
-    """Whether the level seems to have shifted a second time, later than `at`."""
     signal_at: int
 
     def describe(self, labels: Sequence[object] | None = None) -> str:

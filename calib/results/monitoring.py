@@ -78,14 +78,44 @@ class Monitoring(OnSeries):
     ----------
     signal, signal_at, signal_label : bool, int, object
         Whether the rule has signalled, at which observation, and at which date.
+    running : bool
+        Whether there is no signal yet and the horizon has not been reached.
+    pvalue, pvalue_stderr, bound : float, float, str
+        The smallest alpha at which the rule has signalled, and its error. If `bound` is "<" or ">",
+        the p-value is only known to be below or above `pvalue`.
     statistic : ndarray
         At each observation; NaN where it is undefined, and past the horizon.
     limit, limit_stderr, limits : float, float, ndarray
-        The control limit and its error. A calibrated one changes, and `limits` has all its values.
-    source : {"table", "simulate", "exact", "given", "calibrate"}
-        Where the limit came from.
-    series, labels, column : ndarray, sequence, str
-        What was monitored, its dates and its name.
+        The control limit and its error. A calibrated one changes: `limits` has all its values, and
+        `limit` that at the signal, or else at the last observation monitored.
+    lag : int
+        The lag in use at that observation.
+    detect, alpha : str, float
+        As given.
+    source, paths : str, int
+        Where the limit came from: "table", "simulate", "exact", "given" or "calibrate"; and the
+        simulated series behind a calibrated one.
+    change_kind, change_probabilities, change_settled : str, dict, bool
+        After a calibrated signal: the likeliest kind of change, the probability of each kind, and
+        whether the data can tell yet. `change` holds the whole diagnosis.
+    change_at, change_first, change_last : int
+        The likeliest first changed observation, and a 90% interval for it. Their dates are
+        `change_label`, `change_first_label` and `change_last_label`.
+    model : dict
+        The autoregression fitted up to the start.
+    false_alarm_rate, false_alarm_rate_stderr : float
+        How often an asymptotic or finite limit signals on series of that model.
+    outliers, outlier_labels : tuple
+        The observations that a calibration has treated as outliers, and their dates.
+    period, season : int, tuple of float
+        The season's length, and its effects from the first observation on, which sum to 0.
+    regressors, regressor_values, coefficients, intercept : tuple, ndarray, dict, float
+        Their names and values, and the fit up to the start.
+    residuals : ndarray
+        What the rule saw, if a season or regressors were taken out of the series.
+    series, labels, column, observations, frequency : ndarray, sequence, str, int, str
+        What was read: its values, dates, name, length and spacing. Its ends are `first_value`,
+        `first_label`, `last_value` and `last_label`.
     """
 
     detect: str
@@ -93,32 +123,23 @@ class Monitoring(OnSeries):
     signal_at: int | None
     signal_label: Any
     running: bool
-    """Whether there is no signal yet and the horizon has not been reached."""
     limit: float | None
-    """If calibrated: at the signal, or else at the last observation monitored; None before any."""
     limit_stderr: float | None
     limits: Float[np.ndarray, " observation"] | None = None
-    """The calibrated limit at each observation; None for a constant one."""
     paths: int | None = None
-    """The simulated series behind a calibrated limit."""
     source: str
     alpha: float | None
     lag: int | None
-    """The lag in use at the signal, or else at the last observation monitored."""
     statistic: Float[np.ndarray, " observation"]
     period: int | None = None
     season: tuple[float, ...] | None = None
-    """The effect of each season, from that of the first observation on. They sum to 0."""
     regressors: tuple[str, ...] | None = None
-    """Their names."""
     coefficients: dict[str, float] | None = None
-    """Of the regressors, by name. Like the rest of that fit, they are None before the start."""
     intercept: float | None = None
     regressor_values: Float[np.ndarray, "observation regressor"] | None = field(
         default=None, metadata=PYTHON_ONLY
     )
     residuals: Float[np.ndarray, " observation"] | None = field(default=None, metadata=PYTHON_ONLY)
-    """What the rule saw, if a season or regressors were taken out of the series."""
     # These may need a simulation or a pass over the series, which a live monitor does not wait for.
     _test: Finding[PValue | None] = field(default=None, metadata=PYTHON_ONLY)
     _assess: Finding[Fitted | None] = field(default=None, metadata=PYTHON_ONLY)
@@ -224,6 +245,7 @@ class Monitoring(OnSeries):
         return self.signal
 
     def to_dict(self) -> dict[str, Any]:
+        """The verdict, its diagnosis and its design as one flat object, as `--json` prints it."""
         test = {"pvalue": self.pvalue, "pvalue_stderr": self.pvalue_stderr, "bound": self.bound}
         fitted = (
             "false_alarm_rate",

@@ -37,6 +37,9 @@ class Outcome(OnSeries):
         The statistic at each observation, and NaN before its first, if it has a trajectory.
     extreme_at, extreme_label : int or None, object
         The observation, counted from 1, at which the trajectory has its extreme, and its label.
+    series, labels, column, observations, frequency : ndarray, sequence, str, int, str
+        What was read, as in `Monitoring`, with `first_value`, `first_label`, `last_value` and
+        `last_label`.
     """
 
     statistic: float

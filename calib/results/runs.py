@@ -38,10 +38,11 @@ class RunLength(Estimated):
         The mean time from the change at `theta` to the signal; and the same given a signal.
     times, cdf : ndarray
         The probability of a signal by each time.
+    limit, source, paths : float, str, int
+        The limit that was applied, and the simulated series.
     """
 
     limit: float | None
-    """None in a study of calibrated limits, which differ from series to series."""
     signal_probability: Numbers
     signal_probability_stderr: Numbers
     arl: Numbers
@@ -59,7 +60,6 @@ class RunLength(Estimated):
     source: str = "simulate"
     times: Float[np.ndarray, "... time"] = field(metadata=PYTHON_ONLY)
     cdf: Float[np.ndarray, "... time"] = field(metadata=PYTHON_ONLY)
-    """The probability of a signal by each of `times`."""
 
     def plot(self, ax: "Given" = None) -> "Figure":
         """Draw the run length's distribution beside its density, or beside the power curve.
@@ -132,6 +132,8 @@ class Study(RunLength):
         The rule's limit; None if each series had a calibrated one.
     limit_source, alpha : str, float or None
         Where the limit came from, and its nominal false-alarm rate.
+    period, regressors : int, tuple of str
+        The season and the regressors that were taken out, if any.
     """
 
     model: dict[str, Any]

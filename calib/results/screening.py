@@ -37,21 +37,38 @@ _MOST_SIGNALS, _MOST_OTHERS, _WIDEST = 50, 10, 32
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Screened:
-    """The verdict on one series of a screen. Its observations are counted from its own first."""
+    """The verdict on one series of a screen. Its observations are counted from its own first.
+
+    Attributes
+    ----------
+    name, signal : str, bool
+        The series, and whether it signals after the adjustment.
+    pvalue, pvalue_stderr, adjusted_pvalue, bound : float, float, float, str
+        `bound` is "<" if no path reached the series, so that both p-values are only upper bounds.
+    signal_at, signal_label : int, object
+        When the series first passed the limit at the screen's `level`.
+    change : Change
+        What changed, and when.
+    score : float
+        By how many standard deviations of its paths it stood out at most. This breaks ties.
+    outliers, coefficients, observations, start, horizon, paths, notes : object
+        As in `Monitoring`.
+    error : str
+        Why it could not be judged.
+    watched, labels : ndarray, sequence
+        What the rule saw, and its dates; kept only after a signal, for the plot.
+    """
 
     name: str
     signal: bool = False
     pvalue: float | None = None
     pvalue_stderr: float | None = None
     bound: str | None = None
-    """It is "<" if no path reached the series, so that both p-values are only upper bounds."""
     adjusted_pvalue: float | None = None
     signal_at: int | None = None
-    """When the series first passed the limit at the screen's `level`."""
     signal_label: Any = None
     change: "Change | None" = field(default=None, metadata=PYTHON_ONLY)
     score: float | None = None
-    """By how many standard deviations of its paths it stood out at most. This breaks ties."""
     outliers: tuple[int, ...] | None = None
     coefficients: dict[str, float] | None = None
     observations: int | None = None
@@ -60,12 +77,10 @@ class Screened:
     paths: int | None = None
     notes: tuple[str, ...] = ()
     error: str | None = None
-    """Why it could not be judged."""
     watched: Float[np.ndarray, " observation"] | None = field(
         default=None, metadata=PYTHON_ONLY, repr=False
     )
     labels: Any = field(default=None, metadata=PYTHON_ONLY, repr=False)
-    """What the rule saw, and its labels; kept only after a signal, for the plot."""
 
     def to_dict(self) -> Fields:
         """The fields, with those of the diagnosis as `monitor` has them."""
@@ -115,6 +130,12 @@ class Screening(Result):
     ----------
     series : tuple of Screened
         The verdict on each series, in the order given.
+    signals, tests : tuple of str, int
+        The names of those that signal, the strongest first, and how many could be judged.
+    detect, adjust, alpha, period : str, str, float, int
+        As given.
+    level : float
+        The p-value up to which a series signals, after the adjustment.
     design : Design
         That of the series of the commonest length.
     """
@@ -123,10 +144,8 @@ class Screening(Result):
     adjust: str
     alpha: float
     level: float
-    """The p-value up to which a series signals, after the adjustment."""
     period: int | None
     series: tuple[Screened, ...]
-    """In the order given."""
 
     @property
     def tests(self) -> int:
@@ -150,6 +169,7 @@ class Screening(Result):
         return any(row.signal for row in self.series)
 
     def to_dict(self) -> dict[str, Any]:
+        """The screen as `--json` prints it, with an entry of `series` for each series."""
         counts = {"tests": self.tests, "signals": self.signals}
         bare = Result.to_dict(replace(self, series=()))
         return plain(counts | bare | {"series": [r.to_dict() for r in self.series]})

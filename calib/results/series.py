@@ -25,7 +25,6 @@ class OnSeries(Result):
 
     @property
     def first_value(self) -> float | None:
-        """With the next three, this shows what was read."""
         return float(self.series[0]) if self.observations else None
 
     @property
@@ -41,6 +40,7 @@ class OnSeries(Result):
         return None if self.labels is None or not self.observations else self.labels[-1]
 
     def to_dict(self) -> Fields:
+        """The result, its design and the series' ends as one flat object, as `--json` prints it."""
         ends = "first_value", "last_value", "first_label", "last_label"
         return super().to_dict() | plain({name: getattr(self, name) for name in ends})
 

@@ -6,7 +6,7 @@ process : str or Statistic
     series, watched for a unit root), "uz" (local to unity), "u01" (noise that becomes a walk at
     `theta`) or "u10" (the reverse). Or a statistic of `horizon` observations: "df", "kim", "sadf",
     "gsadf" or a `Statistic` of your own.
-y : array-like
+y : array_like
     One series, oldest first: a list, an array, or a pandas, polars or xarray series. Its index
     gives the labels. Missing values at either end are trimmed, with a note.
 detect : {"unit-root", "stationarity"}
@@ -56,7 +56,7 @@ limit : float, optional
 calibrate : bool, default False
     Set the limit by simulating a model fitted to the first $k$ observations, so that `alpha` holds
     for series like this one. It excludes `limit`, `finite`, `rtol`, `steps` and `tables`.
-regressors : array-like or frame, optional
+regressors : array_like or frame, optional
     A row for each observation. The residual of the series on them is watched, with coefficients
     fitted to the first $k$ observations. They need `calibrate`, or a `limit` of your own.
 period : int, optional
