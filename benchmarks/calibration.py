@@ -25,6 +25,7 @@ from earlier import PROJECT, checkout, printed
 from models import (
     SEED,
     arma,
+    bernoulli,
     exp_of,
     exponential,
     garch,
@@ -33,6 +34,7 @@ from models import (
     normal,
     poisson,
     rescaled,
+    rounded,
     sample,
     spread,
     student,
@@ -53,6 +55,10 @@ class Case(NamedTuple):
     model: object
     target: tuple[float, float] | None = None
     period: int | None = None
+
+
+def seasonal(period):
+    return lambda errors: with_season(arma([0.5], errors=errors), period)
 
 
 AR5, AR8 = arma([0.5]), arma([0.8])
@@ -98,6 +104,10 @@ FURTHER = {
     "MA(2) 0.8, 0.5": Case(arma(ma=[0.8, 0.5])),
     "negative binomial": Case(negative_binomial),
     "intermittent demand": Case(intermittent),
+    "Bernoulli 0.5": Case(bernoulli(0.5)),
+    "Bernoulli 0.15": Case(bernoulli(0.15)),
+    "AR 0.8, rounded to 2 sd": Case(rounded(AR8, 3.3)),
+    "AR −0.8": Case(arma([-0.8])),
     "AR 0.8, outliers of 15, 15": Case(with_outliers(AR8, 0.16, 15, 15)),
     "AR 0.8, outliers of −15, 12": Case(with_outliers(AR8, 0.16, -15, 12)),
     "AR 0.8, later outliers of 15, 15": Case(with_outliers(AR8, 0.6, 15, 15)),
@@ -107,12 +117,14 @@ FURTHER = {
     "AR 0.8, an outlier of 15 last": Case(with_outliers(AR8, 1, 15)),
     "independent, a fixed season, `period` 12": Case(with_season(normal, 12), None, 12),
     "AR 0.8, a fixed season, `period` 4": Case(with_season(AR8, 4), None, 4),
+    "AR 0.5, a fixed season, `period` 7": Case(with_season(AR5, 7), None, 7),
     "AR 0.8 at lag 12, `period` 12": Case(arma([0] * 11 + [0.8]), None, 12),
     "a spread on 1 that drifts": Case(spread(1, 0.6, drift=0.5)),
     "a spread on 1 that is an AR 0.7": Case(spread(1, 0.6, ar=0.7)),
     "a spread on 1, AR 0.8": Case(spread(1, 0.6, lambda errors: arma([0.8], errors=errors))),
     "a spread on 1, AR 0": Case(spread(1, 0.6, lambda errors: errors)),
-    "a spread on 4, correlated 0.3": Case(spread(4, 0.3)),
+    "a spread on 3, correlated 0.4": Case(spread(3, 0.4)),
+    "a spread on 1, a fixed season, `period` 4": Case(spread(1, 0.6, seasonal(4)), None, 4),
 }
 CHANGES = {
     "AR 0": Case(walk_after(0)),

@@ -47,6 +47,10 @@ def poisson(mean):
     return lambda generator, shape: generator.poisson(mean, shape)
 
 
+def bernoulli(chance):
+    return lambda generator, shape: generator.random(shape) < chance
+
+
 def negative_binomial(generator, shape):
     """With a mean of 1 and a variance of 3."""
     return generator.negative_binomial(0.5, 1 / 3, shape)
@@ -82,6 +86,10 @@ def arma(ar=(), ma=(), errors=normal):
 
 def exp_of(model):
     return lambda generator, shape: np.exp(model(generator, shape))
+
+
+def rounded(model, unit):
+    return lambda generator, shape: np.round(model(generator, shape) / unit)
 
 
 def with_outliers(model, at, *sizes):

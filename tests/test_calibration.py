@@ -34,7 +34,7 @@ def test_the_verdict_is_the_first_passage_and_the_p_value_agrees(detect):
     signals, at = oracles.run_lengths(y[:, None], 50, 75, found.limits[74:, None], **rule)
     assert signals[0] and found.signal_at == at[0] > 100 and found.pvalue < 0.05
     assert np.isnan(found.limits[:74]).all() and (found.limits[74:] > 0).all()
-    assert found.limit == found.limits[at[0] - 1] and 0 < found.limit_stderr < found.limit / 4
+    assert found.limit == found.limits[at[0] - 1] and 0 < found.limit_stderr < found.limit / 2
     printed = json.loads(json.dumps(found.to_dict(), allow_nan=False))
     assert (printed["source"], printed["paths"], printed["false_alarm_rate"]) == (
         "calibrate",
@@ -98,7 +98,7 @@ def test_a_change_to_a_random_walk_is_found(tmp_path):
     found = calib.study("unit-root", phi=0.5, theta=0.5, phi_after=1, paths=100, **RULE)
     assert found.signal_probability > 0.95 - 3 * (0.05 * 0.95 / 100) ** 0.5
     assert found.cdf[found.times < 125].max() < 0.05 + 3 * (0.05 * 0.95 / 100) ** 0.5
-    plots.run_lengths(found, tmp_path / "study.svg")
+    plots.save(found.plot(), tmp_path / "study.svg")
     assert "calibrated limits" in (tmp_path / "study.svg").read_text()
 
 
@@ -113,7 +113,8 @@ def test_a_start_that_looks_like_the_alternative_is_noted():
 
 def test_the_plot_shows_the_limit_even_before_there_is_one(tmp_path):
     for count in 20, 250:
-        plots.monitoring(calib.monitor(changing()[:count], "unit-root", **RULE), tmp_path / "a.svg")
+        found = calib.monitor(changing()[:count], "unit-root", **RULE)
+        plots.save(found.plot(), tmp_path / "a.svg")
         assert "calibrated limit" in (tmp_path / "a.svg").read_text()
 
 

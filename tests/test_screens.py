@@ -105,7 +105,8 @@ def test_the_p_values_are_those_of_monitor_within_their_errors(options):
             [(a.pvalue - b.pvalue) / np.hypot(a.pvalue_stderr, b.pvalue_stderr) for a, b in pairs]
         )
 
-    assert distances(each).max() < 4 < distances(each[::-1]).max()
+    assert distances(each).max() < 4 and np.mean(distances(each) ** 2) < 2
+    assert np.mean(distances(each[::-1]) ** 2) > 2
     assert [row.coefficients for row in rows] == [one.coefficients for one in each]
 
 
@@ -137,7 +138,7 @@ def test_a_series_that_overflows_stops_no_other():
         ({"data": np.ones((3, 250))}, "None of the series can be judged. The series is constant"),
         ({"data": noise(250)}, "calib.monitor"),
         ({"adjust": "holm"}, "fdr"),
-        ({"limit": 1}, "cannot be combined with limit"),
+        ({"limit": 1}, "does not take 'limit'"),
         ({"calibrate": False}, "always calibrates"),
         ({"bandwith": 9}, "bandwidth"),
         ({"kernel": "gauss"}, "gaussian"),

@@ -110,7 +110,8 @@ def watch(
 
     blocks, rows, series = given.size.shape
     empty = jnp.zeros((blocks, len(Standing._fields), rows, series), given.size.dtype)
-    position, peak, standings = DEVICE.loop(0, given.blocks, step, (*so_far, empty))
+    first: tuple[Position, Peaks, Tensor] = (*so_far, empty)
+    position, peak, standings = DEVICE.loop(0, given.blocks, step, first)
     return (position, peak), standings
 
 
