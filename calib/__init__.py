@@ -6,10 +6,10 @@
 """
 
 import os
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from calib.errors import CalibError
+from calib.spec.lazy import on_first_use
 from calib.version import __version__
 
 if TYPE_CHECKING:
@@ -69,7 +69,6 @@ __all__ = [
 # Modules that have moved, but that released pickles name, still import from their old place.
 __path__.append(os.path.join(os.path.dirname(__file__), "released"))
 
-# Each name is imported on first use, so that a command loads only what it needs.
 _MODULES = {
     "api": "limit pvalue run_length sample_paths",
     "building.build": "build_table",
@@ -83,15 +82,9 @@ _MODULES = {
     "store.table": "Table open_table",
     "studies": "study",
 }
-_HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 
 if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
-            raise AttributeError(f"module 'calib' has no attribute {name!r}")
-        globals()[name] = getattr(import_module(f"calib.{_HOMES[name]}"), name)
-        return globals()[name]
+    __getattr__ = on_first_use(__name__, _MODULES)
 
     def __dir__() -> list[str]:
         return __all__

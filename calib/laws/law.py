@@ -1,6 +1,7 @@
 """What all laws have in common."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import Self
 
 import numpy as np
@@ -9,6 +10,18 @@ from calib.design import Design
 from calib.errors import CalibError
 from calib.spec.arrays import Fields, Index, Numbers, picked
 from calib.spec.tails import Tail
+
+
+def common_shape(numbers: Iterable[Numbers]) -> tuple[int, ...]:
+    """The shape to which the arrays among these numbers broadcast."""
+    shapes = [x.shape for x in numbers if isinstance(x, np.ndarray)]
+    try:
+        return np.broadcast_shapes(*shapes) if shapes else ()
+    except ValueError:
+        raise CalibError(
+            f"Arrays of shapes {', '.join(map(str, shapes))} do not broadcast together. "
+            "Give them equal lengths, or add axes as in zeta[:, None]."
+        ) from None
 
 
 class Law(ABC):
@@ -96,15 +109,7 @@ class Law(ABC):
 
     def shape(self, *others: Numbers) -> tuple[int, ...]:
         """The shape of the answer to a request that may hold arrays."""
-        numbers = (*self.coordinates().values(), *others)
-        shapes = [value.shape for value in numbers if isinstance(value, np.ndarray)]
-        try:
-            return np.broadcast_shapes(*shapes) if shapes else ()
-        except ValueError:
-            raise CalibError(
-                f"Arrays of shapes {', '.join(map(str, shapes))} do not broadcast together. "
-                "Give them equal lengths, or add axes as in zeta[:, None]."
-            ) from None
+        return common_shape((*self.coordinates().values(), *others))
 
     def element(self, shape: tuple[int, ...], index: Index) -> Self:
         """The law at `index`, once its arrays are broadcast to `shape`."""

@@ -73,7 +73,7 @@ def _owners() -> dict[str, list[str]]:
 def _process(name: str, options: Options) -> Monitored:
     """The process with its parameters: required where it has them, refused where it has not."""
     owners = _owners()
-    given = {keyword: value for keyword, value in options.items() if keyword in owners}
+    given = {keyword: options[keyword] for keyword in options if keyword in owners}
     for keyword, value in given.items():
         if name not in owners[keyword]:
             raise CalibError(
@@ -141,7 +141,8 @@ def _given(options: Options) -> Options:
 
 def is_finite(options: Options) -> bool:
     """Whether a request is for the law at its very horizon."""
-    return options.get("finite") is not None and checks.flag("finite", options["finite"])
+    finite = options.get("finite")
+    return finite is not None and finite is not False and checks.flag("finite", finite)
 
 
 def statistic_law(process: Statistic | str, options: Options) -> StatisticLaw:
@@ -186,8 +187,10 @@ def process_name(process: object) -> str:
 def make_law(process: object, options: Options) -> Law:
     """Check a request for the law of a process."""
     options = _given(options)
-    named = process if isinstance(process, Statistic) else process_name(process)
-    if isinstance(named, Statistic) or named in PUBLISHED:
+    if isinstance(process, Statistic):
+        return statistic_law(process, options)
+    named = process_name(process)
+    if named in PUBLISHED:
         return statistic_law(named, options)
     monitored = _process(named, options)
     if is_finite(options):

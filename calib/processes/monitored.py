@@ -6,6 +6,7 @@ describe a random walk; a process overrides what differs.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
+from functools import cache
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -70,6 +71,7 @@ class Monitored:
     """Coordinates in which its limits are smoother, with their ranges. The last rises with κ."""
 
     @classmethod
+    @cache
     def keywords(cls) -> tuple[str, ...]:
         return tuple(field.name for field in fields(cls))
 

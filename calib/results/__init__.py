@@ -1,11 +1,25 @@
 """What the public functions return. Programs and pickles find every result type here."""
 
+from typing import TYPE_CHECKING
+
 from calib.results.base import Result, plain
-from calib.results.monitoring import Fitted, Monitoring
-from calib.results.outcome import Outcome
 from calib.results.runs import Paths, RunLength, Study
-from calib.results.screening import Screened, Screening
 from calib.results.values import Limit, PValue
+from calib.spec.lazy import on_first_use
+
+if TYPE_CHECKING:
+    from calib.results.monitoring import Fitted, Monitoring
+    from calib.results.outcome import Outcome
+    from calib.results.screening import Screened, Screening
+else:
+    __getattr__ = on_first_use(
+        __name__,
+        {
+            "monitoring": "Fitted Monitoring",
+            "outcome": "Outcome",
+            "screening": "Screened Screening",
+        },
+    )
 
 __all__ = [
     "Fitted",

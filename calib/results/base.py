@@ -25,14 +25,16 @@ _MOST_SHOWN = 40
 
 def plain(value: Any) -> Any:
     """A value as JSON can hold it; NaN becomes null."""
-    if isinstance(value, np.ndarray | np.generic):
+    if value is None or type(value) in (str, int, bool):
+        return value
+    if isinstance(value, (np.ndarray, np.generic)):
         value = value.tolist()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
     if isinstance(value, dict):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, Sequence) and not isinstance(value, str | bytes):
         return [plain(item) for item in value]
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
     return value if value is None or isinstance(value, int | str) else str(value)
 
 

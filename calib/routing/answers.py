@@ -8,7 +8,7 @@ import numpy as np
 from calib.design import Design
 from calib.errors import CalibError
 from calib.exact.requests import exact_fields
-from calib.laws.law import Law
+from calib.laws.law import Law, common_shape
 from calib.routing import simulations
 from calib.spec.arrays import Fields, Numbers
 from calib.spec.settings import Settings
@@ -63,10 +63,15 @@ def _not_covered(law: Law, name: str, value: float, settings: Settings) -> Calib
 
 
 def _single(found: Found, value: float, name: str) -> Fields:
-    fields = {"value": float(found.value), "stderr": float(found.stderr), "paths": int(found.paths)}
-    notes = (_COARSE_NOTE,) if found.coarseness > lookup.COARSE else ()
-    bound = {} if found.bound is None else {"bound": found.bound.item()}
-    return {**fields, **bound, "source": "table", "notes": notes, name: value}
+    fields: Fields = {
+        "value": float(found.value),
+        "stderr": float(found.stderr),
+        "paths": int(found.paths),
+        "source": "table",
+        "notes": (_COARSE_NOTE,) if found.coarseness > lookup.COARSE else (),
+        name: value,
+    }
+    return fields if found.bound is None else fields | {"bound": found.bound.item()}
 
 
 def answer(law: Law, name: str, values: Numbers, settings: Settings) -> Fields:
@@ -75,13 +80,15 @@ def answer(law: Law, name: str, values: Numbers, settings: Settings) -> Fields:
     fields = _found(law, design, name, values, settings, tabled)
     if tabled and design.finite:
         fields["notes"] += lookup.remarks(law, settings)
-    return {"design": design, **fields}
+    fields["design"] = design
+    return fields
 
 
 def _found(
     law: Law, design: Design, name: str, values: Numbers, settings: Settings, tabled: bool
 ) -> Fields:
-    point, shape = {**law.coordinates(), name: values}, law.shape(values)
+    point = {**law.coordinates(), name: values}
+    shape = common_shape(point.values())
     single = lookup.one(law, design, point, settings) if tabled and not shape else None
     if single and not lookup.is_redone(single, settings, 1):
         return _single(single, values, name)

@@ -74,6 +74,8 @@ def not_quoted(name: str, value: object) -> None:
 
 
 def _floats(name: str, value: Any) -> Numbers:
+    if type(value) is int and abs(value) < 2**63:
+        return float(value)
     try:
         array = np.asarray(value)
         if array.dtype.kind in "iuf" and array.size:

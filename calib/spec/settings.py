@@ -44,6 +44,11 @@ class Settings:
         return self.rtol or DEFAULT_RTOL
 
 
+_USUAL = Settings()
+_BY_SOURCE = {name: Settings(source=name) for name in ("auto", "table", "simulate", "exact")}
+"""All that most lookups need, made once."""
+
+
 def _paths_of_tables(tables: Any) -> tuple[str, ...]:
     listed = tables if isinstance(tables, list | tuple) else [tables]
     return tuple(checks.file_name("tables", path) for path in listed)
@@ -71,19 +76,24 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "dtype": lambda x: checks.choice("dtype", x, ("float32", "float64")),
     "steps": lambda x: checks.integer("steps", x, 4, MOST_STEPS, "Leave it out for the best grid."),
     "progress": _callback,
-    "source": lambda x: checks.choice("source", x, ("auto", "table", "simulate", "exact")),
+    "source": lambda x: checks.choice("source", x, _BY_SOURCE),
     "tables": _paths_of_tables,
 }
 
 
 def make_settings(options: Mapping[str, Any]) -> Settings:
     """Check the settings among `options`; other keywords are left to their owners."""
-    given = {k: _CHECKS[k](v) for k, v in options.items() if k in _CHECKS and v is not None}
+    given = {}
+    for name, check in _CHECKS.items():
+        if (value := options.get(name)) is not None and value is not getattr(_USUAL, name):
+            given[name] = check(value)
     if "rtol" in given and "paths" in given:
         raise CalibError(
             f"rtol = {given['rtol']:g} and paths = {given['paths']:,} both say when to stop. "
             "Give one of them."
         )
+    if given.keys() <= {"source"}:
+        return _BY_SOURCE[given.get("source", _USUAL.source)]
     return Settings(**given)
 
 

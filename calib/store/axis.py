@@ -6,6 +6,7 @@ from collections.abc import Callable
 from types import ModuleType
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from calib.spec.arrays import Float, Numbers
 from calib.spec.odds import log_odds
@@ -58,6 +59,14 @@ def bernstein(t: Numbers) -> tuple[Numbers, ...]:
     """
     s = 1 - t
     return s * s * s, 3 * s * s * t, 3 * s * t * t, t * t * t
+
+
+def _of_neighbours(
+    weights: Float[np.ndarray, "first neighbour"], values: Float[np.ndarray, "node rest"]
+) -> Float[np.ndarray, "first rest"]:
+    """Weighted sums of consecutive nodes. A matrix product would wait for the BLAS's threads."""
+    runs = sliding_window_view(values, weights.shape[1], axis=0)
+    return np.einsum("fn,frn->fr", weights.astype(values.dtype), runs)
 
 
 class Axis:
@@ -115,21 +124,23 @@ class Axis:
         count = len(self.nodes)
         if count == 1:
             return np.zeros_like(values)
-        size, rows = min(count, 5), np.arange(count - 1)[:, None]
+        size, intervals = min(count, 5), np.arange(count - 1)
         own = np.abs(0.5 - self._local(self.stencils))
         reach = np.sort(own)[:, : size - 1].prod(axis=1)
+        x = sliding_window_view(self.x, size)
+        weights = 1 / (x[:, :, None] - x[:, None, :] + np.eye(size)).prod(axis=2)
+        largest = np.abs(weights).max(axis=1)
+        weights /= largest[:, None]
+        seen = _of_neighbours(weights, values) ** 2
+        if count >= 5:
+            seen -= _of_neighbours((_NOISE_MARGIN * weights) ** 2, variance)
         found = np.zeros((count - 1, values.shape[1]), values.dtype)
         for shift in (2, 1):
-            nodes = np.clip(rows - shift, 0, count - size) + np.arange(size)
-            local = self._local(nodes)
-            difference = np.zeros((count - 1, count), values.dtype)
-            gaps = local[:, :, None] - local[:, None, :] + np.eye(size)
-            difference[rows, nodes] = reach[:, None] / gaps.prod(axis=2)
-            seen = difference @ values
-            seen *= seen
-            if count >= 5:
-                seen -= (_NOISE_MARGIN * difference) ** 2 @ variance
-            np.maximum(found, seen, out=found)
+            first = np.clip(intervals - shift, 0, count - size)
+            factor = reach * largest[first] * self.widths ** (size - 1)
+            term = seen[first]
+            term *= np.square(factor, dtype=values.dtype)[:, None]
+            np.maximum(found, term, out=found)
         np.sqrt(found, out=found)
         if count >= 5:
             found *= _CAUTION

@@ -12,6 +12,7 @@ Step 1 is written twice, since slices are fastest for one point and gathers for 
 """
 
 from collections.abc import Callable
+from operator import getitem
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -40,6 +41,7 @@ class Curves:
     def __init__(self, smooth: list[Axis], alpha: Axis, kappa: Axis, logs: Logs) -> None:
         self._smooth, self._alpha, self._kappa, self._logs = smooth, alpha, kappa, logs
         self._lifts, self._mend = Lifts(smooth, kappa, logs), gentler_mending(smooth, logs)
+        self._slices = [axis.slices for axis in smooth]
         count = len(kappa.nodes)
         self._row = row = count if count <= _WHOLE_ROW else _ROW
         self._rows = sliding_window_view(logs.ravel(), row).view(f"V{row * logs.itemsize}")[:, 0]
@@ -50,33 +52,36 @@ class Curves:
         inner = count + np.arange(2 * len(firsts)).reshape(-1, 2)
         self._columns = np.hstack([self._firsts[:, None] + np.arange(row), inner])
         weights = kappa.spread(kappa.controls[:, 1:3]).mT
-        self._to_inner = np.take_along_axis(weights, self._columns[:, :row, None], axis=1)
-        """[interval, node of its row, 2]: from the row to the inner controls of the cubic in κ."""
+        to_inner = np.take_along_axis(weights, self._columns[:, :row, None], axis=1)
+        self._to_columns = np.dstack([np.tile(np.eye(row), (len(firsts), 1, 1)), to_inner])
+        """[interval, node of its row, column]: the row, and the inner controls of its cubic."""
 
     def through(self, smooth: list[Place], interval: Numbers, start: Place) -> Curve:
         """The curve over an interval of α, at these places on the smooth axes and on κ."""
-        of = self._of_many if isinstance(interval, np.ndarray) else self._of_one
-        return of(smooth, interval, *start)
+        j, u = start
+        if isinstance(interval, np.ndarray):
+            return self._of_many(smooth, interval, j, u)
+        return self._of_one(smooth, interval, j, u)
 
     def _of_one(self, smooth: list[Place], i: int, j: int, u: float) -> Curve:
         alpha, first, cell = self._alpha, self._firsts.item(j), tuple([k for k, _ in smooth])
-        stencils = [axis.slices[k] for axis, k in zip(self._smooth, cell, strict=True)]
+        stencils = map(getitem, self._slices, cell)
         block = self._logs[*stencils, alpha.slices[i], first : first + self._row]
-        for axis, (k, t) in zip(self._smooth, smooth, strict=True):
-            block = np.dot(bernstein(t), axis.controls[k]).dot(block.reshape(axis.order, -1))
-        block = block.reshape(alpha.order, -1)
-        block = np.concatenate([block, block.dot(self._to_inner[j])], axis=1)
+        for n, (k, t) in enumerate(smooth):
+            weights = self._smooth[n].controls[k].T.dot(bernstein(t))
+            block = weights.dot(block.reshape(len(weights), -1))
+        block = block.reshape(alpha.order, -1).dot(self._to_columns[j])
         left, right, nearest = self._ends(j - first, u)
         lifted = 0.0
         if self._lifts.are_needed(cell):
-            lifts = self._lifts.at(
-                cell, [t for _, t in smooth], alpha.stencils[i], self._columns[j]
-            )
+            fractions = [t for _, t in smooth]
+            lifts = self._lifts.at(cell, fractions, alpha.stencils[i], self._columns[j])
             block, lifted = block + lifts, lifts[:, nearest].max().item()
-        controls = _rising(alpha.controls[i].dot(block))
+        controls = alpha.controls[i].dot(block)
+        _make_rising(controls)
 
         def curve(t: float) -> tuple[float, float]:
-            row = np.dot(bernstein(t), controls)
+            row = controls.T.dot(bernstein(t))
             raw = row.item(nearest)
             self._mend(row[:-2])
             log = _between(row.item(left), row.item(-2), row.item(-1), row.item(right), u)
@@ -116,7 +121,7 @@ class Curves:
             lifts = self._lifts.at(cell, fractions, alpha.stencils[i[own]], self._columns[j[own]])
             controls[..., own] += (to_controls[own] @ lifts).transpose(1, 2, 0)
             lifted[own] = lifts[np.arange(len(own)), :, nearest[own]].max(axis=1)
-        _rising(controls)
+        _make_rising(controls.reshape(4, -1))
 
         def curve(t: Numbers) -> tuple[np.ndarray, np.ndarray]:
             weights = np.array(bernstein(t))
@@ -133,18 +138,18 @@ class Curves:
         return left, left + (self._row > 1), left + (u > 0.5)
 
 
-def _rising(controls: Float[np.ndarray, "4 ..."]) -> np.ndarray:
+def _make_rising(controls: Float[np.ndarray, "4 cubic"]) -> None:
     """Bound the inner controls of cubics in α, in place."""
-    ends, inner = controls[::3].reshape(2, -1), controls[1:3].reshape(2, -1)
-    bounds = _FROM_ENDS @ ends
+    inner, bounds = controls[1:3], _FROM_ENDS.dot(controls[::3])
     np.maximum(inner, bounds[:2], out=inner)
     np.minimum(inner, bounds[2:], out=inner)
-    return controls
 
 
 def _between(start: Numbers, first: Numbers, second: Numbers, end: Numbers, t: Numbers) -> Numbers:
     """A cubic at fraction t. With its inner controls held between its ends, it rises."""
-    larger, smaller = (max, min) if isinstance(start, float) else (np.maximum, np.minimum)
-    first, second = smaller(larger(first, start), end), smaller(larger(second, start), end)
+    if not isinstance(start, float):
+        first, second = (np.minimum(np.maximum(inner, start), end) for inner in (first, second))
+    elif not (start <= first <= end and start <= second <= end):
+        first, second = min(max(first, start), end), min(max(second, start), end)
     on_start, on_first, on_second, on_end = bernstein(t)
     return on_start * start + on_first * first + on_second * second + on_end * end

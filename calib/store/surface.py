@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Mapping
+from operator import getitem
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,8 @@ from calib.spec.tails import Tail
 from calib.store.axis import Axis, Place
 from calib.store.curves import Curves
 
-_CHUNK = 512
+_CHUNK, _FEW = 512, 8
+"""Points in one array. Up to a few are found faster one by one."""
 _AT_THE_END = 1e-9
 _SOLVED = 1e-11
 SLACK = 1e-12
@@ -97,37 +99,38 @@ class Surface:
         """Whether each element of the point lies within the axes that it names."""
         inside = True
         for name, (low, high) in self._ranges.items():
-            if name in point:
-                inside = inside & (point[name] >= low) & (point[name] <= high)
+            if (value := point.get(name)) is not None:
+                inside = inside & (value >= low) & (value <= high)
         return inside
 
     def _found(self, places: list[Place], log: Numbers, lift: Numbers) -> Found:
         cell, nearest = tuple([i for i, _ in places]), tuple([i + (t > 0.5) for i, t in places])
-        if isinstance(log, float):
-            value, noise = math.exp(self._sign * log), self._noise.item(nearest)
-            errors = [along.item(cell) for along in self._errors]
-        else:
-            value, noise = np.exp(self._sign * log), self._noise[nearest]
-            errors = [along[cell] for along in self._errors]
-        variance = lift**2
-        for error, (_, t) in zip(errors, places, strict=True):
-            variance += (4 * t * (1 - t) * error) ** 2
+        exp, read = (math.exp, np.ndarray.item) if isinstance(log, float) else (np.exp, getitem)
+        value, noise, variance = exp(self._sign * log), read(self._noise, nearest), lift * lift
+        for n, (_, t) in enumerate(places):
+            added = 4 * t * (1 - t) * read(self._errors[n], cell)
+            variance += added * added
         error = (noise**2 + variance) ** 0.5
-        return Found(value, value * error, self._paths[nearest], variance**0.5, error)
+        return Found(value, value * error, read(self._paths, nearest), variance**0.5, error)
 
     def _in_chunks(self, find: Callable[[Point], Found], point: Point) -> Found:
         point = self._to_axes(point) if self._to_axes else point
         if isinstance(point["kappa"], float):
             return find(point)
-        cuts = (slice(k, k + _CHUNK) for k in range(0, len(point["kappa"]), _CHUNK))
-        parts = [find({name: values[cut] for name, values in point.items()}) for cut in cuts]
+        count = len(point["kappa"])
+        if count <= _FEW:
+            parts = [find({name: x.item(k) for name, x in point.items()}) for k in range(count)]
+        else:
+            cuts = (slice(k, k + _CHUNK) for k in range(0, count, _CHUNK))
+            parts = [find({name: x[cut] for name, x in point.items()}) for cut in cuts]
         columns = zip(*parts, strict=True)
-        return Found._make(None if c[0] is None else np.concatenate(c) for c in columns)
+        return Found._make(None if c[0] is None else np.concatenate(c, axis=None) for c in columns)
 
     def _limit(self, point: Point) -> Found:
         places = [axis.locate(point[axis.name]) for axis in self._axes]
-        *smooth, (interval, t), start = places
-        return self._found(places, *self._curves.through(smooth, interval, start)(t))
+        (interval, t), start = places[-2:]
+        log, lift = self._curves.through(places[:-2], interval, start)(t)
+        return self._found(places, log, lift)
 
     def limit(self, point: Point) -> Found:
         """The limit at a covered point: all floats, or all flat arrays of one length."""

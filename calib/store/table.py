@@ -1,8 +1,11 @@
 """An open table: what it covers, and the surface or the curve that answers a law."""
 
+import itertools
 import json
 import os
+from collections import defaultdict
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -61,8 +64,19 @@ class Table:
         self.seed: int = self._file.about["seed"]
         self.versions: dict[str, str] = json.loads(self._file.about["versions"])
 
+    @cached_property
+    def _kinds(self) -> dict[tuple[str, ...], list[tuple[str, Layout]]]:
+        """The groups of limit laws, by process, tail, kernel and detrending."""
+        found = defaultdict(list)
+        for group, layout in layouts(self).items():
+            if isinstance(layout, Layout):
+                for labels in itertools.product(*layout.labels.values()):
+                    found[layout.process, layout.tail, *labels].append((group, layout))
+        return dict(found)
+
     def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_surfaces": {}, "_curves": {}}
+        made = "_surfaces", "_curves", "_kinds"
+        return {name: value for name, value in vars(self).items() if name not in made}
 
     def __setstate__(self, state: dict[str, object]) -> None:
         # Surfaces are made again on first use, so that a pickle outlives changes to them.
@@ -152,21 +166,16 @@ def curve(
 
 def surfaces_for(table: Table, design: Design) -> Iterator[tuple[Surface, float]]:
     """The surfaces of this limit law's kind, each with the factor that its limits need."""
-    for group, layout in layouts(table).items():
-        if (layout.process, layout.tail) != (design.process, design.tail):
-            continue
-        if not isinstance(layout, Layout):
-            continue
+    kernel, detrend = str(design.kernel), design.detrend
+    for group, layout in table._kinds.get((design.process, design.tail, kernel, detrend), ()):
         # Without a drift, the variance ratio merely scales the process.
         factor = (design.variance_ratio or 1) / layout.variance_ratio
         if (
-            design.kernel in layout.axes["kernel"]
-            and design.detrend in layout.axes["detrend"]
-            and layout.drift_slope == (design.drift_slope or 0)
+            layout.drift_slope == (design.drift_slope or 0)
             and ("theta" in layout.axes) == (design.theta is not None)
             and (factor == 1 or not layout.drift_slope)
         ):
-            yield surface(table, group, layout, str(design.kernel), design.detrend), factor
+            yield surface(table, group, layout, kernel, detrend), factor
 
 
 def holds(layout: StatisticLayout, law: StatisticLaw) -> bool:

@@ -78,17 +78,20 @@ def test_a_lookup_that_leaves_a_step_out_is_not_monotone(monkeypatch, left_out):
     assert min(least_step(surface, axes, at, Tail.LOWER) for surface, axes, _, at in tables) < -1e-3
 
 
-@given(SEEDS, TAILS, SIZES, NOISES)
-def test_in_any_table_arrays_equal_scalars_and_pvalue_inverts_limit(seed, tail, sizes, noise):
+@given(SEEDS, TAILS, SIZES, NOISES, st.sampled_from([2, 20]))
+def test_in_any_table_arrays_equal_scalars_and_pvalue_inverts_limit(seed, tail, sizes, noise, n):
+    """Short arrays and long ones take different ways."""
     surface, _, _, point = noisy_surface(seed, tail, sizes, noise)
-    twice = {name: np.full(2, value) for name, value in point.items()}
-    one, many = surface.limit(point), surface.limit(twice)
+    copies = {name: np.full(n, value) for name, value in point.items()}
+    one, many = surface.limit(point), surface.limit(copies)
     assert (many.value[1], many.stderr[1]) == pytest.approx((one.value, one.stderr), rel=1e-9)
     if surface.is_invertible:
-        alpha = surface.pvalue(point | {"statistic": one.value}).value
-        levels = np.array([alpha, surface.pvalue(twice | {"statistic": many.value}).value[1]])
+        levels = surface.pvalue(copies | {"statistic": many.value}).value
+        levels[0] = surface.pvalue(point | {"statistic": one.value}).value
         # Nodes that were out of order become a flat stretch, on which any α is an inverse.
-        assert surface.limit(twice | {"alpha": levels}).value == pytest.approx(many.value, rel=1e-9)
+        assert surface.limit(copies | {"alpha": levels}).value == pytest.approx(
+            many.value, rel=1e-9
+        )
         assert noise or levels == pytest.approx(point["alpha"], rel=1e-4)
 
 

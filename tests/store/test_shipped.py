@@ -117,12 +117,13 @@ def test_a_law_that_is_nearly_an_atom_rises_strictly_with_alpha():
 def test_pvalue_inverts_limit_and_arrays_equal_scalars(kind, zeta, kappa, alpha):
     kind = {**kind, "source": "table"}
     one = calib.limit(**kind, zeta=zeta, kappa=kappa, alpha=alpha)
-    many = calib.limit(**kind, zeta=[zeta, 3], kappa=kappa, alpha=alpha)
+    zetas = [zeta, *range(3, 14)]
+    many = calib.limit(**kind, zeta=zetas, kappa=kappa, alpha=alpha)
     assert (many.value[0], many.stderr[0]) == pytest.approx((one.value, one.stderr), rel=1e-9)
     back = calib.pvalue(statistic=one.value, zeta=zeta, kappa=kappa, **kind)
     assert (back.value, back.bound, back.source) == (pytest.approx(alpha, rel=1e-6), None, "table")
-    both = calib.pvalue(statistic=many.value, zeta=[zeta, 3], kappa=kappa, **kind)
-    assert both.value == pytest.approx([alpha, alpha], rel=1e-6)
+    every = calib.pvalue(statistic=many.value, zeta=zetas, kappa=kappa, **kind)
+    assert every.value == pytest.approx(alpha, rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -142,7 +143,7 @@ def test_a_pvalue_past_the_table_is_a_bound(process, statistic, value, bound):
 def test_the_error_is_honest_where_kappa_is_kept_monotone():
     """Here the cubic in ζ overshoots at a middling κ, before a flat stretch."""
     design = {"process": "u1", "detrend": "mean", "zeta": 3.1, "kappa": 1}
-    one, many = (calib.limit(**design, alpha=alpha) for alpha in (0.9983, [0.9983]))
+    one, many = (calib.limit(**design, alpha=alpha) for alpha in (0.9983, [0.9983] * 20))
     fresh = calib.limit(**design, alpha=0.9983, paths=2**17)
     assert distance(one, fresh) < 3 < distance(calib.limit(**design, alpha=0.995), fresh)
     assert many.stderr[0] == pytest.approx(one.stderr)
