@@ -13,8 +13,8 @@ import numpy as np
 
 from calib.building import cluster, units
 from calib.building.connection import check_scheduler
+from calib.building.own import Statistics
 from calib.building.recipe import Recipe, read_recipe
-from calib.building.supplied import Statistics
 from calib.building.units import Placement, Unit
 from calib.building.workspace import Workspace
 from calib.errors import CalibError

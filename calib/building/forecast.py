@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from calib.building import units
+from calib.building.own import Statistics
 from calib.building.recipe import read_recipe
-from calib.building.supplied import Statistics
 from calib.building.units import Unit
 from calib.planning import budget
 from calib.planning.plan import make_plan

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from calib.building import grids
 from calib.building.grids import Entry, LimitGrid, StatisticGrid
-from calib.building.supplied import Statistics, Supplied
+from calib.building.own import OwnStatistics, Statistics
 from calib.errors import CalibError, concerning
 from calib.processes import MONITORED
 from calib.spec import checks
@@ -30,12 +30,12 @@ class Recipe:
     grids: list[LimitGrid | StatisticGrid]
 
 
-def _grids(entry: Entry, top: Entry, supplied: Supplied) -> Iterator[LimitGrid | StatisticGrid]:
+def _grids(entry: Entry, top: Entry, own: OwnStatistics) -> Iterator[LimitGrid | StatisticGrid]:
     checks.keywords(entry, grids.KEYS | _SHARED_KEYS, "a grid")
     if entry.keys() & {"paths", "rtol"}:
         top = {key: value for key, value in top.items() if key not in _ACCURACY}
     named = grids.listed("process", entry["process"]) if "process" in entry else []
-    processes = [*map(supplied.process, named)] or [*supplied.every()]
+    processes = [*map(own.process, named)] or [*own.every()]
     grids.distinct("process", [p if isinstance(p, str) else p.name for p in processes])
     for process in processes:
         if isinstance(process, str) and process in MONITORED:
@@ -63,7 +63,7 @@ def _read(path: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _parse(text: str, supplied: Supplied) -> Recipe:
+def _parse(text: str, own: OwnStatistics) -> Recipe:
     try:
         top = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -77,8 +77,8 @@ def _parse(text: str, supplied: Supplied) -> Recipe:
     found: list[LimitGrid | StatisticGrid] = []
     for number, entry in enumerate(entries, 1):
         with concerning(f"grid {number}"):
-            found += _grids(entry, top, supplied)
-    supplied.check_all_used()
+            found += _grids(entry, top, own)
+    own.check_all_used()
     shapes = [max(g.layout.shape, g.layout.simulated_shape, key=math.prod) for g in found]
     values = sum(math.prod(shape) for shape in shapes)
     designs = sum(math.prod(shape[:-1]) for shape in shapes)
@@ -95,6 +95,6 @@ def read_recipe(
 ) -> Recipe:
     """The checked recipe in a file. `output` completes the command that a refusal may suggest."""
     name = checks.file_name("recipe", path)
-    supplied = Supplied(statistics, ["calib", "table", "build", name, "-o", output])
+    own = OwnStatistics(statistics, ["calib", "table", "build", name, "-o", output])
     with concerning(f"Recipe {name}"):
-        return _parse(_read(name), supplied)
+        return _parse(_read(name), own)

@@ -8,7 +8,7 @@ from typing import BinaryIO
 import click
 
 from calib import api
-from calib.building.supplied import Supplied
+from calib.building.own import OwnStatistics
 from calib.commands import options, output
 from calib.commands.code import load_statistic
 from calib.errors import CalibError
@@ -45,12 +45,12 @@ def _parse(line: bytes | None) -> Fields:
     return {key: value for key, value in request.items() if value is not None}
 
 
-def _answer(request: Fields, supplied: Supplied) -> Fields:
+def _answer(request: Fields, own: OwnStatistics) -> Fields:
     name = checks.choice("command", request.pop("command", "limit"), ("limit", "pvalue"))
     for key in ("process", "statistic") if name == "pvalue" else ("process",):
         if key not in request:
             raise CalibError(f"{key} is missing. Add it to the request.")
-    request["process"] = supplied.find(request["process"]) or request["process"]
+    request["process"] = own.find(request["process"]) or request["process"]
     # A lag may be the name of a rule, so text is not wrong there as such.
     checks.not_quoted("lags", request.get("lags"))
     return (api.limit(**request) if name == "limit" else api.pvalue(**request)).to_dict()
@@ -78,7 +78,7 @@ def command(statistics: tuple[str, ...], _as_json: bool, **given: object) -> Non
       echo '{"process": "u1", "zeta": 5, "kappa": 0.3}' | calib batch
     """
     defaults = options.request(given)
-    supplied = Supplied({text: load_statistic(text) for text in dict.fromkeys(statistics)})
+    own = OwnStatistics({text: load_statistic(text) for text in dict.fromkeys(statistics)})
     for number, line in enumerate(_lines(sys.stdin.buffer), 1):
         if line is not None and not line.strip():
             continue
@@ -87,7 +87,7 @@ def command(statistics: tuple[str, ...], _as_json: bool, **given: object) -> Non
             request = _parse(line)
             if "id" in request:
                 tag["id"] = plain(request.pop("id"))
-            answer = _answer(defaults | request, supplied)
+            answer = _answer(defaults | request, own)
         except Exception as error:  # one request must never end the stream
             answer = {"error": str(error) or type(error).__name__, "line": number}
         output.print_json(tag | answer)

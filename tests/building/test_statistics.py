@@ -158,6 +158,7 @@ def with_callback(y):
         ("process = 'a b.py:f'", None, "build .*r.toml -o .*t.h5 --statistic 'a b.py:f'`"),
         ("process = 'a.py:peak'", {"b.py:peak": upper(abs)}, r"not among.*\(b.py:peak\)"),
         ("process = 'df'", [upper(abs)], "no grid has the statistic peak"),
+        ("process = 'df'", {"a.py:df": upper(abs)}, "no grid has the statistic peak"),
         ("process = ['peak', 'a.py:peak']", [upper(abs)], "lists 'peak' twice"),
         ("", [upper(abs), upper(max)], "another statistic of that name"),
         ("", [upper(abs, "DF")], "a built-in process of that name"),

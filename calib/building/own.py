@@ -24,7 +24,7 @@ def _is_called(statistic: Statistic, key: str, text: str) -> bool:
     return name in (own_name, statistic.name) and (file == own_file or not (file and own_file))
 
 
-class Supplied:
+class OwnStatistics:
     """Finds the process that a recipe means. `command` is how its build begins in the shell."""
 
     def __init__(self, given: Statistics, command: Sequence[str] = ()) -> None:
@@ -67,8 +67,8 @@ class Supplied:
         return list(self._keys)
 
     def find(self, text: object) -> Statistic | None:
-        """The given statistic that is called so, if there is one."""
-        if not isinstance(text, str):
+        """The given statistic that is called so, if any. A built-in name means the built-in."""
+        if not isinstance(text, str) or text.strip().lower() in PROCESSES:
             return None
         found = [one for one, key in self._keys.items() if _is_called(one, key, text)]
         if len(found) > 1:
