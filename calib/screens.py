@@ -120,7 +120,7 @@ def judge_all(members: list[Member], detect: str, adjust: str, options: Options)
         rows[n] = _row(members[n].name, roll.candidates[n], evidence, own, alpha)
     ordered, level = [rows[number] for number in range(len(members))], level_for(pvalues)
     notes = _gathered(ordered)
-    if settings.paths and (unsure := int(evidence.is_open(level)[judged].sum())):
+    if settings.paths and (unsure := int(np.logical_and(*evidence.doubts(level_for)).sum())):
         notes += (
             f"With paths = {settings.paths:,} at most, {unsure} of the verdicts are not settled. "
             "Raise paths, or leave it out.",

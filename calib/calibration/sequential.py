@@ -31,12 +31,14 @@ UNIT = 128
 _UNITS_ON_CPU, _UNITS_ON_GPU = 8, 256
 """The units of one batch. Every batch has as many, so that one program serves them all."""
 _ENOUGH = 10
-"""So many paths beyond a series give its p-value to a third, which will do far from the level."""
+"""So many paths beyond a series give its p-value to a third, which will do where paths are dear."""
+_CHEAP = 1024
 _ERRORS = 2
 _USUAL_PATHS = 2 * UNIT
 
 Chosen = Int[np.ndarray, " chosen"]
 BySeries = Float[np.ndarray, " series"]
+Flags = Bool[np.ndarray, " series"]
 
 
 class Evidence:
@@ -46,6 +48,8 @@ class Evidence:
         self.paths, self.reached = np.zeros((2, count), int)
         """A series that has no paths has not been judged."""
         self.share, self.score = np.ones((2, count))
+        self.least, self.most = np.ones((2, count))
+        """The ends of an interval for each p-value."""
         self.signal_at = np.zeros(count, int)
         """When each series passed the limit at the final level; or 0."""
 
@@ -58,16 +62,21 @@ class Evidence:
         with np.errstate(all="ignore"):
             return spend.pvalue_stderr(self.pvalue, self.reached, self.score, self.paths)
 
-    def is_above(self, level: float) -> Bool[np.ndarray, " series"]:
-        """Whether each p-value is known well enough, and is clearly above this level."""
-        least = self.reached - _ERRORS * np.sqrt(self.reached)
-        return (self.reached >= _ENOUGH) & (least >= level * self.share * (self.paths + 1))
+    @property
+    def is_rough(self) -> Flags:
+        """Whether each p-value is worth a few more paths, wherever the level lies."""
+        return (self.reached < _ENOUGH // 2) & (self.paths < _CHEAP)
 
-    def is_open(self, level: float) -> Bool[np.ndarray, " series"]:
-        """Whether more paths could move each p-value across this level."""
-        most = self.reached + 1 + _ERRORS * np.sqrt(self.reached + 1)
-        is_below = most <= level * self.share * (self.paths + 1)
-        return ~(is_below | self.is_above(level) | (self.reached >= IN_TAIL))
+    def doubts(self, level_for: Callable[[BySeries], float]) -> tuple[Flags, Flags]:
+        """Whether each series may yet signal, and whether it may yet fail to.
+
+        The level depends on all the p-values, and may rise as far as their intervals allow.
+        """
+        is_known = (self.reached >= IN_TAIL) | ((self.reached >= _ENOUGH) & (self.paths >= _CHEAP))
+        least, most = (np.where(is_known, self.pvalue, end) for end in (self.least, self.most))
+        highest, lowest = (level_for(p[self.paths > 0]) for p in (least, self.pvalue))
+        is_open = ~is_known & (self.paths > 0)
+        return is_open & (least <= highest), is_open & (most > lowest)
 
 
 class Cohort:
@@ -113,8 +122,13 @@ class Cohort:
         for place, series in enumerate(units):
             self._sums[:, self._watched, series] += parts[:, self._watched, place]
 
-    def _pvalues(self, evidence: Evidence) -> ByTime:
+    def _pvalues(self, evidence: Evidence, errors: float = 0) -> ByTime:
+        """At each time, if the counts were so many standard errors higher."""
         reached = self._sums[0, self._watched]
+        if errors < 0:
+            reached = (np.sqrt(reached) + errors / 2).clip(0) ** 2 - 1
+        else:
+            reached = reached + errors * np.sqrt(reached + 1)
         return spend.pvalues(self._shares[:, None], reached, evidence.paths[self.numbers])
 
     def report(self, evidence: Evidence) -> None:
@@ -127,6 +141,8 @@ class Cohort:
         own, centre, scale = (x[self._watched] for x in (self._own, self._centre, self._scale))
         evidence.reached[self.numbers] = reached[self._watched][time, np.arange(len(time))]
         evidence.share[self.numbers] = self._shares[time]
+        evidence.least[self.numbers] = self._pvalues(evidence, -_ERRORS).min(axis=0)
+        evidence.most[self.numbers] = self._pvalues(evidence, _ERRORS).min(axis=0)
         with np.errstate(all="ignore"):
             evidence.score[self.numbers] = ((own - centre) / scale).max(axis=0)
             evidence.paths[self.numbers] *= spend.is_sound(own, centre, scale)
@@ -182,7 +198,7 @@ class Rounds:
         evidence.paths += more
         for cohort in dict.fromkeys(errand.cohort for errand in errands):
             cohort.report(evidence)
-            is_kept = (evidence.paths > 0) & ~evidence.is_above(self._alpha)
+            is_kept = (evidence.paths > 0) & ((evidence.least <= self._alpha) | evidence.is_rough)
             cohort.keep(np.flatnonzero(is_kept[cohort.numbers]))
 
     def run(self, cohorts: Iterable[Cohort], level_for: Callable[[BySeries], float]) -> Evidence:
@@ -197,9 +213,8 @@ class Rounds:
             self._round([cohort], UNIT * np.isin(np.arange(len(evidence.paths)), cohort.numbers))
         most = UNIT * math.ceil((self._settings.paths or 2**62) / UNIT)
         while (is_judged := evidence.paths > 0).any():
-            # A series that no path has reached counts as a signal, until one does.
-            hoped = evidence.reached / (evidence.share * (evidence.paths + 1))
-            is_open = is_judged & evidence.is_open(level_for(hoped[is_judged]))
+            may_signal, may_not = evidence.doubts(level_for)
+            is_open = may_not & (may_signal | evidence.is_rough)
             more = is_open * np.minimum(evidence.paths, most - evidence.paths)
             if not more.any():
                 level = level_for(evidence.pvalue[is_judged])
