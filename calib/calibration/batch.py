@@ -84,10 +84,14 @@ class Batch:
         self._unfinished: Inputs | None = None
         """The rows of a block that is not yet full. It is run again when more of it is known."""
 
-    def _run(self, program: Wrapped, *arguments: object, **static: object) -> Any:
+    def _run(
+        self, program: Wrapped, *arguments: object, **static: object
+    ) -> tuple[Any, np.ndarray]:
+        """A program's two results: what stays on the device, and what comes back."""
         with own_settings(), devices.watching_memory():
-            found = compiled(program, self._device, *arguments, loops=True, **static)(*arguments)
-            return jax.block_until_ready(found)
+            run = compiled(program, self._device, *arguments, loops=True, **static)
+            kept, found = run(*arguments)
+            return kept, np.asarray(found)
 
     def refit(self, errors: Errors, weights: Columns) -> None:
         """Fit to each path what was fitted to its series. This comes before `advance`."""
@@ -115,8 +119,7 @@ class Batch:
         so_far, standings = self._run(programs.watch, *arguments, tail=self._rule.tail)
         if count % size == 0:
             self._so_far, self._done = so_far, self._done + count
-        with own_settings():
-            by_part = np.asarray(standings).swapaxes(0, 1)
+        by_part = standings.swapaxes(0, 1)
         return by_part.reshape(len(by_part), _LEG, -1)[:, :count]
 
     def advance(
@@ -128,8 +131,8 @@ class Batch:
         whole = count if is_last else count - count % self._shape[1]
         cuts, found = sorted({*range(0, whole, _LEG), whole, count}), []
         for first, end in pairwise(cuts):
-            found.append(self._watch(rows.rows(first, end)))
+            found.append(self._watch(rows if end - first == count else rows.rows(first, end)))
             if progress:
                 progress(self._done)
-        self._unfinished = rows.rows(whole, count)
+        self._unfinished = rows.rows(whole, count) if whole < count else None
         return Standing(*np.concatenate(found, axis=1)[:, count - len(new.own) :])

@@ -18,7 +18,7 @@ from calib.calibration.autoregression import (
     burg,
     whitened,
 )
-from calib.calibration.regression import Columns, Panel, Terms, fitted, least_squares
+from calib.calibration.regression import Columns, Panel, Terms, fitted, least_squares, projected
 from calib.errors import CalibError
 from calib.laws.rule import Rule
 from calib.rules import evaluate
@@ -104,15 +104,14 @@ class Null:
             x, columns = steps(x), steps(columns[..., 1:])
 
         events, event = outliers.events(x)
-        clean = x
+        clean, (basis, triangle) = x, np.linalg.qr(columns)
         # An outlier moves the coefficients of a season or a regressor, so these need a second look.
         for _ in range(1 + bool(terms.adjusting)):
-            residuals = x - fitted(columns, least_squares(columns, clean))
-            clean = x - outliers.excess(residuals, event)
-        coefficients = least_squares(columns, clean)
+            clean = x - outliers.excess(x - projected(basis, clean), event)
+        coefficients = least_squares(basis, triangle, clean)
         sample = clean - fitted(columns, coefficients)
 
-        model = Autoregression.of(sample, np.linalg.qr(columns).Q, terms.period)
+        model = Autoregression.of(sample, basis, terms.period)
         past = backcast(sample, model.predictor)
         errors = whitened(np.hstack([past, sample]), model.predictor)
         is_exact = _is_exact(sample[:, is_walk:], model)

@@ -89,11 +89,15 @@ def orthonormaliser(columns: Columns) -> Float[np.ndarray, "#series column colum
     return np.linalg.inv(np.linalg.qr(columns, mode="r"))
 
 
-def least_squares(columns: Columns, y: Panel) -> Float[np.ndarray, "series column"]:
-    """The coefficients of columns that are not collinear."""
-    if not columns.shape[-1]:
-        return np.zeros((len(y), 0))
-    basis, triangle = np.linalg.qr(columns)
+def projected(basis: Columns, y: Panel) -> Panel:
+    """The fitted values of least squares on orthonormal columns."""
+    return fitted(basis, (y[:, None] @ basis)[:, 0])
+
+
+def least_squares(
+    basis: Columns, triangle: Float[np.ndarray, "#series column column"], y: Panel
+) -> Float[np.ndarray, "series column"]:
+    """The coefficients of columns that are not collinear, from their QR decomposition."""
     return np.linalg.solve(triangle, (y[:, None] @ basis).mT)[..., 0]
 
 
@@ -111,7 +115,8 @@ class Regression:
     @classmethod
     def of(cls, terms: Terms, y: Panel, regressors: Columns) -> "Regression":
         """The fit to these observations, which are those up to the start."""
-        coefficients = least_squares(terms.columns(regressors), y - y[:, :1])
+        basis, triangle = np.linalg.qr(terms.columns(regressors))
+        coefficients = least_squares(basis, triangle, y - y[:, :1])
         coefficients[:, 0] += y[:, 0]
         return cls(terms, coefficients)
 

@@ -27,8 +27,8 @@ ROUNDING = 8 * _EPSILON
 """Residuals below this share of the series' size are the rounding of its values."""
 _DIRECT = 128
 """Up to this many weights, or outputs, a plain convolution is faster than an FFT."""
-_SHORT, _LEAP = 256, 16
-"""Up to this many observations, a fit serves a sample so many times its own."""
+_SHORT, _LEAPS = 256, {1: 256, 2: 16}
+"""Up to this many observations, a mean and a line serve a sample so many times their own."""
 
 cumsum = partial(np.cumsum, axis=0)
 
@@ -39,7 +39,7 @@ def _filter(weights: np.ndarray, x: Values) -> Values:
 
 def _smooth(weights: np.ndarray, count: int, x: Values) -> Values:
     """The last `count` values of the causal convolution of x with the weights."""
-    padded = np.pad(x[:, 0], (count + len(weights) - 1 - len(x), 0))
+    padded = np.concatenate([np.zeros(count + len(weights) - 1 - len(x)), x[:, 0]])
     if min(len(weights), count) <= _DIRECT:
         return np.convolve(padded, weights, "valid")[:, None]
     # The FFT is fast at lengths of 4, 5 or 6 times a power of two.
@@ -121,7 +121,8 @@ def statistic(values: np.ndarray, rule: Rule, first: int = 1) -> np.ndarray:
     low = max(first - 1, refitted)
     while low < len(raw):
         # A running fit is renewed from the past alone, whenever a sample that is not short doubles.
-        high = min(max(2 * low, min(_SHORT, _LEAP * low)), len(raw)) if running else len(raw)
+        served = max(2 * low, min(_SHORT, _LEAPS[terms] * low)) if running else len(raw)
+        high = min(served, len(raw))
         i = counter[:high]
         y = centred(raw[:high], terms, low + 1 if running else high)
         fit = fits.running_fit(y, i, refitted, cumsum)
