@@ -51,6 +51,7 @@ alpha = [0.01, 0.9]
 
 [[grid]]
 process = "heads"
+finite = true
 horizon = 10
 alpha = [0.02, 0.1]
 """

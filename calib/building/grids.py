@@ -26,7 +26,8 @@ Ranges = Mapping[str, tuple[float, float]]
 Node = TypeVar("Node", str, int, float)
 
 _FIXED = ("tail", "variance_ratio", "drift_slope")
-KEYS = {"process", "kernel", "detrend", "horizon", "window", "scaled", *NUMBER_AXES, *_FIXED}
+_OF_STATISTICS = {"horizon", "window", "finite"}
+KEYS = {"process", "kernel", "detrend", "scaled", *_OF_STATISTICS, *NUMBER_AXES, *_FIXED}
 _MOST_SIMULATIONS = 5000
 """In one grid of a statistic. Each has a program of its own to compile."""
 _WIDEST_STEP, _FEWEST_STEPS = 0.4, 4
@@ -117,11 +118,11 @@ def _scaled(grid: LimitGrid, entry: object) -> LimitGrid:
 
 def of_limit_law(process: str, entry: Entry) -> LimitGrid:
     """The grid of a process that has a limit."""
-    for name in entry.keys() & {"horizon", "window"}:
+    for name in sorted(entry.keys() & _OF_STATISTICS):
         raise CalibError(
             f"{name} means nothing in a table of {process}, which holds its limit law by zeta and "
             f"kappa. Leave it out. Tables by horizon are for {', '.join(PUBLISHED)} and statistics "
-            "of your own."
+            f"of your own; `calib limit {process} --finite` simulates one horizon."
         )
     alpha, settings, level = _accuracy(entry)
     numeric = {name: _axis(name, entry[name]) for name in NUMBER_AXES[:-1] if name in entry}

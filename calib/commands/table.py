@@ -17,6 +17,8 @@ from calib.store import catalog, export, selection
 from calib.store.files import check_target, write_whole
 from calib.store.table import Table, open_table
 
+Names = tuple[str, ...]
+
 _SUFFIXES = {".json": "json", ".md": "markdown", ".tex": "latex"}
 _FILE = click.Path(path_type=Path)
 _force = options.switch("--force", "Replace the output if it exists.")
@@ -30,8 +32,14 @@ _statistics = click.option(
 )
 
 
-def _opened(names: tuple[str, ...]) -> list[Table]:
+def _opened(names: Names) -> list[Table]:
     return [open_table(path) for path in catalog.paths(names)]
+
+
+def _files_and_code(names: Names, statistics: Names) -> tuple[Names, Names]:
+    """The arguments that are data, and every FILE.py:NAME, in whatever order they came."""
+    code = tuple(dict.fromkeys((*filter(names_code, names), *statistics)))
+    return tuple(name for name in names if not names_code(name)), code
 
 
 @click.group("table")
@@ -48,8 +56,7 @@ def command() -> None:
 
 
 @command.command()
-@click.argument("recipe", type=_FILE)
-@click.argument("named", nargs=-1, metavar="[FILE.py:NAME]...")
+@click.argument("names", nargs=-1, metavar="RECIPE [FILE.py:NAME]...")
 @_statistics
 @click.option("-o", "--output", "path", type=_FILE, metavar="FILE", help="The table to write.")
 @_force
@@ -60,9 +67,8 @@ def command() -> None:
 @options.device
 @options.as_json
 def build(
-    recipe: Path,
-    named: tuple[str, ...],
-    statistics: tuple[str, ...],
+    names: Names,
+    statistics: Names,
     path: Path | None,
     force: bool,
     dry_run: bool,
@@ -84,13 +90,15 @@ def build(
     from calib.building.forecast import forecast
 
     check_scheduler(scheduler)
-    if names_code(str(recipe)):
+    recipes, code = _files_and_code(names, statistics)
+    if len(recipes) != 1:
         raise click.UsageError(
-            f"{recipe} is code. Give the recipe first: calib table build RECIPE.toml {recipe}"
+            f"Give one RECIPE{', not ' + ' and '.join(recipes) if recipes else ''}: a TOML file "
+            "that lists the axes, such as horizon and alpha. Name a statistic as FILE.py:NAME."
         )
     if path is None and not dry_run:
         raise click.UsageError("Name the table to write with -o FILE.")
-    own = {text: load_statistic(text) for text in dict.fromkeys((*named, *statistics))}
+    recipe, own = recipes[0], {text: load_statistic(text) for text in code}
     if path is None or dry_run:
         plan = forecast(recipe, device, own)
         if as_json:
@@ -126,7 +134,7 @@ def _describe(table: Table, as_json: bool) -> None:
 @_tables
 @options.switch("--recipe", "Print the recipe that made the table instead.")
 @options.as_json
-def show(names: tuple[str, ...], recipe: bool, as_json: bool) -> None:
+def show(names: Names, recipe: bool, as_json: bool) -> None:
     """List what tables cover.
 
     \b
@@ -162,7 +170,7 @@ def show(names: tuple[str, ...], recipe: bool, as_json: bool) -> None:
 @_force
 @options.plot
 def export_slice(
-    names: tuple[str, ...],
+    names: Names,
     chosen: str | None,
     path: Path | None,
     force: bool,
@@ -203,9 +211,9 @@ def export_slice(
 @options.device
 @options.as_json
 def verify(
-    names: tuple[str, ...],
+    names: Names,
     designs: int | None,
-    statistics: tuple[str, ...],
+    statistics: Names,
     as_json: bool,
     **given: object,
 ) -> None:
@@ -220,8 +228,8 @@ def verify(
       calib table verify u2 --designs 2
     """
     count = checks.integer("designs", 100 if designs is None else designs, 0, 100_000)
-    code = dict.fromkeys((*filter(names_code, names), *statistics))
-    tables = _opened(tuple(name for name in names if name not in code))
+    files, code = _files_and_code(names, statistics)
+    tables = _opened(files)
     sources, unchecked = verification.draws(tables, [*map(load_statistic, code)])
     with output.progress("verifying", log=True) as progress:
         settings = make_settings({**given, "progress": progress})

@@ -2,6 +2,8 @@
 
 import math
 
+_ROUNDING = 1e-9
+
 
 def decimals(stderr: float) -> int:
     """The decimal place of the error's first digit, or of its second if the first is a 1."""
@@ -13,6 +15,9 @@ def supported(value: float, stderr: float) -> tuple[str, str]:
     if not stderr > 0:
         return f"{value:.6g}", "0"
     place = decimals(stderr)
+    if stderr < _ROUNDING * max(abs(value), 1) and place > 6 and value == round(value, place - 6):
+        # An atom, such as a count, whose only error is rounding. Its digits would all be zeros.
+        return f"{value:.15g}", "0"
     first, second = (f"{round(x, place):.{max(place, 0)}f}" for x in (value, stderr))
     return first, second
 

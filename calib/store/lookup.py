@@ -15,7 +15,7 @@ from calib.store import catalog
 from calib.store.layout import Group
 from calib.store.levels import QuantileCurve
 from calib.store.surface import Found, Surface
-from calib.store.table import curves_for, layouts, surfaces_for
+from calib.store.table import Table, curves_for, layouts, surfaces_for
 
 COARSE = 0.02
 _MOST_REDONE = 100
@@ -111,6 +111,26 @@ def covered_ranges(law: Law, settings: Settings) -> list[str]:
     return [layout.coverage() for layout in every if _may_be_meant(layout, law)]
 
 
+def _why_unused(table: Table, layout: Group, law: StatisticLaw) -> str | None:
+    """Why a group that goes by this law's name does not answer, where that is not plain."""
+    if not _may_be_meant(layout, law) or layout.tail != law.tail:
+        return None
+    if law.statistic.name not in (layout.process, UNNAMED):
+        return None
+    if law.horizon not in layout.axes["horizon"]:
+        return (
+            f"The table {table.path} is not used: it lacks this design of {layout.process}, and "
+            "nothing is interpolated between horizons."
+        )
+    if not law.has_code:
+        return None
+    return (
+        f"The table {table.path} is not used: its {layout.process} is another function or has "
+        f"another null, or this JAX traces it otherwise than JAX {table.versions.get('jax')} did. "
+        "Build the table again."
+    )
+
+
 def remarks(law: Law, settings: Settings) -> tuple[str, ...]:
     """Why the tables of a statistic may give less than they seem to hold."""
     if not isinstance(law, StatisticLaw):
@@ -118,16 +138,5 @@ def remarks(law: Law, settings: Settings) -> tuple[str, ...]:
     tables = catalog.users(settings.tables)
     if curves := [curve for table in tables for curve in curves_for(table, law)]:
         return (_TIES_NOTE,) if any(curve.has_ties for curve in curves) else ()
-    namesakes = (
-        f"The table {table.path} is not used: its {layout.process} is another function or has "
-        f"another null, or this JAX traces it otherwise than JAX {table.versions.get('jax')} did. "
-        "Build the table again."
-        for table in tables
-        for layout in layouts(table).values()
-        if law.has_code
-        and _may_be_meant(layout, law)
-        and law.statistic.name in (layout.process, UNNAMED)
-        and layout.tail == law.tail
-        and law.horizon in layout.axes["horizon"]
-    )
-    return tuple(dict.fromkeys(namesakes))
+    reasons = (_why_unused(t, layout, law) for t in tables for layout in layouts(t).values())
+    return tuple(dict.fromkeys(filter(None, reasons)))

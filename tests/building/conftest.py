@@ -18,7 +18,7 @@ def own(tmp_path_factory):
     folder = tmp_path_factory.mktemp("own")
     for name, text in {"stats.py": CODE, "neighbour.py": NEIGHBOUR, "own.toml": OWN}.items():
         (folder / name).write_text(text)
-    Cli(folder).json(f"table build own.toml -o own.h5 {NAMED}")
+    Cli(folder).json(f"table build {NAMED} own.toml -o own.h5")
     return folder
 
 

@@ -67,6 +67,7 @@ def test_a_wrong_recipe_is_refused_by_its_key(recipe, old, new, words):
         ("process = 'sadf'; horizon = [20, 50]; window = 30", "window = 30.*3 to 19"),
         ("process = 'sadf'; horizon = 50; window = [9, 9]", "window lists 9 twice"),
         ("process = 'u1'; horizon = 50; zeta = 5; kappa = 0.3", "horizon means nothing.*of u1"),
+        ("process = 'u2'; finite = true; zeta = 5; kappa = 0.3", "limit u2 --finite"),
     ],
     ids=lambda text: text[:60],
 )
@@ -75,6 +76,12 @@ def test_a_wrong_grid_of_horizons_is_refused(recipe, grid, words):
     with pytest.raises(calib.CalibError, match=words):
         calib.build_table(recipe, recipe.with_suffix(".h5"))
     assert list(recipe.parent.iterdir()) == [recipe]
+
+
+@pytest.mark.parametrize(("names", "words"), [("a.py:f", "RECIPE:"), ("a b", "not a and b")])
+def test_a_build_takes_one_recipe(cli, names, words):
+    done = cli(f"table build {names} -o t.h5")
+    assert done.returncode == 2 and words in done.stderr
 
 
 def test_the_version_3_recipe_still_describes_its_table():

@@ -65,6 +65,10 @@ def test_a_law_with_ties_is_looked_up_only_at_its_levels(table, defined):
     assert abs(p.value - counted_in) < 4 * p.stderr < abs(p.value - left_out)
 
 
+def test_an_atom_is_exported_without_a_row_of_zeros(cli, table):
+    assert cli(f"table export {table} --process heads").stdout.endswith(",0.1,7,0\n")
+
+
 def test_a_table_goes_by_what_a_function_computes_and_not_by_its_name(table):
     shift = [1e6]
     same = upper(lambda y: y.max() - shift[0], "renamed")

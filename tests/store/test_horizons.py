@@ -83,6 +83,7 @@ def test_the_command_that_a_refusal_suggests_simulates_that_law(cli):
     (found,) = cli.json(refusal.partition("To simulate it: calib ")[2] + " --paths 4096")
     (automatic,) = cli.json(f"limit df --horizon 26 --tables {VERSION3} --rtol 0.1")
     assert (found["horizon"], found["statistic"], automatic["source"]) == (26, -1.5, "simulate")
+    assert ["between horizons" in note for note in automatic["notes"]] == [True]
 
 
 def test_a_single_miss_searches_the_tables_once(monkeypatch):
