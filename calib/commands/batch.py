@@ -50,6 +50,8 @@ def _answer(request: Fields, own: OwnStatistics) -> Fields:
     for key in ("process", "statistic") if name == "pvalue" else ("process",):
         if key not in request:
             raise CalibError(f"{key} is missing. Add it to the request.")
+    if name == "limit" and "statistic" in request:
+        raise CalibError('A limit has no statistic. For a p-value, add "command": "pvalue".')
     request["process"] = own.find(request["process"]) or request["process"]
     # A lag may be the name of a rule, so text is not wrong there as such.
     checks.not_quoted("lags", request.get("lags"))

@@ -44,6 +44,11 @@ def test_batch_names_the_quotes_around_a_number(cli):
     assert ["without quotes" in error for error in errors] == [True] * 6 + [False]
 
 
+def test_batch_names_the_command_that_a_statistic_needs(cli):
+    (answer,) = answers(cli, [{"process": "u2", "zeta": 5, "kappa": 0.3, "statistic": 2}])
+    assert '"command": "pvalue"' in answer["error"]
+
+
 def test_batch_names_a_code_page(cli):
     (cli.folder / "lines").write_bytes('{"id": "é"}'.encode("cp1252"))
     with (cli.folder / "lines").open("rb") as lines:
