@@ -24,6 +24,9 @@ class Arithmetic(Protocol):
     ) -> Kept:
         """`state = step(index, state)` for each index from `first` up to, but without, `end`."""
 
+    def when(self, is_so: Tensor, compute: Callable[[], Kept], otherwise: Kept) -> Kept:
+        """`compute()` if a condition holds, at no cost if it does not."""
+
     def row(self, array: Tensor, index: Count) -> Tensor:
         """`array[index]`, for an index that is not negative."""
 
@@ -45,6 +48,9 @@ class Host:
         for index in range(int(first), int(end)):
             state = step(index, state)
         return state
+
+    def when(self, is_so: Tensor, compute: Callable[[], Kept], otherwise: Kept) -> Kept:
+        return compute() if is_so else otherwise
 
     def row(self, array: Tensor, index: Count) -> Tensor:
         return array[index]

@@ -66,11 +66,14 @@ class BlockStatistic:
 
     numerator: Numerator
     denominator: Denominator
+    skipped: Int[Tensor, ""]
+    """The first blocks, whose values nobody wants, and which get 0."""
     terms: int = field(metadata={"static": True})
     is_ratio: bool = field(metadata={"static": True})
 
     @classmethod
-    def of(cls, rule: Rule, dtype: str) -> "BlockStatistic":
+    def of(cls, rule: Rule, dtype: str, first: int = 1) -> "BlockStatistic":
+        """For the values from the observation `first` on."""
         weights = np.trim_zeros(statistics.kernel_weights(rule), "b")
         size, terms = BLOCK * (1 + (len(weights) > _LONG_WINDOW)), fits.running_terms(rule.detrend)
         if terms:
@@ -83,7 +86,8 @@ class BlockStatistic:
         n = np.arange(1, padded_length(rule.horizon) + 1).clip(rule.start, rule.horizon)
         above = Numerator.of(weights, size, len(n), terms, dtype)
         below = Denominator.of(lags.lag_at(rule.lags or 1, n), size, terms)
-        return cls(Numerator(*typed(above)), Denominator(*typed(below)), terms, not rule.lags)
+        parts = Numerator(*typed(above)), Denominator(*typed(below))
+        return cls(*parts, np.array((first - 1) // size, np.int32), terms, not rule.lags)
 
     @property
     def size(self) -> int:
@@ -96,7 +100,7 @@ class BlockStatistic:
         slots, moments, _ = self.numerator.far.shape
         kept = slots * (self.size + (1 + self.terms) * (2 * moments + 1))
         count, _, seen = self.denominator.bartlett.shape
-        return 2 * kept + 3 * seen + (3 * count + 16) * self.size
+        return 2 * kept + 4 * seen + 6 * count + 20 * self.size
 
     def ordinals(self, ops: Arithmetic, block: Count) -> Int[Tensor, "row 1"]:
         """The numbers of a block's observations, from 1."""
@@ -120,7 +124,15 @@ class BlockStatistic:
         sums = memory.total + cumsum(y)
         moments = memory.moment + cumsum(i * y) if self.terms == 2 else memory.moment
         fit = fits.line(self.terms, i, sums, moments)
-        recent, above = self.numerator.step(ops, memory.recent, block, sums, fit)
-        lagged, below = self.denominator.step(ops, memory.lagged, block, y, fit, cumsum)
-        statistic = above / (i * below if self.is_ratio else below)
-        return Memory(sums[-1:], moments[-1:], recent, lagged), statistic
+        # The pivot is the block's first fit, so no row depends on a later one, even by rounding.
+        pivot = [c[:1] for c in fit]
+        recent = self.numerator.added(ops, memory.recent, block, sums, pivot)
+
+        def statistic() -> Values:
+            above = self.numerator.values(ops, recent, block, pivot, fit)
+            below = self.denominator.values(ops, memory.lagged, block, y, fit, cumsum)
+            return above / (i * below if self.is_ratio else below)
+
+        values = ops.when(block >= self.skipped, statistic, ops.xp.zeros_like(y))
+        lagged = self.denominator.added(ops, memory.lagged, block, y)
+        return Memory(sums[-1:], moments[-1:], recent, lagged), values

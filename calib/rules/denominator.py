@@ -12,26 +12,26 @@ from calib.spec.fits import Fit, Operation, Values
 from calib.spec.sizes import rung
 
 _SHORT = 8
-"""So few lags are weighted one by one; more, by a matrix."""
+"""So few ages are weighted one by one; more, by a matrix."""
 
 
 class Lagged(NamedTuple):
     """The latest observations, and for each lag the totals of Y with Y and with each trend."""
 
     latest: Float[Tensor, "row series"]
-    totals: list[Float[Tensor, "lag 1 series"]]
-    sums: Float[Tensor, "lag row series"]
-    """Room for a block's result at each lag."""
+    totals: list[Float[Tensor, "lag series"]]
 
 
 class Denominator(NamedTuple):
-    """Each lag m that the rule takes is summed from the first observation to its last use."""
+    """Every lag m that the rule takes has its totals, and only one in use is summed row by row."""
 
     bartlett: Float[Tensor, "lag row seen"]
+    by_age: Float[Tensor, "lag age"]
+    """Twice the weights, oldest first."""
+    loads: Float[Tensor, "block term lag seen"]
+    """From what a block sees to what it adds to the totals of Y with each trend."""
     in_use: Int[Tensor, "block row 1"]
     """Which of the lags each observation takes."""
-    taken: Int[Tensor, ""]
-    """How many of the lags are in use; the rest are padding."""
     trends: Float[Tensor, "block lag term 2 row 1"]
     """Each trend of a running fit, beside its Bartlett-weighted past."""
     gram: Float[Tensor, "block term term row 1"]
@@ -40,11 +40,13 @@ class Denominator(NamedTuple):
     @classmethod
     def of(cls, lag: Int[np.ndarray, " time"], size: int, terms: int) -> "Denominator":
         taken, in_use = np.unique(lag, return_inverse=True)
-        back, room = rung(taken[-1] - 1, 1, unit=_SHORT), rung(len(taken), 1, unit=4)
-        i, bartlett = np.arange(1.0, len(lag) + 1), np.zeros((room, size, back + size))
+        ages, room = rung(taken[-1], 1, unit=_SHORT), rung(len(taken), 1, unit=4)
+        if taken[-1] == 1:
+            ages = room = 1
+        i, bartlett = np.arange(1.0, len(lag) + 1), np.zeros((room, size, ages - 1 + size))
         trends, gram = np.zeros((room, terms, 2, len(i))), np.zeros((terms, terms, len(i)))
         for k, weights in enumerate(map(statistics.bartlett_weights, taken)):
-            bartlett[k] = toeplitz(weights, size, back, back + size)
+            bartlett[k] = toeplitz(weights, size, ages - 1, ages - 1 + size)
             for power in range(terms):
                 trends[k, power] = i**power, np.convolve(i**power, weights)[: len(i)]
             for p, q in np.ndindex(terms, terms):
@@ -54,43 +56,47 @@ class Denominator(NamedTuple):
         def by_block(table: np.ndarray) -> np.ndarray:
             return np.moveaxis(table.reshape(*table.shape[:-1], len(i) // size, size, 1), -3, 0)
 
-        return cls(
-            bartlett, by_block(in_use), np.array(len(taken)), by_block(trends), by_block(gram)
-        )
+        now, past = np.moveaxis(by_block(trends)[..., 0], 3, 0)
+        loads = now @ bartlett + past @ np.eye(size, ages - 1 + size, ages - 1)
+        tables = map(by_block, (in_use, trends, gram))
+        return cls(bartlett, 2 * bartlett[:, 0, :ages], loads.swapaxes(1, 2), *tables)
 
     def empty(self, ops: Arithmetic, series: int) -> Lagged:
-        count, size, seen = self.bartlett.shape
+        count, ages = self.by_age.shape
 
-        def zeros(*shape: int) -> Tensor:
-            return ops.xp.zeros((*shape, series), self.bartlett.dtype)
+        def zeros(rows: int) -> Tensor:
+            return ops.xp.zeros((rows, series), self.bartlett.dtype)
 
-        totals = [zeros(count, 1) for _ in range(self.gram.shape[1] + 1)]
-        return Lagged(zeros(seen - size), totals, zeros(count, size))
+        return Lagged(zeros(ages - 1), [zeros(count) for _ in range(self.gram.shape[1] + 1)])
 
-    def step(
-        self, ops: Arithmetic, lagged: Lagged, block: Count, y: Values, fit: Fit, cumsum: Operation
-    ) -> tuple[Lagged, Values]:
-        xp, size, back = ops.xp, len(y), len(lagged.latest)
-        seen = xp.concatenate([lagged.latest, y])
+    def added(self, ops: Arithmetic, lagged: Lagged, block: Count, y: Values) -> Lagged:
+        """What a block leaves."""
+        seen, ages = ops.xp.concatenate([lagged.latest, y]), self.by_age.shape[1]
+        products = sum(y[row] * seen[row : row + ages] for row in range(len(y)))
+        gains = [self.by_age @ products, *(load @ seen for load in ops.row(self.loads, block))]
+        totals = [total + gain for total, gain in zip(lagged.totals, gains, strict=True)]
+        return Lagged(seen[len(y) :], totals)
+
+    def values(
+        self, ops: Arithmetic, before: Lagged, block: Count, y: Values, fit: Fit, cumsum: Operation
+    ) -> Values:
+        """The denominator at each row of a block, from what the block before it left."""
+        seen, ages = ops.xp.concatenate([before.latest, y]), self.by_age.shape[1]
         in_use, gram, trends = (ops.row(x, block) for x in (self.in_use, self.gram, self.trends))
 
         def filtered(matrix: Float[Tensor, "row seen"]) -> Values:
-            if back > _SHORT:
+            if ages > _SHORT:
                 return matrix @ seen
-            return sum(matrix[0, k] * seen[k : k + size] for k in range(back + 1))
+            return sum(matrix[0, k] * seen[k : k + len(y)] for k in range(ages))
 
-        def with_lag(lag: Count, state: tuple[list[Tensor], Tensor]) -> tuple[list[Tensor], Tensor]:
-            totals, sums = state
+        def with_lag(lag: Count, below: Values) -> Values:
             own = y, filtered(ops.row(self.bartlett, lag))
-            square, *crosses = found = [
+            square, *crosses = (
                 ops.row(total, lag) + cumsum(statistics.lagged_product(own, other))
-                for total, other in zip(totals, [own, *ops.row(trends, lag)], strict=True)
-            ]
-            sums = ops.put(sums, lag, fits.expanded(square, crosses, gram, fit)[0])
-            return [ops.put(t, lag, x[-1:]) for t, x in zip(totals, found, strict=True)], sums
+                for total, other in zip(before.totals, [own, *ops.row(trends, lag)], strict=True)
+            )
+            return ops.xp.where(in_use == lag, fits.expanded(square, crosses, gram, fit)[0], below)
 
-        totals, sums = ops.loop(in_use[0, 0], self.taken, with_lag, (lagged.totals, lagged.sums))
-        below = sums[0]
-        for lag in range(1, len(sums)):
-            below = xp.where(in_use == lag, sums[lag], below)
-        return Lagged(seen[size:], totals, sums), below
+        if len(self.bartlett) == 1:
+            return with_lag(0, y)
+        return ops.loop(in_use[0, 0], in_use[-1, 0] + 1, with_lag, ops.xp.zeros_like(y))

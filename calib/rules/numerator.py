@@ -1,5 +1,6 @@
 """A_n for many series, a block of observations at a time: docs/method.md#finite-samples"""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -31,11 +32,11 @@ class Numerator(NamedTuple):
     the partial sums of the trends that a running fit takes off.
     """
 
-    near: Float[Tensor, "row+moment 3*row"]
-    """From those three blocks to A_n, and to the moments of the last."""
+    near: Float[Tensor, "row 3*row"]
+    """From those three blocks to A_n."""
     far: Float[Tensor, "phase moment slot*moment"]
     """From the moments in each slot to those of their part of A_n, by the block's own slot."""
-    spread: Float[Tensor, "row+moment moment"]
+    polynomials: Float[Tensor, "moment row"]
     oldest: Int[Tensor, ""]
     """How many blocks back the kernel sees."""
     basis: Float[Tensor, "block term 3*row 1"]
@@ -54,8 +55,7 @@ class Numerator(NamedTuple):
         between[1 : oldest - 1] = spread.T @ by_distance[1:-2] @ spread
         far = between[(np.arange(slots)[:, None] - np.arange(slots)) % slots].swapaxes(1, 2)
         distances = oldest, oldest - 1, 0
-        moments = np.pad(spread.T, ((0, 0), (2 * size, 0)))
-        near = np.vstack([np.hstack([by_distance[d] for d in distances]), moments])
+        near = np.hstack([by_distance[d] for d in distances])
 
         # Before the series both S_i and its fit are 0, as they are at i = 0.
         i = np.arange(1.0, length + 1).reshape(-1, size)
@@ -69,18 +69,15 @@ class Numerator(NamedTuple):
             )
         of_blocks = np.concatenate([0 * products[:1], products]) @ spread
         tables = (table[..., None] for table in (basis, gram, of_blocks))
-        far, spread = (
-            far.reshape(slots, len(moments), -1),
-            np.pad(spread, ((0, len(moments)), (0, 0))),
-        )
-        return cls(near, far, spread, np.array(oldest), *tables)
+        far = far.reshape(slots, spread.shape[1], -1)
+        return cls(near, far, spread.T, np.array(oldest), *tables)
 
     @property
     def size(self) -> int:
         return self.near.shape[1] // 3
 
     def empty(self, ops: Arithmetic, series: int) -> Recent:
-        size, moments, terms = self.size, self.spread.shape[1], self.basis.shape[1]
+        size, moments, terms = self.size, len(self.polynomials), self.basis.shape[1]
 
         def zeros(rows: int, count: int) -> list[Tensor]:
             return [
@@ -89,47 +86,57 @@ class Numerator(NamedTuple):
 
         return Recent(zeros(size, 1)[0], zeros(1, terms), zeros(moments, terms + 1))
 
-    def step(
-        self, ops: Arithmetic, recent: Recent, block: Count, sums: Values, fit: Fit
-    ) -> tuple[Recent, Values]:
-        xp, size, slots, slot = ops.xp, len(sums), len(self.far), block % len(self.far)
-        # A slot is filled before any is read, which spares a device a copy of them all.
+    def _if_far(
+        self, ops: Arithmetic, moments: Callable[[], list[Tensor]], recent: Recent
+    ) -> list[Tensor]:
+        """A kernel that sees only the three near blocks needs no moments, and gets zeros."""
+        return ops.when(self.oldest > 2, moments, [ops.xp.zeros_like(x[0]) for x in recent.moments])
+
+    def added(
+        self, ops: Arithmetic, recent: Recent, block: Count, sums: Values, pivot: Fit
+    ) -> Recent:
+        """The slots with this block in its own. Filling it before any is read spares a copy."""
+        slot, basis = block % len(self.far), ops.row(self.basis, block)[:, -self.size :]
+        moments = self._if_far(ops, lambda: _products(self.polynomials, sums, basis, pivot), recent)
+
+        def filled(slots: list[Tensor], new: Fit) -> list[Tensor]:
+            return [ops.put(old, slot, x) for old, x in zip(slots, new, strict=True)]
+
         ring = ops.put(recent.sums, slot, sums)
+        return Recent(ring, filled(recent.pivots, pivot), filled(recent.moments, moments))
+
+    def values(self, ops: Arithmetic, recent: Recent, block: Count, pivot: Fit, fit: Fit) -> Values:
+        """A_n at each row of the block that was added last."""
+        xp, slots = ops.xp, len(self.far)
         ago = xp.stack([self.oldest, self.oldest - 1, 0 * self.oldest])
-        seen = ops.rows(ring, (block + slots - ago) % slots).reshape(3 * size, -1)
-        # The pivot is the block's first fit, so no row depends on a later one, even by rounding.
-        basis, pivot = ops.row(self.basis, block), [c[:1] for c in fit]
-        seen = seen - sum(phi * c for phi, c in zip(basis, pivot, strict=True))
-        near = [self.near @ seen**2, *(self.near * phi.T @ seen for phi in basis)]
-
-        def with_far(_: Count, state: tuple[Recent, list[Values]]) -> tuple[Recent, list[Values]]:
-            return self._with_far(ops, *state, block, pivot)
-
-        # A kernel that sees only the three near blocks needs no moments, and this runs 0 times.
-        state = recent._replace(sums=ring), near
-        recent, sums_of = ops.loop(0, xp.minimum(self.oldest - 2, 1), with_far, state)
-        square, *crosses = (x[:size] for x in sums_of)
+        seen = ops.rows(recent.sums, (block + slots - ago) % slots).reshape(3 * self.size, -1)
+        near = _products(self.near, seen, ops.row(self.basis, block), pivot)
+        far = self._if_far(ops, lambda: self._far_moments(ops, recent, block, pivot), recent)
+        # Written out, so narrow a product joins the loop that uses it.
+        square, *crosses = (
+            own + sum(p[:, None] * m for p, m in zip(self.polynomials, moments, strict=True))
+            for own, moments in zip(near, far, strict=True)
+        )
         departures = [c - c0 for c, c0 in zip(fit, pivot, strict=True)]
-        return recent, fits.expanded(square, crosses, ops.row(self.gram, block), departures)[0]
+        return fits.expanded(square, crosses, ops.row(self.gram, block), departures)[0]
 
-    def _with_far(
-        self, ops: Arithmetic, recent: Recent, near: list[Values], block: Count, pivot: Fit
-    ) -> tuple[Recent, list[Values]]:
-        """Keep this block's moments, and add the part of the blocks between the near ones."""
-        xp, size, slots, slot = ops.xp, self.size, len(self.far), block % len(self.far)
-        pivots = [ops.put(old, slot, c) for old, c in zip(recent.pivots, pivot, strict=True)]
-        moments = [
-            ops.put(old, slot, x[size:]) for old, x in zip(recent.moments, near, strict=True)
-        ]
+    def _far_moments(
+        self, ops: Arithmetic, recent: Recent, block: Count, pivot: Fit
+    ) -> list[Tensor]:
+        """Those of the part of A_n that is due to the blocks between the near ones."""
+        xp, slots = ops.xp, len(self.far)
         in_slot = block - (block + slots - xp.arange(slots, dtype=np.int32)) % slots
         gram = xp.moveaxis(ops.rows(self.gram_moments, xp.maximum(in_slot + 1, 0)), 0, 2)
-        moved = [now - then for now, then in zip(pivot, pivots, strict=True)]
-        square, crosses = fits.expanded(moments[0], moments[1:], gram, moved)
-        whole = [
-            own + self.spread @ (ops.row(self.far, slot) @ far.reshape(-1, far.shape[-1]))
-            for own, far in zip(near, [square, *crosses], strict=True)
-        ]
-        return Recent(recent.sums, pivots, moments), whole
+        moved = [now - then for now, then in zip(pivot, recent.pivots, strict=True)]
+        square, crosses = fits.expanded(recent.moments[0], recent.moments[1:], gram, moved)
+        weights = ops.row(self.far, block % slots)
+        return [weights @ x.reshape(-1, x.shape[-1]) for x in (square, *crosses)]
+
+
+def _products(weights: Tensor, sums: Values, basis: Tensor, pivot: Fit) -> list[Tensor]:
+    """The weighted sums of e² and of each e φ, for the residuals e of the sums from a pivot."""
+    e = sums - sum(phi * c for phi, c in zip(basis, pivot, strict=True))
+    return [weights @ e**2, *(weights * phi.T @ e for phi in basis)]
 
 
 def _polynomials(matrices: Float[np.ndarray, "distance row row"], error: float) -> np.ndarray:

@@ -24,6 +24,9 @@ class OnDevice:
     ) -> Kept:
         return jax.lax.fori_loop(jnp.int32(first), jnp.int32(end), step, state)
 
+    def when(self, is_so: Tensor, compute: Callable[[], Kept], otherwise: Kept) -> Kept:
+        return jax.lax.cond(is_so, compute, lambda: otherwise)
+
     def row(self, array: Tensor, index: Count) -> Tensor:
         return jax.lax.dynamic_index_in_dim(array, index, 0, False, allow_negative_indices=False)
 
