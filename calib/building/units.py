@@ -28,7 +28,7 @@ _GRID_BIAS = 0.0003
 """The root mean square of the biases that benchmarks/bias.py measures at the usual levels."""
 _BIAS_PER_DEPTH = 0.005
 """What stderr allows for the bias at a level one depth beyond what its grid was made for."""
-_ENGINE = __version__, 5
+_ENGINE = __version__, 6
 """Raise the number when the engine draws other paths, so that no build resumes from old ones."""
 
 Index = tuple[int | np.ndarray, ...]

@@ -20,7 +20,7 @@ from jax.experimental import serialize_executable
 from jax.stages import Compiled, Wrapped
 
 from calib.engine import program_cache
-from calib.spec import machine
+from calib.spec import fusing, machine
 from calib.spec.jax_settings import own_settings
 
 Options = dict[str, Any]
@@ -30,8 +30,11 @@ GPU_OPTIONS: Options = {"xla_gpu_dot_merger_threshold_mb": 2**16}
 _CPU_OPTIONS: Options = {
     "xla_cpu_parallel_codegen_split_count": 2,
     "xla_cpu_prefer_vector_width": 512,
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
 }
-"""The first shortens the time to compile, and the second speeds up long loops."""
+"""The first shortens the time to compile, and the second speeds up long loops. The third keeps a
+step on its thread, since every core has a call of its own."""
+_LOOP_OPTIONS: Options = fusing.OPTIONS | {"xla_cpu_multi_thread_eigen": False}
 _MOST_KEPT = 256
 seconds_spent = 0.0
 """How long this process has spent on compiling, and on loading what was compiled before."""
@@ -55,7 +58,9 @@ def _options(device: Device, loops: bool) -> Options:
     """Those of the compiler's options for this device that this release of XLA knows."""
     shape = jax.ShapeDtypeStruct((), np.float32, sharding=jax.sharding.SingleDeviceSharding(device))
     trivial, known = jax.jit(lambda x: x).lower(shape), {}
-    for_cpu = _CPU_OPTIONS | {"xla_cpu_use_fusion_emitters": loops}
+    for_cpu = (
+        _CPU_OPTIONS | {"xla_cpu_use_fusion_emitters": loops} | (_LOOP_OPTIONS if loops else {})
+    )
     for name, value in (for_cpu if device.platform == "cpu" else GPU_OPTIONS).items():
         with suppress(RuntimeError, ValueError):
             trivial.compile({name: value})

@@ -220,10 +220,10 @@ class Runner(Generic[State]):
 
         return self._shrinking(fetch, batch)
 
-    def pilot(self, paths: int) -> Sample:
-        """The first paths of one replicate, by the compiled program that counts."""
-        values, weights = self._points(1, paths, devices.batch_for(0, self.largest))
-        return Sample(values[..., 0], weights[..., 0])
+    def pilot(self, paths: int, replicates: int) -> Sample:
+        """The first paths of the first replicates, by the compiled program that counts."""
+        found = self._points(replicates, paths // replicates, devices.batch_for(0, self.largest))
+        return Sample(*(part.reshape(len(part), -1) for part in found))
 
     def sample(self, paths: int, kept: slice) -> Sample:
         """The `kept` summaries of the first paths, all at once. For small numbers only."""

@@ -37,6 +37,8 @@ class Sampler(Protocol[Fetched]):
 class Simulation(ABC):
     """The programs of a plan. Times are shares of the horizon; in a finite sample, observations."""
 
+    pilot_replicates = 1
+
     def __init__(self, plan: Plan[Law], notes: tuple[str, ...] = ()) -> None:
         self.plan, self.law, self.job, self.settings = plan, plan.law, plan.job, plan.settings
         self.notes = notes
@@ -70,7 +72,7 @@ class Simulation(ABC):
         With a `counter` of the shape that is used afterwards, the two runs share their program.
         """
         paths = max(_PILOT_PATHS, round(_IN_PILOTS_TAIL / rarest))
-        return Runner(self.plan, program, counter, _PILOT_SEED).pilot(paths)
+        return Runner(self.plan, program, counter, _PILOT_SEED).pilot(paths, self.pilot_replicates)
 
     def accumulate(
         self, sampler: Sampler[State], needed: Callable[[int], float], least: float = FEWEST

@@ -12,6 +12,7 @@ from jax import Array, lax
 
 from calib.processes.published import ROUNDING
 from calib.spec.arrays import Float
+from calib.spec.fusing import as_one_kernel
 
 _BLOCK = 16
 _ENDS, _STARTS = 16, 6
@@ -42,6 +43,9 @@ class Sums(NamedTuple):
     @classmethod
     def of(cls, y: Float[Array, "time ..."]) -> "Sums":
         y = y - y[0]
+        if y.dtype == jnp.float64:
+            # Data may have any scale, and a t-value needs its fourth power.
+            y = y / abs(y).max(axis=0)
         x, xx, dd = map(_before_each, (y, y**2, jnp.diff(y, axis=0, append=y[-1:]) ** 2))
         # Y_r² − Y_(r−1)² = 2 Y_(r−1) d + d² telescopes.
         return cls(y, x, xx, (y**2 - dd) / 2, dd)
@@ -100,7 +104,7 @@ def _from_any(y: Float[Array, "time series"], window: int) -> Float[Array, "end 
         groups = (latest_start + size - 1) // _STARTS + 1
         return lax.fori_loop(jnp.int32(0), groups, with_starts, jnp.full_like(last.x, -jnp.inf))
 
-    best = lax.map(block, size * jnp.arange(count, dtype=jnp.int32))
+    best = as_one_kernel(lambda: lax.map(block, size * jnp.arange(count, dtype=jnp.int32)))
     return _root(best.reshape(-1, y.shape[1])[:ends])
 
 

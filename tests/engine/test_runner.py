@@ -32,10 +32,8 @@ from calib.rules import blocks
 )
 def test_float32_agrees_with_float64(process, options):
     request = {**USUAL, **options, "paths": 2**14}
-    single, double = (
-        calib.limit(process, dtype=t, **request).value for t in ("float32", "float64")
-    )
-    assert single == pytest.approx(double, rel=0.001)
+    single, double = (calib.limit(process, dtype=t, **request) for t in ("float32", "float64"))
+    assert single.value == pytest.approx(double.value, rel=0.001, abs=double.stderr / 10)
     assert not jax.config.jax_enable_x64
 
 

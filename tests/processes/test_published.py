@@ -19,6 +19,7 @@ def value_of(name, y, **options):
     return make_law(name, {"horizon": len(y), **options}).statistic(y)
 
 
+@pytest.mark.filterwarnings("ignore:adfuller currently returns")
 @pytest.mark.parametrize(("detrend", "terms"), [("none", "n"), ("mean", "c"), ("linear", "ct")])
 def test_df_is_that_of_statsmodels_and_arch(detrend, terms):
     for column in "infl", "realgdp":
@@ -68,7 +69,7 @@ def test_float32_agrees_with_float64_on_the_longest_walks_that_it_serves(name, o
     assert law.published.dtype(law.horizon) == "float32"
     with own_settings():
         single, double = (
-            np.max(jax.jit(jax.vmap(law.published.values))(y.astype(dtype)), axis=1)
+            jax.jit(jax.vmap(lambda y: law.published.values(y).max()))(y.astype(dtype))
             for dtype in ("float32", "float64")
         )
     errors = np.asarray(single) - np.asarray(double)

@@ -19,6 +19,7 @@ from calib.processes.tracing import Traced
 from calib.rules.arithmetic import Count
 from calib.rules.blocks import BlockStatistic, Memory
 from calib.spec import fits
+from calib.spec.fusing import as_one_kernel
 
 
 @register_dataclass
@@ -87,10 +88,13 @@ class RuleProgram:
         return self.watcher.found(kept), past
 
     def __call__(self, points: Points, dtype: DTypeLike) -> tuple[Summaries, Weights | None]:
-        summaries, past = self.on(self.series.stream(points, dtype))
-        if self.series.aim is None or past.leanings is None:
-            return summaries, None
-        return summaries, self.series.aim.weights(past.leanings)
+        def simulated() -> tuple[Summaries, Weights | None]:
+            summaries, past = self.on(self.series.stream(points, dtype))
+            if self.series.aim is None or past.leanings is None:
+                return summaries, None
+            return summaries, self.series.aim.weights(past.leanings)
+
+        return as_one_kernel(simulated)
 
 
 @register_dataclass

@@ -108,7 +108,9 @@ class SimulatedSeries:
             if self.aim and chosen is not None and past.leanings is not None:
                 shifts = DEVICE.row(self.aim.shifts, block)
                 y = y + shifts @ chosen
-                past = past._replace(leanings=past.leanings + DEVICE.row(self.aim.transposed, block) @ y)
+                past = past._replace(
+                    leanings=past.leanings + DEVICE.row(self.aim.transposed, block) @ y
+                )
             if self.beta is not None:
                 earlier = jnp.concatenate([past.error, y[:-1]])
                 y, past = y - self.beta * earlier, past._replace(error=y[-1:])

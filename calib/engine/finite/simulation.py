@@ -61,9 +61,9 @@ class RuleSimulation(FiniteSimulation):
 
     def __init__(self, plan: Plan[Law], law: RuleLaw, series: SeriesModel | None = None) -> None:
         super().__init__(plan, law, blocks.padded_length(law.horizon))
-        self._statistic, detrend = blocks.BlockStatistic.of(law.rule, plan.dtype), law.rule.detrend
+        self._statistic = blocks.BlockStatistic.of(law.rule, plan.dtype, law.start)
         self._series = SimulatedSeries.of(series or law.series(), self.length, self._statistic.size)
-        self._rule = law.rule
+        self._rule, detrend = law.rule, law.rule.detrend
         self._fitted = fits.TERMS[detrend] - fits.running_terms(detrend)
 
     def program(self, watcher: Watcher) -> RuleProgram:
@@ -86,6 +86,9 @@ class RuleSimulation(FiniteSimulation):
 
 
 class StatisticSimulation(FiniteSimulation):
+    pilot_replicates = 8
+    """The points of one can all miss a tail, if it hangs on a few observations."""
+
     def __init__(self, plan: Plan[Law], law: StatisticLaw) -> None:
         super().__init__(plan, law, law.horizon + -law.horizon % blocks.BLOCK)
         self._series = SimulatedSeries.of(law.series(), self.length, blocks.BLOCK)
