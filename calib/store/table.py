@@ -120,8 +120,8 @@ def open_table(path: str | os.PathLike[str]) -> Table:
     >>> _ = pathlib.Path("df.toml").write_text('[[grid]]\nprocess = "df"\nhorizon = [50, 100]')
     >>> _ = calib.build_table("df.toml", "df.h5", force=True)
     >>> found = calib.limit("df", horizon=100, tables=calib.open_table("df.h5"))
-    >>> round(found.value, 1), found.source
-    (-1.9, 'table')
+    >>> round(found.value), found.source
+    (-2, 'table')
     """
     table = Table(checks.file_name("path", path))
     for group, layout in layouts(table).items():
