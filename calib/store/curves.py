@@ -12,7 +12,6 @@ Step 1 is written twice, since slices are fastest for one point and gathers for 
 """
 
 from collections.abc import Callable
-from operator import getitem
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -41,7 +40,6 @@ class Curves:
     def __init__(self, smooth: list[Axis], alpha: Axis, kappa: Axis, logs: Logs) -> None:
         self._smooth, self._alpha, self._kappa, self._logs = smooth, alpha, kappa, logs
         self._lifts, self._mend = Lifts(smooth, kappa, logs), gentler_mending(smooth, logs)
-        self._slices = [axis.slices for axis in smooth]
         count = len(kappa.nodes)
         self._row = row = count if count <= _WHOLE_ROW else _ROW
         self._rows = sliding_window_view(logs.ravel(), row).view(f"V{row * logs.itemsize}")[:, 0]
@@ -65,7 +63,7 @@ class Curves:
 
     def _of_one(self, smooth: list[Place], i: int, j: int, u: float) -> Curve:
         alpha, first, cell = self._alpha, self._firsts.item(j), tuple([k for k, _ in smooth])
-        stencils = map(getitem, self._slices, cell)
+        stencils = [self._smooth[n].slices[k] for n, k in enumerate(cell)]
         block = self._logs[*stencils, alpha.slices[i], first : first + self._row]
         for n, (k, t) in enumerate(smooth):
             weights = self._smooth[n].controls[k].T.dot(bernstein(t))

@@ -23,6 +23,11 @@ SLACK = 1e-12
 """A number this close to a node differs from it by rounding only."""
 _TINY = 1e-100
 
+Functions = tuple[Callable[..., Numbers], Callable[..., Numbers]]
+_FOR_ONE: Functions = math.exp, np.ndarray.item
+_FOR_MANY: Functions = np.exp, getitem
+"""The exponential, and how to read an array. Python's own floats are faster for one point."""
+
 
 class Found(NamedTuple):
     """An interpolated number. `stderr` includes `interpolation`, which is relative to a limit."""
@@ -105,7 +110,7 @@ class Surface:
 
     def _found(self, places: list[Place], log: Numbers, lift: Numbers) -> Found:
         cell, nearest = tuple([i for i, _ in places]), tuple([i + (t > 0.5) for i, t in places])
-        exp, read = (math.exp, np.ndarray.item) if isinstance(log, float) else (np.exp, getitem)
+        exp, read = _FOR_ONE if isinstance(log, float) else _FOR_MANY
         value, noise, variance = exp(self._sign * log), read(self._noise, nearest), lift * lift
         for n, (_, t) in enumerate(places):
             added = 4 * t * (1 - t) * read(self._errors[n], cell)
