@@ -262,7 +262,7 @@ class Monitor:
         if self._labels is None:
             self._labels = Growing(object)
             fresh = chain(self.result.labels or [None] * self.result.observations, fresh)
-        self._labels.extend(np.fromiter(fresh, object))
+        self._labels.extend(np.fromiter(map(arrivals.shown, fresh), object))
         return Labels(self._labels.values)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -18,13 +18,13 @@ from calib.monitoring.control import Options, checked_alpha, checked_period
 from calib.planning import jobs
 from calib.processes import DETECTS
 from calib.reading import codes
-from calib.reading.lists import counted, listed
 from calib.reading.many import Member, many_from_python
 from calib.results.screening import Screened, Screening
 from calib.spec import checks, kernels
 from calib.spec.arrays import ArrayLike, Floats
 from calib.spec.public import public
 from calib.spec.settings import Progress, check_enough_paths, make_settings
+from calib.spec.wording import counted, listed
 
 if TYPE_CHECKING:
     from calib.calibration.sequential import Evidence

@@ -16,6 +16,13 @@ from calib.calibration.judge import Calibration
 from calib.reading.series import Series
 
 
+def test_years_that_are_held_as_floats_are_labelled_without_a_fraction():
+    live = calib.Monitor("unit-root", horizon=250)
+    for year in 1871.0, 1871.5, np.float64(1872):
+        live.update(year % 7, label=year)
+    assert list(map(str, live.labels)) == ["1871", "1871.5", "1872"]
+
+
 def test_the_verdict_and_its_defaults():
     y = pd.Series(changing(), pd.period_range("1960Q1", periods=250, freq="Q"))
     found = calib.monitor(y, detect="unit-root")

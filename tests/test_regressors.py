@@ -105,7 +105,7 @@ def test_a_file_and_a_pipe_agree_with_python(cli):
         ({"calibrate": False, "finite": True, "regressors": None}, "finite limit cannot.*period"),
         ({"regressors": X.assign(both=X.oil - X.gas)}, "both is collinear with .*oil, gas"),
         ({"regressors": X.assign(later=1.0 * (TIME > 100))}, "later is collinear"),
-        ({"regressors": 1.0 * (TIME % 4 == 1)}, "x1 is collinear with the constant, the season"),
+        ({"regressors": TIME % 4 == 1}, "x1 is collinear with the constant, the season"),
         ({"regressors": X.assign(y=Y)}, "explain the first 75 observations exactly"),
         ({"regressors": X.mask(X.iloc[9, 1] == X)}, "gas has missing"),
         ({"regressors": X[1:]}, "249 rows"),
@@ -138,11 +138,18 @@ def test_a_season_that_was_not_given_is_noted(detect, period):
     )
     seasonal = y + 4 * np.sin(2 * np.pi * TIME / period)
     assert f"--period {period} " in calib.monitor(seasonal, detect, calibrate=True).notes[-1]
+    constant = calib.monitor(seasonal, detect)
+    assert constant.false_alarm_rate is None and len(constant.notes) == 1
     for quiet in (
         calib.monitor(y, detect, calibrate=True),
         calib.monitor(seasonal, detect, period=period),
     ):
         assert "season" not in " ".join(quiet.notes)
+
+
+def test_a_calibrated_study_notes_a_season_too():
+    y = noise(64, 250) + SEASON[TIME % 4]
+    assert "--period 4 " in calib.study("unit-root", series=y, calibrate=True, **RULE).notes[-1]
 
 
 def test_dates_make_a_weak_season_of_their_own_period_count():

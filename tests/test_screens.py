@@ -8,6 +8,7 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -119,6 +120,22 @@ def test_paths_go_to_the_series_that_need_them():
     assert paths.iloc[0] > 200 / 0.05 and paths.median() == 128 and steps[-1] == (paths.sum(),) * 2
     capped = calib.screen(y, "unit-root", adjust="fwer", paths=512)
     assert not capped and "not settled" in capped.notes[-1]
+
+
+def test_a_signal_is_dated_as_by_monitor_although_it_has_few_paths():
+    y = autoregressive(noise(24, 350), 0.5) + 4 * (np.arange(250) >= 90)
+    rows = calib.screen(y, "unit-root").series
+    lags = [
+        r.signal_at - calib.monitor(v, "unit-root", calibrate=True).signal_at
+        for r, v in zip(rows, y, strict=True)
+    ]
+    assert abs(np.mean(lags)) < 3 * np.std(lags) / 24**0.5 < 3
+
+
+def test_a_stacked_frame_keeps_its_dates_and_a_lazy_one_is_read(found):
+    stacked = calib.screen(panel().stack(), "unit-root")
+    assert stacked.signals == found.signals and stacked.series[2].signal_label in MONTHS
+    assert calib.screen(pl.LazyFrame({"a": changing()}), "unit-root").signals == ("a",)
 
 
 def test_other_lengths_compile_nothing(found):

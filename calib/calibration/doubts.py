@@ -67,10 +67,12 @@ def _season_score(x: Panel, period: int) -> Float[np.ndarray, " series"]:
     return ((1 - below) * root - (1 - above)) / np.sqrt(above + below * root**2)
 
 
-def _seasons(
+def seasons(
     null: Null, y: Panel, regressors: Columns, frequency: str | None
 ) -> Int[np.ndarray, " series"]:
-    """The period of a season that each series shows up to the start; or 0."""
+    """The period of a season that each series shows up to the start, if none was given; or 0."""
+    if null.terms.period > 1:
+        return np.zeros(len(y), int)
     known = min(null.rule.start, _LONGEST_SEARCHED)
     level = null.level(y[:, :known], regressors[:, :known])
     part = steps(level) if has_unit_root(null.rule) else level
@@ -84,8 +86,22 @@ def _seasons(
     return found
 
 
-def notes(null: Null, y: Panel, regressors: Columns) -> list[tuple[str, ...]]:
-    """For each series, a note if its first observations are too few, or like the alternative."""
+def season_note(period: int) -> tuple[str, ...]:
+    """A note on one of the `seasons`, unless it is 0."""
+    note = (
+        f"The series shows a season of {period} observations, which distorts the false-alarm rate "
+        f"and can hide a change. Give --period {period} (period={period} in Python) to take it out."
+    )
+    return (note,) if period else ()
+
+
+def notes(
+    null: Null, y: Panel, regressors: Columns, periods: Int[np.ndarray, " series"]
+) -> list[tuple[str, ...]]:
+    """For each series, a note if its first observations are too few, or like the alternative.
+
+    `periods` are its `seasons`. A season that is left in passes for a unit root, and is not tested.
+    """
     start, is_walk = null.rule.start, has_unit_root(null.rule)
     if start < _ENOUGH:
         short = (
@@ -106,20 +122,6 @@ def notes(null: Null, y: Panel, regressors: Columns) -> list[tuple[str, ...]]:
         "normal behaviour, so a calibrated limit may miss it, and a false-alarm rate may count "
         "true signals as false. Test those observations by themselves."
     )
-    is_changed = _looks_changed(null, _clean_levels(null, y, regressors))
+    is_changed = _looks_changed(null, _clean_levels(null, y, regressors)) & (periods == 0)
     pairs = zip(null.events[:, 0] < _FEWEST_EVENTS, is_changed, strict=True)
     return [(sparse,) if few else (changed,) if other else () for few, other in pairs]
-
-
-def season_notes(
-    null: Null, y: Panel, regressors: Columns, frequency: str | None
-) -> list[tuple[str, ...]]:
-    """For each series, a note if it shows a season and no period was given."""
-    periods = np.zeros(len(y), int)
-    if null.terms.period == 1:
-        periods = _seasons(null, y, regressors, frequency)
-    note = (
-        "The series shows a season of {0} observations, which distorts the false-alarm rate and "
-        "can hide a change. Give --period {0} (period={0} in Python) to take it out."
-    )
-    return [(note.format(period),) if period else () for period in periods]

@@ -123,7 +123,8 @@ class Null:
         loadings = _loadings(moves - mean_step, errors / unit)
         skew = _lopsidedness(errors)
         pooled = np.minimum(skew, _MOST_POOLED)
-        least = outliers.least_shock(event / unit, skew * is_walk)
+        persistence = model.predictor.sum(axis=1, keepdims=True) * (not is_walk)
+        least = outliers.least_shock(event / unit, skew, persistence)
         level = origin, coefficients * scale, unit * scale, model, past / unit
         return cls(rule, terms, *level, mean_step, loadings, pooled, least, events, is_exact)
 

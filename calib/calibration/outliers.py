@@ -10,8 +10,8 @@ from calib.calibration.autoregression import BySeries
 from calib.calibration.regression import Panel
 from calib.spec.arrays import Bool, Float, Int
 
-_NEIGHBOURS = 2
-"""On each side. The median of five is not moved by a pair of outliers."""
+_NEIGHBOURS, _MOST_NEIGHBOURS = 2, 3
+"""On each side. The median of five is not moved by a pair of outliers, nor that of 7 by three."""
 _ONE_IN = 12
 """A large deviation is one that only one observation in so many exceeds."""
 _KEPT_UP_TO, _REMOVED_FROM = 2, 3
@@ -20,7 +20,7 @@ _SAME = 1e-9
 
 _GROSS = 4.5
 """In standard deviations of the errors."""
-_FOR_SKEW = 3
+_FOR_SKEW, _ECHOING = 3, 0.4
 _TIMES_SMALLER = 2.5
 """An error is comparable to one that is up to so many times as large."""
 LOOKS_BACK = 40
@@ -41,11 +41,17 @@ def excess(x: Panel, event: BySeries) -> Panel:
 
     `event` is the size of a sparse series' ordinary events, which are no outliers.
     """
-    width, count = 2 * _NEIGHBOURS + 1, x.shape[1]
-    if count < _ONE_IN:
+    if x.shape[1] < _ONE_IN:
         return np.zeros_like(x)
-    medians = np.sort(sliding_window_view(x, width, axis=1), axis=2)[..., _NEIGHBOURS]
-    deviations = x - medians[:, (np.arange(count) - _NEIGHBOURS).clip(0, count - width)]
+    # The nearer neighbours come first, since their median is the better guess.
+    found = _beyond(x, event, _NEIGHBOURS)
+    return found + _beyond(x - found, event, _MOST_NEIGHBOURS)
+
+
+def _beyond(x: Panel, event: BySeries, neighbours: int) -> Panel:
+    width, count = 2 * neighbours + 1, x.shape[1]
+    medians = np.sort(sliding_window_view(x, width, axis=1), axis=2)[..., neighbours]
+    deviations = x - medians[:, (np.arange(count) - neighbours).clip(0, count - width)]
     sizes = np.abs(deviations)
     large = np.maximum(np.sort(sizes, axis=1)[:, -max(count // _ONE_IN, 2) - 1, None], event)
     # A series of straight stretches has next to no deviations, and nothing to compare one with.
@@ -53,12 +59,14 @@ def excess(x: Panel, event: BySeries) -> Panel:
     return deviations * ((sizes / large - _KEPT_UP_TO) / (_REMOVED_FROM - _KEPT_UP_TO)).clip(0, 1)
 
 
-def least_shock(event: BySeries, skew: BySeries) -> BySeries:
+def least_shock(event: BySeries, skew: BySeries, persistence: BySeries) -> BySeries:
     """The smallest error that can be a shock, where an ordinary event is `event`; both in sd.
 
-    `skew`, from 0 to 1, raises it: large steps of a lopsided law make up for the many small ones.
+    `skew`, from 0 to 1, raises it: large errors of a lopsided law make up for the many small ones.
+    But where a series has `persistence`, Σφ, they have an echo, which only a shock keeps.
     """
-    return np.maximum(_GROSS * (1 + _FOR_SKEW * skew), _TIMES_SMALLER * event)
+    lopsided = skew * (1 - persistence / _ECHOING).clip(0, 1)
+    return np.maximum(_GROSS * (1 + _FOR_SKEW * lopsided), _TIMES_SMALLER * event)
 
 
 def shocks(

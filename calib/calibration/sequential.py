@@ -51,7 +51,7 @@ class Evidence:
         self.least, self.most = np.ones((2, count))
         """The ends of an interval for each p-value."""
         self.signal_at = np.zeros(count, int)
-        """When each series passed the limit at the final level; or 0."""
+        """When each series that signals passed the limit at the final level."""
 
     @property
     def pvalue(self) -> BySeries:
@@ -148,8 +148,10 @@ class Cohort:
             evidence.paths[self.numbers] *= spend.is_sound(own, centre, scale)
 
     def date(self, evidence: Evidence, level: float) -> None:
-        past = self._pvalues(evidence) <= level
-        evidence.signal_at[self.numbers] = (self.null.rule.start + past.argmax(0)) * past.any(0)
+        """With few paths a p-value is cautious, and would put the first passage too late."""
+        expected = level * self._shares[:, None] * (evidence.paths[self.numbers] + 1)
+        past = self._sums[0, self._watched] <= np.maximum(expected - 1 / 2, 0)
+        evidence.signal_at[self.numbers] = self.null.rule.start + past.argmax(axis=0)
 
 
 class Errand(NamedTuple):

@@ -8,9 +8,9 @@ import numpy as np
 
 from calib.errors import CalibError
 from calib.reading import arrays
-from calib.reading.lists import counted, listed
 from calib.reading.series import Series, from_python
 from calib.results import Monitoring
+from calib.spec.wording import counted, listed
 
 
 def foreseen(regressors: Any, missing: tuple[float, ...]) -> Series:
@@ -19,6 +19,12 @@ def foreseen(regressors: Any, missing: tuple[float, ...]) -> Series:
     rows = len(first) if hasattr(first, "__len__") else 0
     names, table = arrays.regressors(regressors, rows, None, missing)
     return Series(np.full(rows, np.nan), regressors=table, regressor_names=names)
+
+
+def shown(label: Any) -> Any:
+    """A year or the like that is held as a float is kept without a fraction, as an index's is."""
+    is_whole = isinstance(label, float | np.floating) and label.is_integer() and label >= 1000
+    return int(label) if is_whole else label
 
 
 def _as_rows(row: Any) -> Any:

@@ -1,5 +1,6 @@
 """A study in which each series gets its own calibrated limit, just as `monitor` would give it."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -33,7 +34,7 @@ def signal_times(
     budget.check_affordable(
         count * plan.paths, count * plan.paths * cost, replace(study, paths=count)
     )
-    times, doubted, constant = [], 0, []
+    times, doubted, constant, seasons = [], 0, [], Counter[int]()
     for first in range(0, count, _AT_ONCE):
         panel = fetch(first, min(_AT_ONCE, count - first)).T
         columns = adjustment.regressors(first, len(panel))
@@ -52,8 +53,11 @@ def signal_times(
             if study.progress:
                 study.progress(first + index + 1, count)
         null = Null.of(panel, columns, plan.rule, adjustment.period)
-        doubted += sum(map(bool, doubts.notes(null, panel, columns)))
-    return np.array(times), _notes(plan.rule.start, count, doubted, constant)
+        periods = doubts.seasons(null, panel, columns, None)
+        doubted += sum(map(bool, doubts.notes(null, panel, columns, periods)))
+        seasons.update(periods.tolist())
+    season = doubts.season_note(seasons.most_common(1)[0][0])
+    return np.array(times), _notes(plan.rule.start, count, doubted, constant) + season
 
 
 def _notes(start: int, count: int, doubted: int, constant: list[int]) -> tuple[str, ...]:

@@ -112,11 +112,11 @@ class Roll:
             null = Null.of(y, regressors, rule, self._period)
             errors = (error_filter := ErrorFilter(null)).extend(y, regressors)
             statistic = evaluate.of_many(np.array([one.watched for one in group]).T, rule)
-            seasons = doubts.season_notes(null, y, regressors, group[0].series.frequency)
-            notes = doubts.notes(null, y, regressors)
+            seasons = doubts.seasons(null, y, regressors, group[0].series.frequency)
+            notes = doubts.notes(null, y, regressors, seasons)
         for place, one in enumerate(group):
             one.outliers = tuple(error_filter.outliers(place))
-            one.notes = notes[place] + seasons[place]
+            one.notes = notes[place] + doubts.season_note(seasons[place])
             if null.is_exact[place]:
                 with self.refusing(one.number):
                     track.check_defined(rule, one.watched, evaluate.statistic(one.watched, rule))

@@ -98,16 +98,18 @@ class Assessment:
     def _found(self) -> Fitted:
         null, regressors = _fit(self.design, self.values, self.regressors, self.period)
         sample = null, self.values[None], regressors
-        season = doubts.season_notes(*sample, self.frequency)[0]
-        if self.control is None or self.control.alpha is None:
-            return Fitted(null.to_dict(), notes=doubts.notes(*sample)[0] + season)
+        periods = doubts.seasons(*sample, self.frequency)
+        season = doubts.season_note(periods[0])
+        # The model of a series whose season was left in is far too persistent to give a rate.
+        if self.control is None or self.control.alpha is None or season:
+            return Fitted(null.to_dict(), notes=doubts.notes(*sample, periods)[0] + season)
         try:
             rate = self._rate(null, self.control.value, self.control.alpha)
         except CalibError as error:
             # The verdict does not rest on the model, and stands without it.
-            return Fitted(notes=(f"The false-alarm rate cannot be estimated. {error}", *season))
+            return Fitted(notes=(f"The false-alarm rate cannot be estimated. {error}",))
         warning = _warning(rate, self.control.alpha, self.signal, null.rule.horizon)
-        notes = warning + doubts.notes(*sample)[0] + season
+        notes = warning + doubts.notes(*sample, periods)[0]
         return Fitted(null.to_dict(), rate, _stderr(rate), notes)
 
 

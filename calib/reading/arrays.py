@@ -8,9 +8,10 @@ import numpy as np
 
 from calib.errors import CalibError, concerning
 from calib.reading import RowFloats, codes, indexes
-from calib.reading.lists import counted, distinct_names
+from calib.reading.lists import distinct_names
 from calib.spec import checks
 from calib.spec.arrays import Float
+from calib.spec.wording import counted
 
 
 def _number(value: Any, position: int) -> float:
@@ -87,7 +88,8 @@ def regressors(
     values = []
     for name, column in named.items():
         with concerning(f"Regressor {name}"):
-            values.append(numbers(column, missing))
+            is_dummy = _array(column).dtype == bool
+            values.append(numbers(1.0 * _array(column) if is_dummy else column, missing))
             if len(column) != rows:
                 raise CalibError(
                     f"It has {counted(len(column), 'row')}, and the series {rows}. Give a row for "

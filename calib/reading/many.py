@@ -11,10 +11,11 @@ from calib.errors import CalibError
 from calib.reading import arrays, indexes
 from calib.reading.layouts import axis, panels
 from calib.reading.layouts.frame import of_columns
-from calib.reading.lists import distinct_names, listed
+from calib.reading.lists import distinct_names
 from calib.reading.series import Series, arranged, from_python, with_code_notes
 from calib.reading.times import words
 from calib.spec import checks
+from calib.spec.wording import listed
 
 Pending = list[tuple[str, Callable[[], Series]]]
 """The name of each series, and the way to read it."""
@@ -92,7 +93,7 @@ def _of_frame(data: Any, missing: tuple[float, ...], regressors: Any) -> Pending
     (columns, regressors), index = _parted(data, regressors), indexes.index_of(data)
     names, table = arrays.regressors(regressors, len(data), index, missing)
     if index is not None and index.dtype.kind == "O" and (index.nlevels > 1 or not index.is_unique):
-        columns, index = arrays.columns(index.to_frame()) | columns, None
+        columns, index = arrays.columns(data[[]].reset_index()) | columns, None
     labels, times = indexes.labelled(index)
     frame = of_columns(list(_describing(columns)))
     time, others = axis.parted(frame, range(len(frame.kinds)))
@@ -133,6 +134,7 @@ def many_from_python(
     def read(y: Any) -> Series:
         return from_python(y, codes, _at(regressors, indexes.index_of(y)))
 
+    data = data.collect() if hasattr(type(data), "collect") else data  # polars' lazy frames
     if hasattr(data, "columns") or hasattr(data, "to_frame"):
         frame = data if hasattr(data, "columns") else data.to_frame()
         return members(_of_frame(frame, codes, regressors), drop_missing, reverse)

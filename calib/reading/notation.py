@@ -7,7 +7,7 @@ import numpy as np
 
 from calib.errors import CalibError
 from calib.reading import RowFloats, RowInts
-from calib.reading.lists import counted
+from calib.spec.wording import counted
 
 UNSAVED = "#UNSAVED_FORMULA!"
 """Stands in a workbook's cell for a formula whose result was not saved."""

@@ -8,9 +8,9 @@ import numpy as np
 
 from calib.errors import CalibError
 from calib.reading import RowFloats, RowInts, arrays, codes, indexes
-from calib.reading.lists import counted
 from calib.reading.times import Times, spacing, stacks
 from calib.spec.arrays import Float, Int
+from calib.spec.wording import counted
 
 
 class AbsentRows(CalibError):

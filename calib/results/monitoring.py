@@ -317,7 +317,8 @@ class Monitoring(OnSeries):
         what = "the steps of " if model["differenced"] else ""
         # A seasonal model is mostly zeros, which are left out.
         at = "" if all(model["coefficients"]) else " at lag {}"
-        lags = ((lag, c) for lag, c in enumerate(model["coefficients"], 1) if c)
+        each = enumerate(model["coefficients"], 1)
+        lags = ((lag, c) for lag, c in each if round(c, 2) or lag == 1 or not at)
         coefficients = ", ".join(f"{round(c, 2) + 0.0:g}{at.format(lag)}" for lag, c in lags)
         return (
             f"model: AR({model['order']}) with coefficients {coefficients}, fitted to {what}the "

@@ -42,7 +42,9 @@ def test_the_model_has_lost_the_bias_of_its_estimates():
         assert abs(corrected.mean() - truth) < 4 * error < abs(raw.mean() - truth)
 
 
-@pytest.mark.parametrize("places", [[0], [0, 1], [30], [30, 31], [20, 50], [74], [73, 74]])
+@pytest.mark.parametrize(
+    "places", [[0], [0, 1], [30], [30, 31], [30, 31, 32], [20, 50], [74], [73, 74]]
+)
 def test_outliers_anywhere_leave_the_autocorrelation(places):
     y = autoregressive(noise(200, 350), 0.8)
     clean = fit(y).autoregression.estimates[:, 0]

@@ -20,10 +20,10 @@ def no_diagnosis(monkeypatch):
     monkeypatch.setattr(screens.findings, "diagnose", lambda *_: None)
 
 
-def excess(y, detect="unit-root", **options):
-    """The false-alarm rate less 5%, in standard errors."""
-    found = calib.screen(y, detect, adjust="none", paths=256, **options)
-    return (len(found.signals) / found.tests - 0.05) / (0.05 * 0.95 / found.tests) ** 0.5
+def excess(y, detect="unit-root", alpha=0.05, **options):
+    """The false-alarm rate less α, in standard errors."""
+    found = calib.screen(y, detect, adjust="none", alpha=alpha, paths=round(12 / alpha), **options)
+    return (len(found.signals) / found.tests - alpha) / (alpha * (1 - alpha) / found.tests) ** 0.5
 
 
 def certain_coefficients(patch):
@@ -51,6 +51,10 @@ def symmetric_errors(patch):
     patch.setattr(fit, "_MOST_POOLED", 0)
 
 
+def large_values_are_shocks(patch):
+    patch.setattr(outliers, "_FOR_SKEW", 0)
+
+
 def no_refit(patch):
     of = simulate.Removal.of
     patch.setattr(
@@ -59,36 +63,44 @@ def no_refit(patch):
 
 
 BOTH_SIDES = {
-    "persistent": (lambda: autoregressive(noise(1200, 350), 0.8), {}, certain_coefficients),
-    "independent": (lambda: noise(600, 250, seed=1), {}, all_alpha_at_each_time),
+    "persistent": (lambda: autoregressive(noise(2000, 350), 0.8), {}, certain_coefficients),
+    "independent": (lambda: noise(2000, 250, seed=1), {}, all_alpha_at_each_time),
     "a rising variance": (
-        lambda: noise(600, 250, seed=2) * np.repeat([1, 3], 125),
+        lambda: noise(2000, 250, seed=2) * np.repeat([1, 3], 125),
         {},
         one_variance,
     ),
     "a walk whose variance falls": (
-        lambda: np.cumsum(noise(600, 250, seed=3) * np.repeat([6, 1], 125), axis=1),
+        lambda: np.cumsum(noise(2000, 250, seed=3) * np.repeat([6, 1], 125), axis=1),
         {"detect": "stationarity"},
         one_variance,
     ),
 }
 AT_MOST = {
     "an outlier": (
-        lambda: autoregressive(noise(400, 350, seed=4), 0.8) + 25 * (TIME == 40),
+        lambda: autoregressive(noise(1000, 350, seed=4), 0.8) + 25 * (TIME == 40),
         {},
         no_outliers,
     ),
     "sparse counts": (
-        lambda: np.random.default_rng(5).poisson(0.1, (400, 250)),
+        lambda: np.random.default_rng(5).poisson(0.1, (1000, 250)),
         {},
         symmetric_errors,
     ),
+    "skewed errors": (lambda: np.exp(1.5 * noise(1000, 250, seed=8)), {}, large_values_are_shocks),
+    "the small level of an adjustment": (
+        lambda: autoregressive(noise(1500, 350, seed=9), 0.8),
+        {"alpha": 0.005},
+        certain_coefficients,
+    ),
     "a spread with a season": (
-        lambda: autoregressive(noise(400, 350, seed=6), 0.5) + TIME % 2,
+        lambda: autoregressive(noise(1000, 350, seed=6), 0.5) + TIME % 2,
         {"regressors": noise(250, 2, seed=7).cumsum(axis=0), "period": 2},
         no_refit,
     ),
 }
+SUBTLE = certain_coefficients, large_values_are_shocks
+"""A few hundred series show the other faults."""
 
 
 @pytest.mark.parametrize("name", BOTH_SIDES | AT_MOST)
@@ -96,7 +108,8 @@ def test_alpha_holds_but_not_for_the_wrong_variant(name, monkeypatch):
     series, options, spoil = (BOTH_SIDES | AT_MOST)[name]
     right = excess(series(), **options)
     spoil(monkeypatch)
-    assert (abs(right) if name in BOTH_SIDES else right) < 3 < excess(series(), **options)
+    wrong = excess(series()[: None if spoil in SUBTLE else 400], **options)
+    assert (abs(right) if name in BOTH_SIDES else right) < 3 < wrong
 
 
 def test_a_change_is_found_because_its_growing_residuals_are_not_taken_for_variance(monkeypatch):

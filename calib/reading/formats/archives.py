@@ -7,7 +7,7 @@ from zipfile import ZIP_DEFLATED, ZIP_STORED, ZipFile
 
 from calib.errors import CalibError
 from calib.reading.formats import sheet, signatures
-from calib.reading.lists import listed
+from calib.spec.wording import listed
 
 _DEEPEST = 3
 _LITTER = re.compile(r"(^|/)(__MACOSX/|\.[^/]*$)|/$")

@@ -11,7 +11,7 @@ from calib.errors import CalibError
 from calib.reading import notation
 from calib.reading.formats import archives
 from calib.reading.formats.sheet import Sheet, Size, is_comment, opening
-from calib.reading.lists import listed
+from calib.spec.wording import listed
 
 _STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
 _ROW_STYLE = re.compile(rb'(<row r="\d+") [^>/]*')

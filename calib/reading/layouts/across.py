@@ -13,6 +13,7 @@ from calib.reading.layouts import axis, blocks, panels, parts, selection
 from calib.reading.layouts.frame import Frame, framed, refuse_unsaved
 from calib.reading.layouts.selection import Selection
 from calib.reading.times import Span, dates, spacing, spellings, words
+from calib.spec import wording
 
 _DEEPEST_HEADER = 60
 _NEAR = 25
@@ -208,5 +209,5 @@ def find_across(sheet: Sheet, wanted: Selection, many: bool) -> Frame | None:
     else:
         cells = [(n, times[c], row, c) for n, row in zip(names, rows, strict=True) for c in times]
     turned = [(row[0], [name, time, cell_at(row, c)]) for name, time, row, c in cells]
-    title = lists.clipped(" ".join(value for _, value in wanted.conditions).strip() or names[0])
+    title = wording.clipped(" ".join(value for _, value in wanted.conditions).strip() or names[0])
     return Frame(["", "time", title], ["text", "date", "number"], turned, notes=notes)

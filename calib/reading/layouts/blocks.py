@@ -13,8 +13,9 @@ from calib.reading import notation
 from calib.reading.formats.sheet import Row, Sheet, cell_at, commonest_width, kind
 from calib.reading.layouts.frame import Frame, framed, refuse_unsaved
 from calib.reading.layouts.headers import find_headers
-from calib.reading.lists import counted, sample
+from calib.reading.lists import sample
 from calib.reading.times import dates, spellings
+from calib.spec.wording import counted
 
 _SURELY_DATA = re.compile(r"-?\d[-\d.,]*")
 _NUMBER_STARTS = frozenset("-0123456789")

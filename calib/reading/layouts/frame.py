@@ -12,7 +12,7 @@ from calib.errors import CalibError
 from calib.reading import RowInts, lists, notation
 from calib.reading.formats.sheet import Row, kind
 from calib.reading.times import words
-from calib.spec import checks
+from calib.spec import checks, wording
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class Frame:
         uses = Counter(self.names or [])
         names = {c: self.name(c) for c in columns}
         names |= {c: " ".join(self.aliases(c)[:2]) for c in columns if uses[names[c]] > 1}
-        return lists.listed([f"{n} ({c + 1})" if self.names else n for c, n in names.items()])
+        return wording.listed([f"{n} ({c + 1})" if self.names else n for c, n in names.items()])
 
     def _matches(self, name: str) -> list[int]:
         """The closest matches: the letter case counts, and then the header row, only in a tie."""

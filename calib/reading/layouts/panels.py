@@ -10,6 +10,7 @@ import numpy as np
 from calib.reading import RowInts, lists
 from calib.reading.layouts.frame import Frame, code_of, mostly
 from calib.reading.times import Span, Times, spacing
+from calib.spec import wording
 
 _IDENTIFIER = re.compile(
     r"(geo|country|location|ref.?area|series|ticker|symbol|indicator|variable|entity|station"
@@ -161,7 +162,7 @@ def groups(frame: Frame, keys: list[int]) -> list[tuple[str, RowInts]]:
 def described(frame: Frame, keys: list[int]) -> str:
     """Columns with some of their values."""
     values = {key: list(dict.fromkeys(frame.labels(key))) for key in keys}
-    return " and ".join(f"{frame.name(key)} ({lists.listed(values[key])})" for key in keys)
+    return " and ".join(f"{frame.name(key)} ({wording.listed(values[key])})" for key in keys)
 
 
 def advice(frame: Frame, keys: list[int]) -> str:

@@ -6,11 +6,11 @@ from typing import Self
 import numpy as np
 
 from calib.errors import CalibError
-from calib.reading import RowInts, lists, notation
+from calib.reading import RowInts, notation
 from calib.reading.layouts.frame import Frame, code_of
 from calib.reading.series import AbsentRows
 from calib.reading.times import Times, spacing, stacks
-from calib.spec import checks
+from calib.spec import checks, wording
 
 _CODES = {"a": "yearly", "s": "half-yearly", "b": "daily"} | {n[0]: n for n in spacing.STEPS}
 """The codes of SDMX for the frequencies."""
@@ -83,7 +83,7 @@ def rows_where(frame: Frame, wanted: Selection) -> Frame:
             known = list(dict.fromkeys(labels))
             raise AbsentRows(
                 f"{rows} has {frame.name(column)} = {value!r}. Give --where one of: "
-                f"{lists.listed(known)}." + checks.nearest(value, known[:5000])
+                f"{wording.listed(known)}." + checks.nearest(value, known[:5000])
             )
         frame = frame.take(kept)
     return frame

@@ -10,8 +10,8 @@ from calib.reading.formats.sheet import Sheet
 from calib.reading.layouts import across, axis, blocks, grids, panels
 from calib.reading.layouts.columns import Body, to_table
 from calib.reading.layouts.selection import Selection
-from calib.reading.lists import listed
 from calib.reading.series import AbsentRows
+from calib.spec.wording import listed
 
 _FEWEST_ROWS = 4
 
