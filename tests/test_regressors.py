@@ -139,7 +139,7 @@ def test_a_season_that_was_not_given_is_noted(detect, period):
     seasonal = y + 4 * np.sin(2 * np.pi * TIME / period)
     assert f"--period {period} " in calib.monitor(seasonal, detect, calibrate=True).notes[-1]
     constant = calib.monitor(seasonal, detect)
-    assert constant.false_alarm_rate is None and len(constant.notes) == 1
+    assert constant.false_alarm_rate is None and "already look" not in repr(constant)
     for quiet in (
         calib.monitor(y, detect, calibrate=True),
         calib.monitor(seasonal, detect, period=period),

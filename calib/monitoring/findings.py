@@ -100,17 +100,19 @@ class Assessment:
         sample = null, self.values[None], regressors
         periods = doubts.seasons(*sample, self.frequency)
         season = doubts.season_note(periods[0])
-        # The model of a series whose season was left in is far too persistent to give a rate.
-        if self.control is None or self.control.alpha is None or season:
-            return Fitted(null.to_dict(), notes=doubts.notes(*sample, periods)[0] + season)
+        doubted = doubts.notes(*sample, periods)[0] + season
+        if self.control is None or self.control.alpha is None:
+            return Fitted(null.to_dict(), notes=doubted)
+        if season:  # the model takes it for persistence, and would give far too high a rate
+            note = "The false-alarm rate cannot be estimated while the series has a season."
+            return Fitted(null.to_dict(), notes=(note, *doubted))
         try:
             rate = self._rate(null, self.control.value, self.control.alpha)
         except CalibError as error:
             # The verdict does not rest on the model, and stands without it.
             return Fitted(notes=(f"The false-alarm rate cannot be estimated. {error}",))
         warning = _warning(rate, self.control.alpha, self.signal, null.rule.horizon)
-        notes = warning + doubts.notes(*sample, periods)[0]
-        return Fitted(null.to_dict(), rate, _stderr(rate), notes)
+        return Fitted(null.to_dict(), rate, _stderr(rate), warning + doubted)
 
 
 @dataclass(frozen=True, eq=False)

@@ -91,6 +91,8 @@ def test_there_is_no_rate_for_a_given_limit_or_without_a_model():
     )
     assert (exact.signal, exact.false_alarm_rate) == (True, None)
     assert "cannot be estimated" in exact.notes[0]
+    decay = calib.monitor(np.r_[np.ones(100), changing(150)], "unit-root", detrend="none")
+    assert decay.false_alarm_rate is None and "exact pattern" in decay.notes[0]
 
 
 def test_a_live_monitor_estimates_at_the_start_the_signal_and_the_horizon(monkeypatch):

@@ -71,7 +71,7 @@ BOTH_SIDES = {
         one_variance,
     ),
     "a walk whose variance falls": (
-        lambda: np.cumsum(noise(2000, 250, seed=3) * np.repeat([6, 1], 125), axis=1),
+        lambda: np.cumsum(noise(2000, 250, seed=3) * np.repeat([3, 1], 125), axis=1),
         {"detect": "stationarity"},
         one_variance,
     ),
