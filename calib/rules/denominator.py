@@ -1,5 +1,7 @@
 """G_0 + 2 Σ (1 − j/m) G_j for many series, a block of observations at a time."""
 
+from functools import reduce
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -87,7 +89,7 @@ class Denominator(NamedTuple):
         def filtered(matrix: Float[Tensor, "row seen"]) -> Values:
             if ages > _SHORT:
                 return matrix @ seen
-            return sum(matrix[0, k] * seen[k : k + len(y)] for k in range(ages))
+            return reduce(add, (matrix[0, k] * seen[k : k + len(y)] for k in range(ages)))
 
         def with_lag(lag: Count, below: Values) -> Values:
             own = y, filtered(ops.row(self.bartlett, lag))

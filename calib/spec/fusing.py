@@ -1,38 +1,38 @@
 """Loops that a CPU runs as one piece of machine code. Importing this imports JAX."""
 
 from collections.abc import Callable
-from functools import cache
 from typing import Any, TypeVar
 
 import jax
-import numpy as np
+import jaxlib.version
 from jax.experimental.xla_metadata import set_xla_metadata
+from jax.extend import core
 
 Found = TypeVar("Found")
 OPTIONS: dict[str, Any] = {"xla_cpu_experimental_ynn_fusion_type": ""}
 """For the compiler, if such a loop has products or sums: it cannot call a library for them."""
-
-
-def _marked(compute: Callable[..., Found], *arguments: jax.Array) -> Found:
-    """With the mark that XLA itself puts on very small loops."""
-    return set_xla_metadata(compute(*arguments), xla_cpu_small_call="true", inlineable="false")
-
-
-@cache
-def _is_possible() -> bool:
-    """XLA does not promise to keep either the mark or the option."""
-    try:
-        on_cpu = jax.sharding.SingleDeviceSharding(jax.local_devices(backend="cpu")[0])
-        square = jax.ShapeDtypeStruct((16, 16), np.float32, sharding=on_cpu)
-        jax.jit(lambda x: _marked(jax.jit(lambda x: x @ x), x)).lower(square).compile(OPTIONS)
-    except (RuntimeError, ValueError):
-        return False
-    return True
+_TESTED = ("0.10.2",)
+"""XLA does not promise to keep the mark, and aborts on one that it cannot honour. Other releases
+get the same numbers without it, in up to twice the time."""
 
 
 def as_one_kernel(compute: Callable[[], Found]) -> Found:
-    """`compute()`, whose steps a CPU would otherwise dispatch one by one, some to other threads."""
-    if not _is_possible():
+    """`compute()`, whose steps a CPU would otherwise dispatch one by one, some to other threads.
+
+    It gets the mark that XLA itself puts on very small loops.
+    """
+    if jaxlib.version.__version__ not in _TESTED:
         return compute()
-    traced_once = jax.jit(compute)
-    return jax.lax.platform_dependent(cpu=lambda: _marked(traced_once), default=traced_once)
+    traced, shapes = jax.make_jaxpr(compute, return_shape=True)()
+
+    def plain(read: list[jax.Array]) -> list[jax.Array]:
+        return list(core.jaxpr_as_fun(core.ClosedJaxpr(traced.jaxpr, read))())
+
+    def marked(read: list[jax.Array]) -> list[jax.Array]:
+        # XLA aborts on an argument that turns out to be unused, and so each is also a result.
+        both = jax.jit(lambda read: jax.lax.optimization_barrier((plain(read), read)))(read)
+        both = set_xla_metadata(both, xla_cpu_small_call="true", inlineable="false")
+        return list(jax.lax.optimization_barrier(both)[0])
+
+    found = jax.lax.platform_dependent(list(traced.consts), cpu=marked, default=plain)
+    return jax.tree.unflatten(jax.tree.structure(shapes), found)

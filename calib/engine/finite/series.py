@@ -19,6 +19,7 @@ from calib.processes.series import SeriesModel
 from calib.rules import blocks
 from calib.rules.arithmetic import Count, Host
 from calib.spec.arrays import Float, Tensor
+from calib.spec.fusing import as_one_kernel
 
 Block = Float[Tensor, "row path"]
 Latest = Float[Tensor, "1 path"]
@@ -41,7 +42,8 @@ class Stream(NamedTuple):
 
     def whole(self, count: int) -> Float[Array, "time path"]:
         """The first `count` blocks."""
-        y = jax.lax.scan(self.following, self.past, np.arange(count, dtype=np.int32))[1]
+        numbers = np.arange(count, dtype=np.int32)
+        y = as_one_kernel(lambda: jax.lax.scan(self.following, self.past, numbers)[1])
         return jnp.reshape(y, (-1, y.shape[-1]))
 
 
