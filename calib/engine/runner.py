@@ -23,6 +23,7 @@ from calib.engine.program import Counter, Program, State, Summaries, Weights, ca
 from calib.engine.sampling.net import Net, batches, make_net
 from calib.laws.law import Law
 from calib.planning.plan import Plan
+from calib.spec import fusing
 from calib.spec.arrays import Bool, Float, Int, UInt
 from calib.spec.jax_settings import own_settings
 from calib.spec.settings import REPLICATES
@@ -133,6 +134,8 @@ class Runner(Generic[State]):
             power_of_two(int(self._call_paths)),
             *(devices.largest_batch(d, size, program.summaries) for d in self.devices),
         )
+        if is_cpu and program.loops and not settings.batch:
+            self.largest = min(self.largest, fusing.LANES)
         self._compiled: dict[tuple[int, int], Compiled] = {}
         self.clock = DeviceClock()
 

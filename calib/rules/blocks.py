@@ -97,7 +97,7 @@ class BlockStatistic:
     @property
     def footprint(self) -> int:
         """Roughly how many numbers a series occupies."""
-        slots, moments, _ = self.numerator.far.shape
+        slots, moments = self.numerator.slots, len(self.numerator.polynomials)
         kept = slots * (self.size + (1 + self.terms) * (2 * moments + 1))
         count, _, seen = self.denominator.bartlett.shape
         return 2 * kept + 4 * seen + 6 * count + 20 * self.size

@@ -1,6 +1,5 @@
 """A_n for many series, a block of observations at a time: docs/method.md#finite-samples"""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,8 @@ from calib.spec.sizes import rung
 
 _EXACT = {"float32": 1e-6, "float64": 1e-12}
 """The relative error of a kernel's weights that counts as rounding."""
+_WIDEST = 64
+"""The most moments that go into one product; see `spec.fusing.LANES`."""
 
 
 class Recent(NamedTuple):
@@ -34,8 +35,8 @@ class Numerator(NamedTuple):
 
     near: Float[Tensor, "row 3*row"]
     """From those three blocks to A_n."""
-    far: Float[Tensor, "phase moment slot*moment"]
-    """From the moments in each slot to those of their part of A_n, by the block's own slot."""
+    far: Float[Tensor, "group moment distance moment"]
+    """From the moments of the blocks between, latest first, to those of their part of A_n."""
     polynomials: Float[Tensor, "moment row"]
     oldest: Int[Tensor, ""]
     """How many blocks back the kernel sees."""
@@ -51,9 +52,11 @@ class Numerator(NamedTuple):
         oldest = max((len(weights) + size - 2) // size, 2)
         by_distance = np.array([toeplitz(weights, size, d * size, size) for d in range(oldest + 1)])
         spread, slots = _polynomials(by_distance[1:-2], _EXACT[dtype]), rung(oldest + 1, 1, unit=8)
-        between = np.zeros((slots, spread.shape[1], spread.shape[1]))
-        between[1 : oldest - 1] = spread.T @ by_distance[1:-2] @ spread
-        far = between[(np.arange(slots)[:, None] - np.arange(slots)) % slots].swapaxes(1, 2)
+        moments = spread.shape[1]
+        between = np.zeros((slots, moments, moments))
+        between[: oldest - 2] = spread.T @ by_distance[1:-2] @ spread
+        at_once = min(slots // 4, _WIDEST // moments)
+        far = between.reshape(-1, at_once, moments, moments).swapaxes(1, 2)
         distances = oldest, oldest - 1, 0
         near = np.hstack([by_distance[d] for d in distances])
 
@@ -69,35 +72,34 @@ class Numerator(NamedTuple):
             )
         of_blocks = np.concatenate([0 * products[:1], products]) @ spread
         tables = (table[..., None] for table in (basis, gram, of_blocks))
-        far = far.reshape(slots, spread.shape[1], -1)
         return cls(near, far, spread.T, np.array(oldest), *tables)
 
     @property
     def size(self) -> int:
         return self.near.shape[1] // 3
 
+    @property
+    def slots(self) -> int:
+        return self.far.shape[0] * self.far.shape[2]
+
     def empty(self, ops: Arithmetic, series: int) -> Recent:
-        size, moments, terms = self.size, len(self.polynomials), self.basis.shape[1]
+        moments, terms = len(self.polynomials), self.basis.shape[1]
 
         def zeros(rows: int, count: int) -> list[Tensor]:
-            return [
-                ops.xp.zeros((len(self.far), rows, series), self.near.dtype) for _ in range(count)
-            ]
+            return [ops.xp.zeros((self.slots, rows, series), self.near.dtype) for _ in range(count)]
 
-        return Recent(zeros(size, 1)[0], zeros(1, terms), zeros(moments, terms + 1))
-
-    def _if_far(
-        self, ops: Arithmetic, moments: Callable[[], list[Tensor]], recent: Recent
-    ) -> list[Tensor]:
-        """A kernel that sees only the three near blocks needs no moments, and gets zeros."""
-        return ops.when(self.oldest > 2, moments, [ops.xp.zeros_like(x[0]) for x in recent.moments])
+        return Recent(zeros(self.size, 1)[0], zeros(1, terms), zeros(moments, terms + 1))
 
     def added(
         self, ops: Arithmetic, recent: Recent, block: Count, sums: Values, pivot: Fit
     ) -> Recent:
         """The slots with this block in its own. Filling it before any is read spares a copy."""
-        slot, basis = block % len(self.far), ops.row(self.basis, block)[:, -self.size :]
-        moments = self._if_far(ops, lambda: _products(self.polynomials, sums, basis, pivot), recent)
+        slot, basis = block % self.slots, ops.row(self.basis, block)[:, -self.size :]
+        # A kernel that sees only the three near blocks needs no moments.
+        blank = [ops.xp.zeros_like(x[0]) for x in recent.moments]
+        moments = ops.when(
+            self.oldest > 2, lambda: _products(self.polynomials, sums, basis, pivot), blank
+        )
 
         def filled(slots: list[Tensor], new: Fit) -> list[Tensor]:
             return [ops.put(old, slot, x) for old, x in zip(slots, new, strict=True)]
@@ -107,15 +109,13 @@ class Numerator(NamedTuple):
 
     def values(self, ops: Arithmetic, recent: Recent, block: Count, pivot: Fit, fit: Fit) -> Values:
         """A_n at each row of the block that was added last."""
-        xp, slots = ops.xp, len(self.far)
-        ago = xp.stack([self.oldest, self.oldest - 1, 0 * self.oldest])
-        seen = ops.rows(recent.sums, (block + slots - ago) % slots).reshape(3 * self.size, -1)
+        ago = ops.xp.stack([self.oldest, self.oldest - 1, 0 * self.oldest])
+        seen = ops.rows(recent.sums, (block - ago) % self.slots).reshape(3 * self.size, -1)
         near = _products(self.near, seen, ops.row(self.basis, block), pivot)
-        far = self._if_far(ops, lambda: self._far_moments(ops, recent, block, pivot), recent)
         # Written out, so narrow a product joins the loop that uses it.
         square, *crosses = (
             own + sum(p[:, None] * m for p, m in zip(self.polynomials, moments, strict=True))
-            for own, moments in zip(near, far, strict=True)
+            for own, moments in zip(near, self._far_moments(ops, recent, block, pivot), strict=True)
         )
         departures = [c - c0 for c, c0 in zip(fit, pivot, strict=True)]
         return fits.expanded(square, crosses, ops.row(self.gram, block), departures)[0]
@@ -124,13 +124,21 @@ class Numerator(NamedTuple):
         self, ops: Arithmetic, recent: Recent, block: Count, pivot: Fit
     ) -> list[Tensor]:
         """Those of the part of A_n that is due to the blocks between the near ones."""
-        xp, slots = ops.xp, len(self.far)
-        in_slot = block - (block + slots - xp.arange(slots, dtype=np.int32)) % slots
-        gram = xp.moveaxis(ops.rows(self.gram_moments, xp.maximum(in_slot + 1, 0)), 0, 2)
-        moved = [now - then for now, then in zip(pivot, recent.pivots, strict=True)]
-        square, crosses = fits.expanded(recent.moments[0], recent.moments[1:], gram, moved)
-        weights = ops.row(self.far, block % slots)
-        return [weights @ x.reshape(-1, x.shape[-1]) for x in (square, *crosses)]
+        xp, (_, moments, at_once, _) = ops.xp, self.far.shape
+
+        def with_group(group: Count, totals: list[Tensor]) -> list[Tensor]:
+            blocks = block - 1 - group * at_once - xp.arange(at_once, dtype=np.int32)
+            gram = xp.moveaxis(ops.rows(self.gram_moments, xp.maximum(blocks + 1, 0)), 0, 2)
+            slots = blocks % self.slots
+            square, *crosses = (ops.rows(x, slots) for x in recent.moments)
+            moved = [c - ops.rows(c0, slots) for c, c0 in zip(pivot, recent.pivots, strict=True)]
+            square, crosses = fits.expanded(square, crosses, gram, moved)
+            weights = ops.row(self.far, group).reshape(moments, -1)
+            pairs = zip(totals, [square, *crosses], strict=True)
+            return [total + weights @ x.reshape(-1, x.shape[-1]) for total, x in pairs]
+
+        groups = -(-xp.minimum(self.oldest - 2, block) // at_once)
+        return ops.loop(0, groups, with_group, [xp.zeros_like(x[0]) for x in recent.moments])
 
 
 def _products(weights: Tensor, sums: Values, basis: Tensor, pivot: Fit) -> list[Tensor]:

@@ -11,6 +11,8 @@ from jax.extend import core
 Found = TypeVar("Found")
 OPTIONS: dict[str, Any] = {"xla_cpu_experimental_ynn_fusion_type": ""}
 """For the compiler, if such a loop has products or sums: it cannot call a library for them."""
+LANES = 128
+"""In such a loop, XLA vectorises a product only if no axis is longer than this."""
 _TESTED = ("0.10.2",)
 """XLA does not promise to keep the mark, and aborts on one that it cannot honour. Other releases
 get the same numbers without it, in up to twice the time."""

@@ -28,8 +28,8 @@ def test_a_gpu_batch_follows_its_free_memory_and_the_paths_needed():
     assert [devices.batch_for(needed, largest(2**33)) for needed in needs] == [512, 4096, 2**17]
 
 
-LOOPS_IN_A_BATCH = {"finite": 2, "a user's statistic": 1, "gsadf": 3}
-"""Over blocks of observations; and over a rule's lags, or gsadf's runs."""
+LOOPS_IN_A_BATCH = {"finite": 3, "a user's statistic": 1, "gsadf": 3}
+"""Over blocks of observations; and over a rule's lags and far blocks, or gsadf's runs."""
 
 
 @pytest.mark.parametrize("dtype", ["float32", "float64"])

@@ -19,7 +19,7 @@ from calib.processes.tracing import Traced
 from calib.rules.arithmetic import Count
 from calib.rules.blocks import BlockStatistic, Memory
 from calib.spec import fits
-from calib.spec.fusing import as_one_kernel
+from calib.spec.fusing import LANES, as_one_kernel
 
 
 @register_dataclass
@@ -94,7 +94,8 @@ class RuleProgram:
                 return summaries, None
             return summaries, self.series.aim.weights(past.leanings)
 
-        return as_one_kernel(simulated)
+        is_narrow = max(points.paths, *self.statistic.denominator.bartlett.shape) <= LANES
+        return as_one_kernel(simulated) if is_narrow else simulated()
 
 
 @register_dataclass
