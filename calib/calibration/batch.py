@@ -26,6 +26,8 @@ from calib.rules.blocks import BlockStatistic, Memory
 from calib.spec.arrays import Int
 from calib.spec.jax_settings import own_settings
 
+UNIT = 128
+"""The paths that are simulated side by side."""
 _LEG = 256
 """The observations of one call, between which Ctrl-C and progress get their turn."""
 
@@ -55,9 +57,10 @@ class Inputs(NamedTuple):
         return self._like([np.concatenate(pair) for pair in pairs])
 
 
-def _placed(rule: Rule, lanes: int, dtype: str, device: Device) -> tuple[BlockStatistic, Memory]:
-    statistic = BlockStatistic.of(rule, dtype)
-    return place((statistic, statistic.empty(Host(), lanes)), device)
+def _placed(rule: Rule, units: int, dtype: str, device: Device) -> tuple[BlockStatistic, Memory]:
+    statistic = BlockStatistic.of(rule, dtype, rule.start)
+    memory = jax.tree.map(lambda x: x[None].repeat(units, axis=0), statistic.empty(Host(), UNIT))
+    return place((statistic, memory), device)
 
 
 _shared = lru_cache(4)(_placed)
@@ -69,16 +72,18 @@ class Batch:
     def __init__(
         self, null: Null, paths: int, generator: np.random.Generator, dtype: str, device: Device
     ) -> None:
-        rule, series = null.rule, len(null.unit)
+        rule, series, each = null.rule, len(null.unit), -(-paths // UNIT)
         self._rule, self._dtype, self._device = rule, dtype, device
         # A user's kernel function may not be hashable, or may change.
         prepare = _placed if callable(rule.kernel) else _shared
-        self._statistic, memory = prepare(rule, series * paths, dtype, device)
+        self._statistic, memory = prepare(rule, series * each, dtype, device)
         self._shape = _LEG // self._statistic.size, self._statistic.size
-        keys = generator.integers(0, 2**32, (series, paths), np.uint32)
-        self._models = Models.of(rule, null.autoregression.draw(generator, paths), keys, dtype)
-        self._loadings = np.zeros((series, 0, paths), dtype)
-        position = Position(Walk.of(self._models, null.past), memory)
+        keys = generator.integers(0, 2**32, (series * each, UNIT), np.uint32)
+        drawn = null.autoregression.draw(generator, each * UNIT).reshape(series, -1, each, UNIT)
+        by_unit = drawn.swapaxes(1, 2).reshape(len(keys), -1, UNIT)
+        self._models = Models.of(rule, by_unit, keys, dtype)
+        self._loadings = np.zeros((len(keys), 0, UNIT), dtype)
+        position = Position(Walk.of(self._models, null.past.repeat(each, axis=0)), memory)
         self._so_far = position, np.full((series, paths), -np.inf, dtype)
         self._done = 0
         self._unfinished: Inputs | None = None
@@ -88,6 +93,7 @@ class Batch:
         self, program: Wrapped, *arguments: object, **static: object
     ) -> tuple[Any, np.ndarray]:
         """A program's two results: what stays on the device, and what comes back."""
+        static["in_turn"] = self._device.platform == "cpu"
         with own_settings(), devices.watching_memory():
             run = compiled(program, self._device, *arguments, loops=True, **static)
             kept, found = run(*arguments)
@@ -95,8 +101,8 @@ class Batch:
 
     def refit(self, errors: Errors, weights: Columns) -> None:
         """Fit to each path what was fitted to its series. This comes before `advance`."""
-        (series, paths), (_, count, columns) = self._models.keys.shape, weights.shape
-        walk, self._loadings = self._so_far[0].walk, np.zeros((series, columns, paths), self._dtype)
+        units, (_, count, columns) = len(self._models.keys), weights.shape
+        walk, self._loadings = self._so_far[0].walk, np.zeros((units, columns, UNIT), self._dtype)
         for first in range(0, count if columns else 0, _LEG):
             rows = slice(first, min(first + _LEG, count))
             given = self._leg(Errors(*(part[rows] for part in errors)), weights[:, rows], first)

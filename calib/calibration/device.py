@@ -1,8 +1,10 @@
 """The programs that simulate paths and hold them against the series, on a device."""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -10,16 +12,19 @@ from jax import Array
 from jax.tree_util import register_dataclass
 
 from calib.calibration import simulate, spend
-from calib.calibration.simulate import Block, Leg, Loadings, Models, Position, Walk
+from calib.calibration.simulate import Leg, Loadings, Models, Position, Walk
 from calib.calibration.spend import Standing
 from calib.engine.finite.traced import DEVICE
-from calib.rules.arithmetic import Count
+from calib.rules.arithmetic import Count, Kept
 from calib.rules.blocks import BlockStatistic
 from calib.spec.arrays import Float, Int, Tensor
+from calib.spec.fusing import as_one_kernel
 from calib.spec.tails import Tail
 
 register_dataclass(Models)
 
+Found = TypeVar("Found")
+Block = Float[Tensor, "row series path"]
 Peaks = Float[Tensor, "series path"]
 ByRow = Float[Tensor, "block row series"]
 
@@ -83,7 +88,39 @@ def _standing(
     return peak, jnp.stack([mean, sd, reached, level, _count(peaks, level - spend.NEARLY)])
 
 
-@partial(jax.jit, static_argnames="tail")
+def _over_units(
+    run: Callable[[Models, Leg, Kept], Found], models: Models, given: Leg, kept: Kept, in_turn: bool
+) -> Found:
+    """Run each unit. A CPU takes them in turn, so that one stays in its cache."""
+    units, series = len(models.keys), given.size.shape[2]
+
+    def one(own: tuple[Array, Tensor, Tensor, Kept]) -> Found:
+        place, keys, coefficients, kept = own
+        drawn = replace(models, keys=keys, coefficients=coefficients)
+        return run(drawn, given.of_series(place), kept)
+
+    each = jnp.arange(units) // (units // series), models.keys, models.coefficients, kept
+    found: Found = as_one_kernel(lambda: jax.lax.map(one, each)) if in_turn else jax.vmap(one)(each)
+    return found
+
+
+def _simulated(
+    statistic: BlockStatistic, models: Models, given: Leg, kept: tuple[Loadings, Position]
+) -> tuple[Position, Float[Tensor, "block row path"]]:
+    """The statistics of one unit through a leg."""
+    loadings, position = kept
+
+    def step(at: Count, so_far: tuple[Position, Tensor]) -> tuple[Position, Tensor]:
+        position, values = simulate.next_block(
+            DEVICE, statistic, models, loadings, given, at, so_far[0]
+        )
+        return position, DEVICE.put(so_far[1], at, values)
+
+    room: Tensor = jnp.zeros((*given.size.shape, len(models.keys)), given.size.dtype)
+    return DEVICE.loop(0, given.blocks, step, (position, room))
+
+
+@partial(jax.jit, static_argnames=("tail", "in_turn"))
 def watch(
     statistic: BlockStatistic,
     models: Models,
@@ -92,29 +129,31 @@ def watch(
     asked: Questions,
     so_far: tuple[Position, Peaks],
     tail: Tail,
+    in_turn: bool,
 ) -> tuple[tuple[Position, Peaks], Float[Tensor, "block part row series"]]:
     """Run a leg. The parts are those of a `Standing`, and are 0 in blocks before the start."""
+    (position, peak), (blocks, rows, series) = so_far, given.size.shape
+    run = partial(_simulated, statistic)
+    position, values = _over_units(run, models, given, (loadings, position), in_turn)
 
-    def step(at: Count, kept: tuple[Position, Peaks, Tensor]) -> tuple[Position, Peaks, Tensor]:
-        position, peak, standings = kept
-        position, values = simulate.next_block(
-            DEVICE, statistic, models, loadings, given, at, position
-        )
+    def judge(at: Count, kept: tuple[Peaks, Tensor]) -> tuple[Peaks, Tensor]:
+        # A series' last unit may have more paths than were asked for.
+        block = values[:, at].swapaxes(0, 1).reshape(rows, series, -1)[..., : peak.shape[1]]
         is_watched = statistic.ordinals(DEVICE, given.first + at) >= asked.start
+        risen, standing = _standing(block, is_watched, kept[0], asked, at, tail)
+        return risen, DEVICE.put(kept[1], at, standing)
 
-        def judged() -> tuple[Peaks, Array]:
-            return _standing(values, is_watched, peak, asked, at, tail)
-
-        peak, standing = jax.lax.cond(is_watched[-1, 0], judged, lambda: (peak, 0 * standings[0]))
-        return position, peak, DEVICE.put(standings, at, standing)
-
-    blocks, rows, series = given.size.shape
-    empty = jnp.zeros((blocks, len(Standing._fields), rows, series), given.size.dtype)
-    first: tuple[Position, Peaks, Tensor] = (*so_far, empty)
-    position, peak, standings = DEVICE.loop(0, given.blocks, step, first)
+    first = jnp.maximum(statistic.skipped - given.first, 0)
+    room: Tensor = jnp.zeros((blocks, len(Standing._fields), rows, series), given.size.dtype)
+    peak, standings = as_one_kernel(lambda: DEVICE.loop(first, given.blocks, judge, (peak, room)))
     return (position, peak), standings
 
 
-@jax.jit
-def refitted(models: Models, given: Leg, walk: Walk, loadings: Loadings) -> tuple[Walk, Loadings]:
-    return simulate.refitted(DEVICE, models, given, walk, loadings)
+@partial(jax.jit, static_argnames="in_turn")
+def refitted(
+    models: Models, given: Leg, walk: Walk, loadings: Loadings, in_turn: bool
+) -> tuple[Walk, Loadings]:
+    def run(models: Models, given: Leg, kept: tuple[Walk, Loadings]) -> tuple[Walk, Loadings]:
+        return simulate.refitted(DEVICE, models, given, *kept)
+
+    return _over_units(run, models, given, (walk, loadings), in_turn)

@@ -73,22 +73,19 @@ def _extremes(
     """The extreme of `factor` times the statistic, with the sign that makes a signal upward."""
     is_tame = rule.zeta <= _FLOAT32_ZETA and np.abs(known.errors.size).max() < _FLOAT32_SIZE
     dtype, ops, none = "float32" if is_tame else "float64", Host(), np.empty((1, rule.horizon, 0))
-    statistic = BlockStatistic.of(rule, dtype)
+    statistic = BlockStatistic.of(rule, dtype, rule.start)
     shape = math.ceil(rule.horizon / statistic.size), statistic.size
     removal = Removal.of(rule, Terms.of(fits.TERMS[rule.detrend], known.period, none), none)
     early = Errors(*(part[: removal.weights.shape[1]] for part in known.errors))
-    fitting = Leg.of(early, removal.weights, 0, shape, dtype)
-    given = Leg.of(known.errors, removal.basis, 0, shape, dtype)
+    fitting = Leg.of(early, removal.weights, 0, shape, dtype).of_series(0)
+    given = Leg.of(known.errors, removal.basis, 0, shape, dtype).of_series(0)
     signed = np.zeros(rule.horizon)
     signed[rule.start - 1 :] = rule.tail.sign * factor
     by_block = simulate.in_blocks(signed, shape, dtype)
 
     def run(keys: np.ndarray) -> Float[np.ndarray, " path"]:
-        models = Models.of(rule, known.coefficients[None, :, None], keys[None], dtype)
-        walk, loadings = (
-            Walk.of(models, known.past[None]),
-            np.zeros((1, removal.basis.shape[2], 1), dtype),
-        )
+        models = Models.of(rule, known.coefficients[:, None], keys, dtype)
+        walk, loadings = Walk.of(models, known.past), np.zeros((removal.basis.shape[2], 1), dtype)
         if loadings.size:
             loadings = np.asarray(simulate.refitted(ops, models, fitting, walk, loadings)[1])
         position, extreme = (
@@ -99,7 +96,7 @@ def _extremes(
             position, values = simulate.next_block(
                 ops, statistic, models, loadings, given, at, position
             )
-            watched = values[scale != 0, 0] * scale[scale != 0, None]
+            watched = values[scale != 0] * scale[scale != 0, None]
             extreme = np.maximum(extreme, watched.max(axis=0, initial=-np.inf))
         return extreme
 

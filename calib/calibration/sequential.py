@@ -14,7 +14,7 @@ import numpy as np
 from jax import Device
 
 from calib.calibration import spend
-from calib.calibration.batch import Batch, Inputs
+from calib.calibration.batch import UNIT, Batch, Inputs
 from calib.calibration.errors import ByTime, Errors
 from calib.calibration.fit import Null
 from calib.calibration.plan import IN_TAIL
@@ -26,8 +26,6 @@ from calib.planning.plan import dtype_for
 from calib.spec.arrays import Bool, Float, Int
 from calib.spec.settings import Settings
 
-UNIT = 128
-"""The paths that a series gets at a time."""
 _UNITS_ON_CPU, _UNITS_ON_GPU = 8, 256
 """The units of one batch. Every batch has as many, so that one program serves them all."""
 _ENOUGH = 10

@@ -1,7 +1,7 @@
 """Series like the user's, and their statistic: docs/calibration.md#the-simulated-series
 
-The steps serve NumPy and a device alike. Each of several series has the same number of paths, and
-a leg of time needs only the `Position` that the one before it left.
+The steps serve NumPy and a device alike. They take some paths of one series, a unit, and a device
+maps them over a leading axis. A leg of time needs only the `Position` that the one before it left.
 """
 
 from dataclasses import dataclass, field
@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calib.calibration.autoregression import ByLag
 from calib.calibration.errors import Errors
 from calib.calibration.regression import Columns, Terms, orthonormaliser
 from calib.laws.rule import Rule
@@ -19,8 +18,8 @@ from calib.rules.blocks import BlockStatistic, Memory
 from calib.spec import fits
 from calib.spec.arrays import Float, Int, Tensor, UInt
 
-Block = Float[Tensor, "row series path"]
-Loadings = Float[Tensor, "series column path"]
+Block = Float[Tensor, "row path"]
+Loadings = Float[Tensor, "*unit column path"]
 """Each path's coefficients in the `Removal`."""
 
 GROUP = 6
@@ -31,9 +30,9 @@ GROUP = 6
 class Models:
     """What each path has drawn."""
 
-    keys: UInt[Tensor, "series path"]
+    keys: UInt[Tensor, "*unit path"]
     """Its errors' signs follow from these."""
-    coefficients: Float[Tensor, "lag series #path"]
+    coefficients: Float[Tensor, "*unit lag #path"]
     """Of its autoregression, from the longest lag down."""
     groups: Int[Tensor, " group"]
     count: Int[Tensor, ""]
@@ -44,18 +43,17 @@ class Models:
     def of(
         cls,
         rule: Rule,
-        coefficients: Float[np.ndarray, "series lag #path"],
-        keys: UInt[np.ndarray, "series path"],
+        coefficients: Float[np.ndarray, "*unit lag #path"],
+        keys: UInt[np.ndarray, "*unit path"],
         dtype: str,
     ) -> "Models":
-        series, order, paths = coefficients.shape
-        grouped = np.zeros((-(-order // GROUP), GROUP, series, paths), dtype)
-        grouped.reshape(-1, series, paths)[-order:] = coefficients.swapaxes(0, 1)[::-1]
-        is_used = np.append(grouped[:-1].any(axis=(1, 2, 3)), True)
+        *units, order, paths = coefficients.shape
+        padded = np.zeros((*units, order + -order % GROUP, paths), dtype)
+        padded[..., -order:, :] = coefficients[..., ::-1, :]
+        grouped = padded.reshape(-1, padded.shape[-2] // GROUP, GROUP * paths)
+        is_used = np.append(grouped[:, :-1].any(axis=(0, 2)), True)
         groups, count = np.argsort(~is_used).astype(np.int32), np.array(is_used.sum(), np.int32)
-        return cls(
-            keys, grouped.reshape(-1, series, paths), groups, count, rule.process.is_integrated
-        )
+        return cls(keys, padded, groups, count, rule.process.is_integrated)
 
 
 class Leg(NamedTuple):
@@ -63,10 +61,10 @@ class Leg(NamedTuple):
 
     first: Int[Tensor, ""]
     blocks: Int[Tensor, ""]
-    size: Float[Tensor, "block row series"]
-    drive: Float[Tensor, "block row series"]
-    owner: UInt[Tensor, "block row series"]
-    columns: Float[Tensor, "block row series column"]
+    size: Float[Tensor, "block row *series"]
+    drive: Float[Tensor, "block row *series"]
+    owner: UInt[Tensor, "block row *series"]
+    columns: Float[Tensor, "block row *series column"]
     """The `Removal`'s weights while it is being fitted, and then its basis."""
 
     @classmethod
@@ -84,6 +82,9 @@ class Leg(NamedTuple):
             in_blocks(np.broadcast_to(by_time, (rows, series, columns.shape[2])), shape, dtype),
         )
 
+    def of_series(self, series: Count) -> "Leg":
+        return Leg(self.first, self.blocks, *(part[:, :, series] for part in self[2:]))
+
 
 def in_blocks(rows: np.ndarray, shape: tuple[int, int], dtype: str) -> np.ndarray:
     """Rows, and zeros after them, with the leading axes (block, row)."""
@@ -95,16 +96,16 @@ def in_blocks(rows: np.ndarray, shape: tuple[int, int], dtype: str) -> np.ndarra
 class Walk(NamedTuple):
     """Where each path's series has got to."""
 
-    past: Float[Tensor, "lag series path"]
-    level: Float[Tensor, "series path"]
+    past: Float[Tensor, "*unit lag path"]
+    level: Float[Tensor, "*unit path"]
 
     @classmethod
-    def of(cls, models: Models, past: ByLag) -> "Walk":
+    def of(cls, models: Models, past: Float[np.ndarray, "*unit lag"]) -> "Walk":
         """Every path of a series starts from that series' own past."""
-        order, dtype = len(models.coefficients), models.coefficients.dtype
-        values = np.zeros((order, *models.keys.shape), dtype)
+        dtype = models.coefficients.dtype
+        values = np.zeros((*models.coefficients.shape[:-1], models.keys.shape[-1]), dtype)
         # The past's sign is free, and is chosen so that a series and its negative agree.
-        values[-past.shape[1] :] = (past * np.sign(past[:, -1:])).T[..., None]
+        values[..., -past.shape[-1] :, :] = (past * np.sign(past[..., -1:]))[..., None]
         return cls(values, np.zeros(models.keys.shape, dtype))
 
 
@@ -137,7 +138,7 @@ class Removal(NamedTuple):
         return cls(np.dstack([trend, weights]), np.dstack([trend, basis]), to_basis)
 
 
-def _is_negative(keys: UInt[Tensor, "series path"], owner: UInt[Tensor, "row series"]) -> Tensor:
+def _is_negative(keys: UInt[Tensor, " path"], owner: UInt[Tensor, " row"]) -> Tensor:
     """A fair coin for each path and time: the top bit of Wellons's hash `lowbias32` of the two."""
     x = keys + owner[..., None] * np.uint32(0x9E3779B9)
     x = (x ^ x >> 16) * np.uint32(0x7FEB352D)
@@ -167,7 +168,7 @@ def series_block(
     values = ops.loop(0, len(errors) * ~is_short * models.count, add_group, values)
     y = values[order:]
     if models.is_walk:
-        y = walk.level + xp.tensordot(np.tri(len(y), dtype=y.dtype), y, 1)
+        y = walk.level + xp.matmul(np.tri(len(y), dtype=y.dtype), y)
     return Walk(values[len(errors) :], y[-1]), y
 
 
@@ -178,7 +179,7 @@ def refitted(
 
     def add(at: Count, so_far: tuple[Walk, Loadings]) -> tuple[Walk, Loadings]:
         walk, y = series_block(ops, models, so_far[0], given, at)
-        return walk, so_far[1] + given.columns[at].transpose(1, 2, 0) @ y.swapaxes(0, 1)
+        return walk, so_far[1] + ops.row(given.columns, at).T @ y
 
     return ops.loop(0, given.blocks, add, (walk, loadings))
 
@@ -194,7 +195,7 @@ def next_block(
 ) -> tuple[Position, Block]:
     """The statistic of every path in the block `at` of a leg."""
     walk, y = series_block(ops, models, position.walk, given, at)
-    if loadings.shape[1]:
-        y = y - (given.columns[at].swapaxes(0, 1) @ loadings).swapaxes(0, 1)
-    memory, values = statistic.step(ops, position.memory, given.first + at, y.reshape(len(y), -1))
-    return Position(walk, memory), values.reshape(y.shape)
+    if len(loadings):
+        y = y - ops.row(given.columns, at) @ loadings
+    memory, values = statistic.step(ops, position.memory, given.first + at, y)
+    return Position(walk, memory), values

@@ -1,6 +1,7 @@
 """The simulated series, their statistic and their limits, against the definitions."""
 
 import re
+from dataclasses import replace
 
 import jax
 import numpy as np
@@ -16,6 +17,7 @@ from calib.calibration import batch, simulate
 from calib.calibration.errors import Errors
 from calib.calibration.regression import Terms
 from calib.calibration.simulate import Leg, Models, Position, Removal, Walk
+from calib.engine import compiling
 from calib.laws.requests import make_rule
 from calib.rules.arithmetic import Host
 from calib.rules.blocks import BlockStatistic
@@ -24,16 +26,13 @@ from calib.spec import fits
 COEFFICIENTS = np.array([0.5, 0.2, *[0] * 11, -0.2])
 
 
-def literal_series(models, past, stretches):
-    """[time, path], from the signs that the keys give, by SciPy's filter."""
-    size, drive, owner = (
-        np.concatenate([getattr(s, name)[: s.blocks] for s in stretches]).reshape(-1, 1)
-        for name in Errors._fields
-    )
-    errors = np.where(simulate._is_negative(models.keys, owner)[:, 0], -size, size) + drive
-    by_path = np.broadcast_to(models.coefficients[:, 0], past[:, 0].shape)
+def literal_series(models, past, leg):
+    """[time, path] of one unit, from the signs that the keys give, by SciPy's filter."""
+    size, drive, owner = (getattr(leg, name).reshape(-1, 1) for name in Errors._fields)
+    errors = np.where(simulate._is_negative(models.keys, owner[:, 0]), -size, size) + drive
+    by_path = np.broadcast_to(models.coefficients, past.shape)
     columns = []
-    for coefficients, before, e in zip(by_path.T, past[:, 0].T, errors.T, strict=True):
+    for coefficients, before, e in zip(by_path.T, past.T, errors.T, strict=True):
         lags = np.append(1, -coefficients[::-1])
         columns.append(signal.lfilter([1], lags, e, zi=signal.lfiltic([1], lags, before[::-1]))[0])
     return np.cumsum(columns, axis=1).T if models.is_walk else np.array(columns).T
@@ -63,19 +62,15 @@ def test_the_paths_are_refitted_like_the_series(size, detect, detrend, period, c
     terms = Terms.of(fits.TERMS[detrend], period if period > 1 else None, x)
     refit, shape = Removal.of(rule, terms, x), (-(-size // statistic.size), statistic.size)
     errors = Errors(noise(size, 1), noise(size, 1, seed=1), np.arange(size)[:, None])
-    models = Models.of(
-        rule, COEFFICIENTS[None, :, None], np.array([[5, 77, 901]], np.uint32), "float64"
-    )
+    models = Models.of(rule, COEFFICIENTS[:, None], np.array([5, 77, 901], np.uint32), "float64")
     walk, early = (
-        Walk.of(models, noise(1, 14)),
+        Walk.of(models, noise(14)),
         Errors(*(e[: refit.weights.shape[1]] for e in errors)),
     )
-    fitting = Leg.of(early, refit.weights, 0, shape, "float64")
-    _, loadings = simulate.refitted(
-        ops, models, fitting, walk, np.zeros((1, refit.basis.shape[2], 3))
-    )
+    fitting = Leg.of(early, refit.weights, 0, shape, "float64").of_series(0)
+    _, loadings = simulate.refitted(ops, models, fitting, walk, np.zeros((refit.basis.shape[2], 3)))
     span, position, found = (
-        Leg.of(errors, refit.basis, 0, shape, "float64"),
+        Leg.of(errors, refit.basis, 0, shape, "float64").of_series(0),
         Position(walk, statistic.empty(ops, 3)),
         [],
     )
@@ -84,8 +79,8 @@ def test_the_paths_are_refitted_like_the_series(size, detect, detrend, period, c
             position, values = simulate.next_block(
                 ops, statistic, models, loadings, span, at, position
             )
-            found.append(values[:, 0])
-    y = literal_series(models, walk.past, [span])[:size]
+            found.append(values)
+    y = literal_series(models, walk.past, span)[:size]
     y = less_fit(y, x[0], period, 25, fits.TERMS[detrend]) if terms.adjusting else y
     expected = [
         oracles.statistic(y, n, size / 4, detrend=detrend, lags=rule.lags)
@@ -128,10 +123,9 @@ def test_the_limits_and_the_p_value_are_the_manuals_formulas(calls, detect, powe
         y if detect == "stationarity" else noise(250) + y / 9, detect, calibrate=True
     )
     ((_, (_, models, _, span, _, (position, _)), _),) = calls
-    paths, sign = (
-        literal_series(models, position.walk.past, [span])[:250],
-        1 if found.design.lags else -1,
-    )
+    joined = replace(models, keys=models.keys.ravel(), coefficients=np.hstack(models.coefficients))
+    paths = literal_series(joined, np.hstack(position.walk.past), span)[:250]
+    sign = 1 if found.design.lags else -1
     n = np.arange(75, 251)
     rule = {"detrend": "running-mean", "lags": found.design.lags}
     roots = sign * np.array([oracles.statistic(paths, at, 50, **rule) for at in n]) ** power
@@ -147,15 +141,23 @@ def test_the_limits_and_the_p_value_are_the_manuals_formulas(calls, detect, powe
     assert found.pvalue == pytest.approx(min(expected, 1024 / 1025), rel=0.01)
 
 
-def test_the_programs_lower_for_cuda_whatever_the_users_settings(calls):
+def test_the_programs_of_a_gpu_agree_and_lower_for_cuda_whatever_the_users_settings(calls):
     with jax.numpy_rank_promotion("raise"):
         calib.monitor(changing(), "unit-root", calibrate=True, period=4)
     assert len(calls) == 2 and not jax.config.jax_enable_x64
+    cpu = jax.devices("cpu")[0]
     for program, arguments, static in calls:
         with batch.own_settings():
-            text = jax.export.export(program, platforms=["cuda"])(
-                *arguments, **static
-            ).mlir_module()
+            exported = jax.export.export(program, platforms=["cuda"])
+            text = exported(*arguments, **static, in_turn=False).mlir_module()
+            ours, theirs = (
+                compiling.compiled(program, cpu, *arguments, loops=True, **static, in_turn=in_turn)
+                for in_turn in (True, False)
+            )
+            # A count may differ by a path that rounding has moved.
+            np.testing.assert_allclose(
+                ours(*arguments)[1], theirs(*arguments)[1], rtol=0.02, atol=1e-3
+            )
         products = re.findall(r"stablehlo.dot_general.*", text)
         assert products and all("HIGHEST" in product for product in products)
         assert "callback" not in text and "stablehlo.sort" not in text
