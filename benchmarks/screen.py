@@ -71,15 +71,15 @@ def rates(asked):
 
 TIMED = """
 import calib, models, resource, sys, time
-count, changed, repeats = map(int, sys.argv[1:])
-y = models.sample("timed", models.walk_after(0.5, models.with_factor(0.5), changed), 250, count)
+count, changed, panels = map(int, sys.argv[1:])
+model = models.walk_after(0.5, models.with_factor(0.5), changed)
 
 def run(y):
     if hasattr(calib, "screen"):
         return sum(one.paths for one in calib.screen(y, "unit-root").series)
     return sum(calib.monitor(one, "unit-root", calibrate=True).paths for one in y)
 
-def timed():
+def timed(y):
     start = time.perf_counter(), time.process_time()
     paths = run(y)
     return [time.perf_counter() - start[0], time.process_time() - start[1], paths]
@@ -87,19 +87,21 @@ def timed():
 def peak():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
-run(y[:8])
+panels = [models.sample(f"timed {number}", model, 250, count) for number in range(panels)]
+run(panels[0][:8])
 warm = peak()
-print([*min(timed() for _ in range(repeats)), peak() - warm])
+print([[*timed(y), peak() - warm] for y in panels])
 """
 
 
 def speed(_):
+    """What a screen costs depends on how its factor falls, so this is the mean of nine panels."""
     names = f"a loop on {RELEASE}", "`screen`", "ratio", "in processor time", "paths a series"
     heading("200 series, warm", *names)
     with checkout(RELEASE) as old:
         for changed in 0, 10, 40:
-            then = printed(old, TIMED, 200, changed, 1)
-            now = printed(PROJECT, TIMED, 200, changed, 5)
+            (then,) = printed(old, TIMED, 200, changed, 1)
+            now = np.mean(printed(PROJECT, TIMED, 200, changed, 9), axis=0)
             ratios = (f"{then[clock] / now[clock]:.0f}×" for clock in (0, 1))
             seconds = f"{then[0]:.2f} s", f"{now[0]:.2f} s"
             row(f"{changed} change", *seconds, *ratios, f"{now[2] / 200:,.0f}")
@@ -114,7 +116,7 @@ def sizes(_):
     )
     heading("series, of which 5% change", *names)
     for count in 200, 2000, 20_000:
-        elapsed, used, paths, peak = printed(PROJECT, TIMED, count, count // 20, 1)
+        ((elapsed, used, paths, peak),) = printed(PROJECT, TIMED, count, count // 20, 1)
         each = f"{1000 * used / count:.1f} ms", f"{paths / count:,.0f}"
         row(f"{count:,}", f"{elapsed:.1f} s", *each, f"{peak:.0f} MB")
 
