@@ -90,10 +90,9 @@ def _unexplained(partials: np.ndarray) -> np.ndarray:
     return np.maximum(1 - partials**2, np.finfo(float).eps)
 
 
-def _outstanding_lag(sample: Panel) -> Lags:
+def _outstanding_lag(partials: ByLag, count: int) -> Lags:
     """The later lag whose partial autocorrelation stands out alone, as a season's does; or 0."""
-    count = sample.shape[1]
-    partials = burg(sample, max(min(_LONGEST_CYCLE, count // _FEWEST_CYCLES), 1)).clip(0)
+    partials = partials.clip(0)
     partials[:, :_LOWEST_ORDER] = 0
     gain = -count * np.log(_unexplained(partials.max(axis=1))) / np.log(count)
     return np.where(gain > _STANDS_OUT, partials.argmax(axis=1) + 1, 0)[:, None]
@@ -140,7 +139,9 @@ class Autoregression:
     def of(cls, sample: Panel, basis: Columns, period: int = 1) -> "Autoregression":
         """The fit to residuals from a regression on an orthonormal `basis`."""
         count, free = sample.shape[1], sample.shape[1] - (period - 1)
-        lag = np.full((len(sample), 1), period) if period > 1 else _outstanding_lag(sample)
+        highest = min(max(count // _OBSERVATIONS_PER_LAG, _LOWEST_ORDER), _HIGHEST_ORDER, count - 1)
+        plain = burg(sample, max(min(_LONGEST_CYCLE, count // _FEWEST_CYCLES), highest))
+        lag = np.full((len(sample), 1), period) if period > 1 else _outstanding_lag(plain, count)
         seasonal, filtered = _seasonal_part(sample, lag)
         lost = np.zeros(lag.shape)
         for at in np.unique(lag[lag > 0]):
@@ -152,9 +153,8 @@ class Autoregression:
         odds = np.exp(np.minimum((unbiased / stderr) ** 2 - _SEASONAL_PENALTY, 100) / 2)
         chance = odds / (1 + odds) if period > 1 else 1.0 * (lag > 0)
 
-        highest = np.clip(count // _OBSERVATIONS_PER_LAG, _LOWEST_ORDER, _HIGHEST_ORDER)
-        lags = np.arange(1, min(highest, count - 1) + 1)
-        partials = burg(filtered, len(lags))
+        lags = np.arange(1, highest + 1)
+        partials = burg(filtered, highest) if lag.any() else plain[:, :highest]
         absorbed = np.stack([_absorbed(basis, at) for at in lags], axis=1)
         # The bias of order 1/n, which is −(1 + 3φ)/n for an AR(1) with a mean.
         bias = absorbed * (1 + partials) + (2 * partials + (lags % 2 == 0)) / count

@@ -4,7 +4,6 @@ See docs/calibration.md#outliers.
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from calib.calibration.autoregression import BySeries
 from calib.calibration.regression import Panel
@@ -50,8 +49,8 @@ def excess(x: Panel, event: BySeries) -> Panel:
 
 def _beyond(x: Panel, event: BySeries, neighbours: int) -> Panel:
     width, count = 2 * neighbours + 1, x.shape[1]
-    medians = np.sort(sliding_window_view(x, width, axis=1), axis=2)[..., neighbours]
-    deviations = x - medians[:, (np.arange(count) - neighbours).clip(0, count - width)]
+    first = np.arange(-neighbours, count - neighbours).clip(0, count - width)
+    deviations = x - np.sort(x[:, first[:, None] + np.arange(width)])[..., neighbours]
     sizes = np.abs(deviations)
     large = np.maximum(np.sort(sizes, axis=1)[:, -max(count // _ONE_IN, 2) - 1, None], event)
     # A series of straight stretches has next to no deviations, and nothing to compare one with.

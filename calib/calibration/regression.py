@@ -48,8 +48,8 @@ class Terms:
         season = i % self.period
         # Each season is set against the last, so that their effects sum to zero.
         contrasts = (season == np.arange(self.period - 1)) - 1.0 * (season == self.period - 1)
-        shared = np.hstack([(i + 1.0) ** np.arange(self.trend), contrasts])
-        each = np.broadcast_to(shared, (len(regressors), *shared.shape))
+        shared = np.concatenate([(i + 1.0) ** np.arange(self.trend), contrasts], axis=1)
+        each = shared[None].repeat(len(regressors), axis=0)
         return np.concatenate([each, regressors - self.origin], axis=2)
 
 

@@ -1,14 +1,13 @@
 """What changed, and when: the account of a series after its signal. See docs/diagnosis.md.
 
-    diagnose_unit_root(values, start=k, signal_at=r, terms=1, outliers=()) -> Change
-    diagnose_stationarity(values, start=k, signal_at=r, terms=1, outliers=()) -> Change
+    diagnose_unit_root(values, start=k, signal_at=r, terms=1) -> Change
+    diagnose_stationarity(values, start=k, signal_at=r, terms=1) -> Change
 
 Call the one that is named after the rule, and only after a signal.
 
 - `values` is every observation that has arrived, also those after the signal, less any regressors
   and season. Leave the mean and the trend in. They are levels, for `stationarity` too.
-- `start` and `signal_at` count from 1, and so do the `outliers`, which are optional: gross ones are
-  found anyway. `terms` is `calib.spec.fits.TERMS[detrend]`.
+- `start` and `signal_at` count from 1. `terms` is `calib.spec.fits.TERMS[detrend]`.
 - Both are pure functions, linear in the length, and take a few milliseconds for 250 values. They
   raise `CalibError` only for values that are not finite or all equal, or numbers out of range.
 

@@ -3,8 +3,6 @@
 See docs/diagnosis.md#the-answer.
 """
 
-from collections.abc import Iterable
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -42,11 +40,9 @@ _RULED_OUT = 0.001
 """To take a level shift for a unit root is the costly error, so it must be this unlikely first."""
 
 
-def diagnose_unit_root(
-    values: ArrayLike, *, start: int, signal_at: int, terms: int, outliers: Iterable[int] = ()
-) -> Change:
+def diagnose_unit_root(values: ArrayLike, *, start: int, signal_at: int, terms: int) -> Change:
     """Whether a level shift, a trend or a unit root brought a `unit-root` signal, and when."""
-    series = Standardised.of(values, start, terms, outliers)
+    series = Standardised.of(values, start, terms)
     dates, levels = _date_prior(len(series.values), start, signal_at), Levels.of(series)
     before = stretches.stationary_before(levels)
     accounts = {
@@ -60,11 +56,9 @@ def diagnose_unit_root(
     return _change(accounts, _AFTER_UNIT_ROOT, dates, KINDS, signal_at)
 
 
-def diagnose_stationarity(
-    values: ArrayLike, *, start: int, signal_at: int, terms: int, outliers: Iterable[int] = ()
-) -> Change:
+def diagnose_stationarity(values: ArrayLike, *, start: int, signal_at: int, terms: int) -> Change:
     """Whether a random walk became stationary, as a `stationarity` signal says, and when."""
-    series = Standardised.of(values, start, terms, outliers)
+    series = Standardised.of(values, start, terms)
     dates, levels = _date_prior(len(series.values), start, signal_at), Levels.of(series)
     before = stretches.walk(series, sums_before)
     accounts = {

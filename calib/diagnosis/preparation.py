@@ -3,7 +3,6 @@
 See docs/diagnosis.md#the-series.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,8 +29,8 @@ def _median(x: Values) -> float:
     return float(ordered[len(x) // 2] + ordered[(len(x) - 1) // 2]) / 2
 
 
-def _without_spikes(y: Values, known: list[int]) -> Values:
-    """Put the median of five in place of the `known` outliers, and of any other gross one.
+def _without_spikes(y: Values) -> Values:
+    """Put the median of five in place of each gross outlier.
 
     That median keeps a step or a ramp as it is. It also keeps the last value, which may be the
     first of a change. A spike must dwarf the fourth largest around it, so a spell of high variance
@@ -47,7 +46,7 @@ def _without_spikes(y: Values, known: list[int]) -> Values:
         suspects = np.flatnonzero(sizes > _SPIKE_OVER_MEDIAN * _median(moved))
     around = np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1) + suspects[:, None]
     fourth = np.sort(sizes.take(around, mode="clip"))[:, -4]
-    spikes = [*known, *suspects[sizes[suspects] > _SPIKE_OVER_NEIGHBOURS * fourth]]
+    spikes = suspects[sizes[suspects] > _SPIKE_OVER_NEIGHBOURS * fourth]
     cleaned = y.copy()
     cleaned[spikes] = medians[spikes]
     # If the spikes are all that ever moves, they are the series.
@@ -73,17 +72,15 @@ class Standardised:
     """A variance that every value has at least. Without it a run of ties is a perfect walk."""
 
     @classmethod
-    def of(
-        cls, values: ArrayLike, start: int, terms: int, outliers: Iterable[int] = ()
-    ) -> "Standardised":
-        y, known = np.asarray(values, dtype=float), [int(number) - 1 for number in outliers]
-        _check(y, start, terms, known)
+    def of(cls, values: ArrayLike, start: int, terms: int) -> "Standardised":
+        y = np.asarray(values, dtype=float)
+        _check(y, start, terms)
         y = np.ldexp(y, -np.frexp(np.abs(y).max())[1])
         y = (y - y[0]) / np.ptp(y)
         early = max(start - 1, 1)
         if terms == 2:
             y = y - _median(np.diff(y)[:early]) * np.arange(len(y))
-        y = _without_spikes(y, known)
+        y = _without_spikes(y)
         steps = np.diff(y)
         least = _RESOLUTION * (np.ptp(y) or 1)
         unit = max(_usual_step(steps[:early]) or _usual_step(steps), least)
@@ -93,7 +90,7 @@ class Standardised:
         return cls((y - y[0]) / unit, max(terms, 1), rounding / unit**2)
 
 
-def _check(y: np.ndarray, start: int, terms: int, outliers: list[int]) -> None:
+def _check(y: np.ndarray, start: int, terms: int) -> None:
     if y.ndim != 1 or not np.isfinite(y).all():
         raise CalibError("A diagnosis needs one series of finite numbers. Fill or drop its gaps.")
     if len(y) < 2 or (y == y[0]).all():
@@ -102,5 +99,3 @@ def _check(y: np.ndarray, start: int, terms: int, outliers: list[int]) -> None:
         raise CalibError(f"A trend has 0, 1 or 2 terms, not {terms}.")
     if not 1 <= start <= len(y):
         raise CalibError(f"The start must be an observation from 1 to {len(y)}, not {start}.")
-    if not all(0 <= index < len(y) for index in outliers):
-        raise CalibError(f"Outliers must be numbers of observations, from 1 to {len(y)}.")

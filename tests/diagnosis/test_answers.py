@@ -117,11 +117,10 @@ def test_a_series_that_was_always_stationary_is_said_to_be():
     assert change.settled and "from its beginning" in change.describe()
 
 
-def test_named_outliers_are_set_aside_and_the_edge_of_a_shift_is_not():
+def test_a_gross_outlier_is_set_aside_and_the_edge_of_a_shift_is_not():
     y = errors(1)[0] + 8 * AFTER
-    spoilt = [y + size * (TIME == 40) for size in (3, 3.5)]
-    assert diagnosed(spoilt[0]).doubt != pytest.approx(diagnosed(spoilt[1]).doubt, rel=1e-3)
-    first, second = (diagnosed(x, outliers=[40, DATE, DATE + 1]) for x in spoilt)
+    small, other, first, second = (diagnosed(y + size * (TIME == 40)) for size in (2, 3, 20, 30))
+    assert small.doubt != pytest.approx(other.doubt, rel=1e-3)
     assert first.doubt == pytest.approx(second.doubt) and first.at == DATE
 
 
@@ -197,7 +196,6 @@ def test_a_change_is_plain_data():
         ([1, 3, 2, 4], {"terms": 3}, "0, 1 or 2"),
         ([1, 3, 2, 4], {"start": 5}, "The start"),
         ([1, 3, 2, 4], {"signal_at": 5}, "The signal"),
-        ([1, 3, 2, 4], {"outliers": [0]}, "Outliers"),
     ],
 )
 def test_bad_input_is_refused(values, options, message):
