@@ -5,6 +5,7 @@ import re
 from typing import NamedTuple
 
 import jax
+import turns
 from jax.experimental import topologies
 
 # The figures are OpenXLA's descriptions of these cards.
@@ -37,6 +38,8 @@ CARDS = {
 INSTRUCTION = re.compile(r"\s*(?:ROOT )?%(\S+) = (.*?) ([a-z-]+)\((.*?)\)(?:, |$)")
 NO_KERNEL = {"parameter", "constant", "bitcast", "tuple", "get-tuple-element"}
 PARTIAL = {"bitcast", "slice", "dynamic-slice", "gather"}
+BRANCHES = "true", "false"
+UPDATE = "dynamic-update-slice"
 
 
 def compile_for(card, options, function, *arguments, **static):
@@ -59,10 +62,11 @@ def compile_for(card, options, function, *arguments, **static):
 
 
 class Kernel(NamedTuple):
-    """One launch, with the bytes that it reads and writes."""
+    """How often it is launched, and the bytes that it reads and writes each time."""
 
     name: str
     shape: str
+    launches: int
     read: int
     written: int
 
@@ -82,7 +86,10 @@ class Instruction(NamedTuple):
     shape: str
     size: int
     operands: list[str]
-    callee: str
+    attributes: str
+
+    def attribute(self, pattern):
+        return re.findall(pattern, self.attributes)
 
 
 def _computations(text):
@@ -93,9 +100,10 @@ def _computations(text):
         for match in filter(None, map(INSTRUCTION.match, lines.splitlines())):
             result, shape, operation, operands = match.groups()
             size = _bytes(shape, operation == "custom-call")
-            callee = re.search(r"(?:calls|body)=%([\w.-]+)|$", match.string)[1]
             names = re.findall(r"%([\w.-]+)", operands) or [operands]
-            found[name][result] = Instruction(operation, shape, size, names, callee)
+            found[name][result] = Instruction(
+                operation, shape, size, names, match.string[match.end() :]
+            )
     return found
 
 
@@ -107,32 +115,57 @@ def _used(instructions, name):
             continue
         if instruction.operation in PARTIAL and instruction.operands[0] == name:
             used += _used(instructions, user)
-        else:
+        elif instruction.operation != UPDATE or instruction.operands[0] != name:
             used = math.inf
+        else:
+            return 0
     return min(used or math.inf, instructions[name].size)
 
 
-def _kernels(computations, name):
+def _written(instructions, name):
+    """The bytes of a result. An update in place writes only the new part."""
+    instruction = instructions[name]
+    if instruction.operation in ("tuple", "bitcast"):
+        return sum(_written(instructions, operand) for operand in instruction.operands)
+    return instructions[instruction.operands[1] if instruction.operation == UPDATE else name].size
+
+
+def _bodies(instruction, times, counts):
+    """What a loop or a branch that is reached so many times calls, and how often."""
+    if known := instruction.attribute(r'"known_trip_count":\{"n":"(\d+)"'):
+        taken = times * int(known[0])
+    else:
+        (path,) = instruction.attribute(r'op_name="([^"]*)"')
+        taken = counts.get(re.findall(turns.LABEL, path)[-1], 0)
+    if instruction.operation == "while":
+        return [(instruction.attribute(r"body=%([\w.-]+)")[0], taken)]
+    branches = (instruction.attribute(rf"{which}_computation=%([\w.-]+)")[0] for which in BRANCHES)
+    return zip(branches, (taken, times - taken), strict=True)
+
+
+def _kernels(computations, name, times, counts):
     instructions = computations[name]
     for result, instruction in instructions.items():
-        if instruction.operation == "while":
-            yield from _kernels(computations, instruction.callee)
+        if instruction.operation in ("while", "conditional"):
+            for body, taken in _bodies(instruction, times, counts):
+                yield from _kernels(computations, body, taken, counts)
         elif instruction.operation == "fusion":
-            fused = computations[instruction.callee]
+            fused = computations[instruction.attribute(r"calls=%([\w.-]+)")[0]]
             read = sum(_used(fused, n) for n, i in fused.items() if i.operation == "parameter")
-            yield Kernel(result, instruction.shape, read, instruction.size)
+            yield Kernel(result, instruction.shape, times, read, _written(fused, list(fused)[-1]))
         elif instruction.operation not in NO_KERNEL:
             read = sum(instructions[n].size for n in set(instruction.operands) & set(instructions))
-            yield Kernel(result, instruction.shape, read, instruction.size)
+            yield Kernel(result, instruction.shape, times, read, instruction.size)
 
 
-def kernels(compiled, loops):
+def kernels(compiled, loops, counts):
     """The kernels of one batch: the body of the loop over batches, if the program `loops`.
 
-    A loop within a batch, as over a rule's lags, is counted once.
+    `counts` are the turns of the loops and branches within it, from `turns.counted`.
     """
     text = compiled.as_text()
     computations, name = _computations(text), re.search(r"^ENTRY %(\S+)", text, re.MULTILINE)[1]
     if loops:
-        (name,) = [i.callee for i in computations[name].values() if i.operation == "while"]
-    return list(_kernels(computations, name))
+        (loop,) = [i for i in computations[name].values() if i.operation == "while"]
+        ((name, _),) = _bodies(loop, 1, counts)
+    return list(_kernels(computations, name, 1, counts))

@@ -12,14 +12,12 @@ LANES = 64
 _fast = numba.njit(fastmath=True, nogil=True, error_model="numpy")
 
 
-@_fast
-def _slide(moments, entering, leaving, n, gone, first_power):
-    """Σ iᵏ f(i) over the window, for three powers k, once n has entered it and `gone` has left."""
-    new, old = float(n) ** first_power, float(gone) ** first_power
-    for k in range(3):
-        for lane in range(LANES):
-            moments[k, lane] += new * entering[lane] - old * leaving[lane]
-        new, old = new * n, old * gone
+@numba.njit(inline="always")
+def _slide(moments, lane, entering, leaving, n, gone):
+    """Σ iᵏ f(i) over the window, for k = 0, 1, 2, once n has entered it and `gone` has left."""
+    moments[0, lane] += entering - leaving
+    moments[1, lane] += n * entering - gone * leaving
+    moments[2, lane] += n * n * entering - gone * gone * leaving
 
 
 @_fast
@@ -28,23 +26,24 @@ def unit_root_peaks(y, h, start, lags):
 
     The kernel is a polynomial in i, so that moving sums of S², of iS and of i² give the numerator.
     """
-    sums, squares = np.zeros((len(y) + 1, LANES)), np.zeros((len(y) + 1, LANES))
-    of_squares, of_sums, of_times = np.zeros((3, LANES)), np.zeros((3, LANES)), np.zeros(3)
+    sums = np.empty((len(y) + 1, LANES))
+    sums[0] = 0
+    of_squares, of_sums, of_times = np.zeros((3, LANES)), np.zeros((3, LANES)), np.zeros((3, 1))
     products, peaks = np.zeros((lags[-1], LANES)), np.zeros(LANES)
     mean, below = np.empty(LANES), np.empty(LANES)
     for n in range(1, len(y) + 1):
         gone = max(n - h, 0)
         for lane in range(LANES):
             sums[n, lane] = sums[n - 1, lane] + y[n - 1, lane]
-        for lane in range(LANES):
-            squares[n, lane] = sums[n, lane] ** 2
         for j in range(min(len(products), n)):
             for lane in range(LANES):
                 products[j, lane] += y[n - 1, lane] * y[n - 1 - j, lane]
-        _slide(of_squares, squares[n], squares[gone], n, gone, 0)
-        _slide(of_sums, sums[n], sums[gone], n, gone, 1)
-        for k in range(3):
-            of_times[k] += n ** (k + 2) - gone ** (k + 2)
+        new, old = float(n), float(gone)
+        for lane in range(LANES):
+            _slide(of_squares, lane, sums[n, lane] ** 2, sums[gone, lane] ** 2, new, old)
+        for lane in range(LANES):
+            _slide(of_sums, lane, new * sums[n, lane], old * sums[gone, lane], new, old)
+        _slide(of_times, 0, new * new, old * old, new, old)
         if n < start:
             continue
         for lane in range(LANES):
@@ -56,7 +55,7 @@ def unit_root_peaks(y, h, start, lags):
                 overlap = sums[n, lane] - sums[j, lane] + sums[n - j, lane] - (n - j) * mean[lane]
                 below[lane] += weight * (products[j, lane] - mean[lane] * overlap)
         a, b, c = h * h - n * n, 2 * n, -1
-        trend = a * of_times[0] + b * of_times[1] + c * of_times[2]
+        trend = a * of_times[0, 0] + b * of_times[1, 0] + c * of_times[2, 0]
         for lane in range(LANES):
             square = a * of_squares[0, lane] + b * of_squares[1, lane] + c * of_squares[2, lane]
             cross = a * of_sums[0, lane] + b * of_sums[1, lane] + c * of_sums[2, lane]

@@ -15,7 +15,7 @@ from calib.spec.arrays import Float
 from calib.spec.fusing import as_one_kernel
 
 _BLOCK = 16
-_ENDS, _STARTS = 16, 6
+_ENDS, _STARTS = 8, 4
 """About so many runs' ends, by so many of their starts, are taken at once."""
 
 
@@ -61,8 +61,9 @@ def _signed_square(before: Sums, after: Sums, rows: Array, share: Array) -> Arra
     d, x, xx, xd, dd = (late - early for late, early in zip(after, before, strict=True))
     level, step = x * share, d * share
     xx, xd, dd = xx - x * level, xd - x * step, dd - d * step
-    unexplained = xx * dd - xd * xd
-    square = (rows - 2) * xd * abs(xd) / unexplained
+    explained = xd * abs(xd)
+    unexplained = xx * dd - abs(explained)
+    square = (rows - 2) * explained / unexplained
     if square.dtype != jnp.float64:
         # Data are never in float32, and a simulated walk is never fitted exactly.
         return square
@@ -98,7 +99,9 @@ def _from_any(y: Float[Array, "time series"], window: int) -> Float[Array, "end 
             lengths = number - (first + jnp.arange(_STARTS)[:, None, None]).astype(y.dtype)
             for k, (rows, share) in enumerate(zip(lengths, 1 / lengths, strict=True)):
                 squares = _signed_square(sums.rows(first + k, 1), last, rows, share)
-                best = jnp.maximum(best, jnp.where(rows >= window, squares, -jnp.inf))
+                squares = jnp.where(rows >= window, squares, -jnp.inf)
+                # `maximum` also looks for a NaN, which only a constant series gives, everywhere.
+                best = jnp.where(best > squares, best, squares)
             return best
 
         groups = (latest_start + size - 1) // _STARTS + 1

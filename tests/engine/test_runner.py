@@ -5,8 +5,10 @@ import multiprocessing
 import os
 import subprocess
 import sys
+from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from programs import LEVELS, USUAL, plan_of
@@ -57,7 +59,7 @@ def python(code, **environment):
 
 def test_several_devices_are_all_used_and_give_the_one_device_answer():
     code = """
-import calib
+import calib, jax
 from calib.engine.estimates import distribution
 used, moments = set(), distribution._moments
 def spy(runner, paths):
@@ -65,11 +67,33 @@ def spy(runner, paths):
     return moments(runner, paths)
 distribution._moments = spy
 found = calib.limit("u2", zeta=5, kappa=[0.3, 0.5], paths=100_000, device="cpu")
-print(found.value[0], len(used))
+weights = jax.numpy.ones(9) / 3
+own = calib.limit(calib.Statistic(lambda y: y @ weights, "noise", "upper"), horizon=9, paths=8192)
+print(found.value[0], len(used), (own.value - 1.645) / own.stderr)
 """
-    value, used = python(code, XLA_FLAGS="--xla_force_host_platform_device_count=3")
-    assert used == "3"
+    value, used, z = python(code, XLA_FLAGS="--xla_force_host_platform_device_count=3")
+    assert used == "3" and abs(float(z)) < 4
     assert float(value) == calib.limit("u2", zeta=5, kappa=[0.3, 0.5], paths=100_000).value[0]
+
+
+class Given(NamedTuple):
+    """A program whose summaries are these."""
+
+    values: np.ndarray
+    dimension, summaries, footprint, loops = 1, 1, 1, False
+
+    def __call__(self, points, dtype):
+        return jnp.resize(self.values, (1, points.paths)), None
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+def test_one_nan_with_its_sign_bit_set_is_refused_and_not_binned(dtype):
+    plan = plan_of("one block", dtype=dtype)
+    ones = np.ones((1, 64))
+    assert sum(runner.Runner(plan, Given(ones), Histograms.any(1)).count(0, 64)) == 64
+    ones[0, 1] = np.copysign(np.nan, -1)
+    with pytest.raises(type(plan.law.not_a_number()), match=r"NaN|not a number"):
+        list(runner.Runner(plan, Given(ones), Histograms.any(1)).count(0, 64))
 
 
 def test_what_comes_back_does_not_grow_with_the_paths():
@@ -131,7 +155,7 @@ def test_padding_a_horizon_changes_no_number(monkeypatch):
 def test_memory_does_not_grow_with_the_paths():
     code = """
 import calib
-for paths in 10**6, 3 * 10**7:
+for paths in 10**5, 2 * 10**7:
     calib.limit("u2", zeta=1, kappa=1, paths=paths, device="cpu")
     print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 """

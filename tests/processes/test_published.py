@@ -1,5 +1,7 @@
 """df, kim, sadf and gsadf: their values on data, and their limits."""
 
+from functools import partial
+
 import jax
 import numpy as np
 import oracles
@@ -43,6 +45,12 @@ def test_sadf_and_gsadf_are_their_definitions(horizon, window, rows):
     y[horizon // 2 :] += 1.2 ** np.arange(horizon - horizon // 2)
     for name, oracle in ("sadf", oracles.sadf), ("gsadf", oracles.gsadf):
         assert value_of(name, y, window=window) == pytest.approx(oracle(y, rows), rel=1e-8)
+
+
+def test_kim_and_sadf_keep_their_digits_on_thousands_of_observations():
+    y = noise(3001)
+    assert value_of("kim", y, detrend="linear") == pytest.approx(oracles.kim(y, "linear"), rel=1e-8)
+    assert value_of("sadf", y.cumsum()) == pytest.approx(oracles.sadf(y.cumsum(), 128), rel=1e-8)
 
 
 @pytest.mark.parametrize("name", ["df", "kim", "sadf", "gsadf"])
@@ -105,6 +113,27 @@ def test_the_reference_limits_are_met(process, detrend, other):
     found = calib.limit(**design, alpha=[0.1, 0.05, 0.01], paths=2**16)
     assert all(are_met(found, rows_of("others", **design)))
     assert not all(are_met(found, rows_of("others", **design | other)))
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "oracle"),
+    [
+        (
+            "df",
+            {"horizon": 5, "detrend": "linear"},
+            partial(oracles.dickey_fuller, detrend="linear"),
+        ),
+        ("df", {"horizon": 2501}, partial(oracles.dickey_fuller, detrend="none")),
+        ("kim", {"horizon": 11}, partial(oracles.kim, detrend="mean")),
+        ("gsadf", {"horizon": 7, "window": 4}, partial(oracles.gsadf, window=4)),
+    ],
+)
+def test_limits_have_their_rate_on_independent_series_at_other_horizons(name, options, oracle):
+    y = noise(1500, options["horizon"])
+    values = np.array([oracle(series) for series in (y if name == "kim" else y.cumsum(axis=1))])
+    limit = calib.limit(name, **options, alpha=0.2, paths=2**14).value
+    rate = np.mean(values < limit if name == "df" else values > limit)
+    assert abs(rate - 0.2) < 4 * (1.1 * 0.2 * 0.8 / len(y)) ** 0.5 < abs(rate - 0.1)
 
 
 def test_df_meets_mackinnons_response_surface():

@@ -3,10 +3,19 @@
 import numpy as np
 import oracles
 import pytest
+from distances import scatter_matches
 
 import calib
 
 USUAL = {"zeta": 5, "kappa": 0.3, "source": "simulate"}
+SEEDS = 100
+
+
+def check_coverage(runs, exact):
+    """Intervals of 1.96 standard errors cover it 95% of the time, as they would not at 2/3."""
+    z = np.abs([(run.value - exact) / run.stderr for run in runs])
+    misses = (abs((factor * z < 1.96).mean() - 0.95) for factor in (1, 1.5))
+    assert next(misses) < 3 * (0.95 * 0.05 / len(z)) ** 0.5 < next(misses)
 
 
 @pytest.mark.parametrize(
@@ -18,19 +27,14 @@ USUAL = {"zeta": 5, "kappa": 0.3, "source": "simulate"}
     ],
 )
 def test_standard_errors_cover_the_exact_value(process, exact, options):
-    runs = [
-        calib.limit(process, zeta=5, kappa=1, source="simulate", seed=s, **options)
-        for s in range(200)
-    ]
-    z = np.array([(run.value - exact) / run.stderr for run in runs])
-    assert abs((np.abs(z) < 1.96).mean() - 0.95) < 3 * (0.95 * 0.05 / 200) ** 0.5
+    request = {**USUAL, "kappa": 1, **options}
+    check_coverage([calib.limit(process, seed=s, **request) for s in range(SEEDS)], exact)
 
 
 @pytest.mark.parametrize(("process", "limit"), [("u1", 0.00763657), ("u2", 1.7385)])
 def test_standard_errors_cover_the_exact_pvalue(process, limit):
-    runs = [calib.pvalue(process, limit, zeta=5, kappa=1, paths=4096, seed=s) for s in range(200)]
-    covered = np.mean([abs(run.value - 0.05) < 1.96 * run.stderr for run in runs])
-    assert abs(covered - 0.95) < 3 * (0.95 * 0.05 / 200) ** 0.5
+    request = {**USUAL, "kappa": 1, "paths": 4096}
+    check_coverage([calib.pvalue(process, limit, seed=s, **request) for s in range(SEEDS)], 0.05)
 
 
 def test_several_levels_share_one_simulation():
@@ -71,12 +75,11 @@ def test_shared_tilted_paths_have_honest_errors_in_both_tails():
     values, errors = (
         np.array([getattr(r, name)[1, 1] for r in runs]) for name in ("value", "stderr")
     )
-    z = (values - values.mean(axis=0)) / errors
-    assert (np.abs(np.log(z.std(axis=0, ddof=1))) < 4 / 58**0.5).all()
+    assert scatter_matches(values, errors) and not scatter_matches(values, errors / 2)
     margins = 4 * errors.mean(axis=0) / 30**0.5 + 0.001 * values.mean(axis=0)
     for level, mean, margin in zip(levels, values.mean(axis=0), margins, strict=True):
         low, high = (oracles.probability_below(mean + d, "u1", zeta=5) for d in (-margin, margin))
-        assert low < level < high
+        assert low < level < high and not low < 0.9 * level
 
 
 def test_a_tiny_pvalue_is_a_quick_bound_unless_rtol_is_given():

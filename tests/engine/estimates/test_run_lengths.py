@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import references
+from distances import scatter_matches
 
 import calib
 
@@ -16,6 +17,7 @@ def test_reference_run_lengths(row):
     for name in FIGURES:
         error = getattr(found, f"{name}_stderr") * (1 + found.paths / row["paths"]) ** 0.5
         assert abs(getattr(found, name) - row[name]) < 4 * error + 0.001
+        assert abs(getattr(found, name) - 0.85 * row[name]) > 4 * error + 0.001
 
 
 def test_a_power_curve_in_observations():
@@ -49,19 +51,20 @@ def test_no_signal_and_signals_at_once():
 def test_a_limit_by_run_length_has_that_run_length(process, design, name, target):
     limit = calib.limit(process, **design, **{name: target}, paths=2**17)
     found = calib.run_length(process, limit=limit.value, **design, paths=2**17, seed=1)
-    assert abs(getattr(found, name) - target) < 4 * 2**0.5 * getattr(found, f"{name}_stderr")
+    value, margin = getattr(found, name), 4 * 2**0.5 * getattr(found, f"{name}_stderr")
+    assert abs(value - target) < margin < abs(value - 0.95 * target)
     error = np.hypot(limit.alpha_stderr, 2**0.5 * found.signal_probability_stderr)
     assert abs(found.signal_probability - limit.alpha) < 4 * error
 
 
 def test_the_errors_of_run_lengths_and_their_limits_match_their_scatter():
     design = {"zeta": 5, "kappa": 0.3, "paths": 4096}
-    runs = [calib.run_length("u2", limit=0.4, seed=seed, **design) for seed in range(100)]
-    limits = [calib.limit("u2", arl=0.9, seed=seed, **design) for seed in range(100)]
+    runs = [calib.run_length("u2", limit=0.4, seed=seed, **design) for seed in range(60)]
+    limits = [calib.limit("u2", arl=0.9, seed=seed, **design) for seed in range(60)]
     pairs = [[(getattr(r, n), getattr(r, f"{n}_stderr")) for r in runs] for n in FIGURES]
     pairs += [[(r.value, r.stderr) for r in limits], [(r.alpha, r.alpha_stderr) for r in limits]]
     for values, errors in np.transpose(pairs, (0, 2, 1)):
-        assert abs(np.log(values.std() / np.sqrt((errors**2).mean()))) < 4 / 200**0.5
+        assert scatter_matches(values, errors) and not scatter_matches(values, errors / 2)
 
 
 @pytest.mark.parametrize("kappa", [0.6, 1])

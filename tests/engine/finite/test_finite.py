@@ -35,4 +35,5 @@ def test_a_finite_limit_has_its_false_alarm_rate_on_independent_series(
     noise = np.random.default_rng(horizon).standard_normal((horizon, series))
     y, lags = (noise.cumsum(axis=0), None) if process == "u1" else (noise, "m4")
     signals, _ = oracles.run_lengths(y, h, k, limit.value, detrend=detrend, lags=lags)
-    assert abs(signals.mean() - 0.05) < 4 * (1.25 * 0.05 * 0.95 / series) ** 0.5
+    margin = 4 * (1.25 * 0.05 * 0.95 / series) ** 0.5
+    assert abs(signals.mean() - 0.05) < margin < abs(signals.mean() - 0.025)

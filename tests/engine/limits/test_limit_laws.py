@@ -24,6 +24,7 @@ def test_reference_values(design, rows):
     for value, stderr, row in zip(found.value, found.stderr, rows, strict=True):
         assert abs(value - row["value"]) < references.allowance(stderr, row)
         assert stderr < 0.03 * value
+        assert abs(value - 1.25 * row["value"]) > references.allowance(stderr, row)
 
 
 @pytest.mark.parametrize("detrend", ["running-mean", "running-linear"])
@@ -50,7 +51,9 @@ def test_published_kpss_and_breitung_values(process, detrend, published, relativ
     point = {"kernel": "flat", "zeta": 1, "kappa": 1, "alpha": [0.1, 0.05, 0.01]}
     found = calib.limit(process, detrend=detrend, source=source, **point)
     error = np.hypot(found.stderr, relative_error * found.value)
-    assert (np.abs(found.value - published) < 4 * error + 0.001 * found.value).all()
+    margin = 4 * error + 0.001 * found.value
+    assert (np.abs(found.value - published) < margin).all()
+    assert (np.abs(1.1 * found.value - published) > margin).any()
 
 
 def cosine(z):
@@ -74,7 +77,7 @@ def test_the_exact_law_at_kappa_1(process, options, alpha):
     low, high = (
         oracles.probability_below(found.value + d, process, **options) for d in (-margin, margin)
     )
-    assert low < alpha < high
+    assert alpha / 2 < low < alpha < high
 
 
 @pytest.mark.parametrize("detrend", ["none", "running-mean"])
@@ -99,7 +102,8 @@ def test_shared_paths_give_the_limits_of_separate_ones():
 
 
 def test_uz_at_0_is_u1():
-    assert z_score(calib.limit("uz", a=0, seed=1, **USUAL), calib.limit("u1", **USUAL)) < 4
+    walk, near = calib.limit("u1", **USUAL), calib.limit("uz", a=[0, -1], seed=1, **USUAL)
+    assert (z_score(near, walk) < 4).tolist() == [True, False]
 
 
 @pytest.mark.parametrize(
@@ -114,7 +118,8 @@ def test_a_long_finite_sample_approaches_the_limit(process, options):
     common = {"zeta": 2, "kappa": 0.5, "alpha": 0.2, "paths": 2**14}
     finite = calib.limit(process, finite=True, horizon=3000, **common, **options)
     options = {key: value for key, value in options.items() if key != "lags"}
-    assert z_score(finite, calib.limit(process, seed=1, **common, **options)) < 4
+    limits = calib.limit(process, seed=1, **common | {"alpha": [0.2, 0.16]}, **options)
+    assert (z_score(finite, limits) < 4).tolist() == [True, False]
 
 
 def test_the_variance_ratio_scales_u2_and_a_drift_function_equals_the_ramp():
