@@ -62,8 +62,8 @@ def test_every_name_argument_and_option_is_still_there(release):
 def test_every_json_key_is_still_printed_with_its_type(release):
     for name, result in RECORD[release]["results"]().items():
         released = PRINTED[release][name]
-        if result.to_dict().get("signal_probability") == 0:
-            # What is conditional on a signal has always been null without one.
+        if any(note.startswith("Too few paths signalled") for note in result.notes):
+            # What is conditional on a signal has always been null then.
             released = {k: None if "conditional" in k else v for k, v in released.items()}
         assert lost_keys(released, result.to_dict()) == [], name
 

@@ -56,7 +56,7 @@ def command() -> None:
 
 
 @command.command()
-@click.argument("names", nargs=-1, metavar="RECIPE [FILE.py:NAME]...")
+@click.argument("recipe", nargs=-1, metavar="RECIPE [FILE.py:NAME]...")
 @_statistics
 @click.option("-o", "--output", "path", type=_FILE, metavar="FILE", help="The table to write.")
 @_force
@@ -67,7 +67,7 @@ def command() -> None:
 @options.device
 @options.as_json
 def build(
-    names: Names,
+    recipe: Names,
     statistics: Names,
     path: Path | None,
     force: bool,
@@ -90,17 +90,17 @@ def build(
     from calib.building.forecast import forecast
 
     check_scheduler(scheduler)
-    recipes, code = _files_and_code(names, statistics)
-    if len(recipes) != 1:
+    files, code = _files_and_code(recipe, statistics)
+    if len(files) != 1:
         raise click.UsageError(
-            f"Give one RECIPE{', not ' + ' and '.join(recipes) if recipes else ''}: a TOML file "
+            f"Give one RECIPE{', not ' + ' and '.join(files) if files else ''}: a TOML file "
             "that lists the axes, such as horizon and alpha. Name a statistic as FILE.py:NAME."
         )
     if path is None and not dry_run:
         raise click.UsageError("Name the table to write with -o FILE.")
-    recipe, own = recipes[0], {text: load_statistic(text) for text in code}
+    own = {text: load_statistic(text) for text in code}
     if path is None or dry_run:
-        plan = forecast(recipe, device, own)
+        plan = forecast(files[0], device, own)
         if as_json:
             output.print_json(vars(plan))
         else:
@@ -111,7 +111,7 @@ def build(
         return
     with output.progress("building", log=True) as progress:
         table = build_table(
-            recipe,
+            files[0],
             path,
             statistics=own,
             force=force,

@@ -86,7 +86,7 @@ class Change:
         chances = ", ".join(f"{_NAMES[kind]} {_percent(chance)}" for kind, chance in ranked)
         text = f"The data cannot yet tell what changed: {chances}."
         if self.doubt > 1 - SETTLED:
-            text += f" It may be none of these ({_percent(self.doubt)}), but {rival}."
+            text += f" Or it is none of these ({_percent(self.doubt)}), and most likely {rival}."
         return text
 
     def _when(self, labels: Sequence[object] | None) -> str:

@@ -104,7 +104,7 @@ class Law(ABC):
     def not_a_number(self) -> Exception:
         """What to raise when a simulation of it meets a NaN."""
         return FloatingPointError(
-            "The simulation left the range of its number type. Try dtype 'float64'."
+            "The simulation met a NaN: it left the range of its number type. Try dtype 'float64'."
         )
 
     def shape(self, *others: Numbers) -> tuple[int, ...]:

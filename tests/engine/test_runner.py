@@ -92,7 +92,7 @@ def test_one_nan_with_its_sign_bit_set_is_refused_and_not_binned(dtype):
     ones = np.ones((1, 64))
     assert sum(runner.Runner(plan, Given(ones), Histograms.any(1)).count(0, 64)) == 64
     ones[0, 1] = np.copysign(np.nan, -1)
-    with pytest.raises(type(plan.law.not_a_number()), match=r"NaN|not a number"):
+    with pytest.raises(FloatingPointError, match="met a NaN"):
         list(runner.Runner(plan, Given(ones), Histograms.any(1)).count(0, 64))
 
 
