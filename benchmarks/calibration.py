@@ -252,11 +252,11 @@ print(found[40:])
 
 
 def speed(_):
-    """The median of 40 series, in the better of two turns."""
+    """The median of 40 series, in the best of five turns."""
     heading("one warm calibration, N = 250", RELEASE, "now", "ratio", "target")
     with checkout(RELEASE) as old:
         for detect in "unit-root", "stationarity":
-            turns = [[printed(p, WARM, detect) for p in (old, PROJECT)] for _ in range(2)]
+            turns = [[printed(p, WARM, detect) for p in (old, PROJECT)] for _ in range(5)]
             best = 1000 * np.median(turns, axis=2).min(axis=0)
             for clock, (then, now) in zip(("elapsed", "processor"), best.T, strict=True):
                 cells = f"{then:.1f} ms", f"{now:.1f} ms", f"{then / now:.1f}×", "3×"
