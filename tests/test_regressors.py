@@ -165,6 +165,12 @@ def test_dates_make_a_weak_season_of_their_own_period_count():
     assert noted(pd.DataFrame(y.T, months)) - noted(y) > 3 * (2 * 0.25 / 300) ** 0.5
 
 
+def test_the_fit_has_a_constant_even_if_the_rule_has_no_trend():
+    near, far = (calib.monitor(Y + level, "unit-root", detrend="none", **BOTH) for level in (0, 50))
+    np.testing.assert_allclose(far.statistic, near.statistic, rtol=1e-6)
+    np.testing.assert_allclose(far.limits, near.limits, rtol=1e-3)
+
+
 def test_a_study_fits_each_series():
     y, x = noise(64, 250) + SEASON[TIME % 4], noise(64, 250, 2, seed=1).cumsum(axis=1)
     for limit in {"limit": 0.3}, {"calibrate": True}:

@@ -34,8 +34,8 @@ class Terms:
     @classmethod
     def of(cls, trend: int, period: int | None, regressors: Columns) -> "Terms":
         """The rule's own trend; with a season or regressors, a constant at least."""
-        is_adjusted = bool(period or regressors.shape[-1])
-        return cls(max(trend, is_adjusted), period or 1, regressors[:, :1].copy())
+        least = 1 if period or regressors.shape[-1] else 0
+        return cls(max(trend, least), period or 1, regressors[:, :1].copy())
 
     @property
     def adjusting(self) -> int:
