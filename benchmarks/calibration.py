@@ -233,7 +233,8 @@ def estimates(_, count=40):
     for detect, horizon, name in cases:
         series, _ = drawn(name, ERRORS[name], horizon, 4000, detect)
         found = [calib.monitor(y, detect) for y in series[:count]]
-        middle = np.quantile([one.false_alarm_rate for one in found], [0.1, 0.5, 0.9])
+        rates = [one.false_alarm_rate for one in found if one.false_alarm_rate is not None]
+        middle = np.quantile(rates, [0.1, 0.5, 0.9])
         noted = np.mean([any("--calibrate" in note for note in one.notes) for one in found])
         text = ", ".join(f"{x:.3f}" for x in middle)
         row(detect, horizon, name, f"{uncalibrated(series, detect):.3f}", text, f"{noted:.0%}")

@@ -22,7 +22,8 @@ def labelled(counts=None):
     def wrapped(control, place):
         def traced(*arguments):
             body = arguments[place]
-            label = f"turns_{body.__name__.strip('<>')}_{body.__code__.co_firstlineno}"
+            code = getattr(body, "func", body).__code__
+            label = f"turns_{code.co_name.strip('<>')}_{code.co_firstlineno}"
 
             def counting(*state):
                 if counts is not None:

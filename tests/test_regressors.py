@@ -147,6 +147,13 @@ def test_a_season_that_was_not_given_is_noted(detect, period):
         assert "season" not in " ".join(quiet.notes)
 
 
+def test_chance_pairs_among_sparse_counts_are_no_season():
+    y = np.random.default_rng(0).poisson(0.1, (600, 250))
+    rows = calib.screen(y, "unit-root", adjust="none", paths=256).series
+    noted = np.mean(["season" in " ".join(row.notes) for row in rows])
+    assert noted < 0.01 + 3 * (0.01 * 0.99 / 600) ** 0.5
+
+
 def test_a_calibrated_study_notes_a_season_too():
     y = noise(64, 250) + SEASON[TIME % 4]
     assert "--period 4 " in calib.study("unit-root", series=y, calibrate=True, **RULE).notes[-1]

@@ -78,6 +78,8 @@ def seasons(
     part = steps(level) if has_unit_root(null.rule) else level
     model, of_dates = null.autoregression, _CALENDAR.get(frequency or "", [])
     is_clear = model.seasonal_unbiased > _SEASONAL_LAG * model.seasonal_stderr
+    # In a sparse series, two or three chance pairs of events make a lag stand out.
+    is_clear &= 2 * null.events > known
     found, best = (model.seasonal_lag * is_clear)[:, 0], np.zeros(len(y))
     for period in (p for p in _PERIODS if p * _FEWEST_CYCLES < known):
         least = _CALENDAR_SEASON if period in of_dates else _ANY_SEASON
