@@ -25,6 +25,19 @@ def rows_of(values: Tensor, rows: Int[Tensor, "..."]) -> Array:
     return jnp.asarray(values).at[rows].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
+def columns_of(matrix: Tensor, picks: Int[Tensor, "1 path"]) -> Array:
+    """The column that each path picks, or zeros if its number is past the last."""
+
+    def by_product(matrix: Array, picks: Array) -> Array:
+        numbers = jnp.arange(matrix.shape[1], dtype=picks.dtype)[:, None]
+        return matrix @ (picks == numbers).astype(matrix.dtype)
+
+    def by_index(matrix: Array, picks: Array) -> Array:
+        return matrix.at[:, picks[0]].get(mode="fill", fill_value=0)
+
+    return jax.lax.platform_dependent(matrix, picks, cpu=by_product, default=by_index)
+
+
 def each(function: Callable[[Parts], Mapped], parts: Parts) -> Mapped:
     """Map over the first axis."""
     in_turn = partial(jax.lax.map, function)

@@ -123,16 +123,17 @@ class BlockStatistic:
         cumsum = partial(ops.xp.matmul, np.tri(self.size, dtype=y.dtype))
         sums = memory.total + cumsum(y)
         moments = memory.moment + cumsum(i * y) if self.terms == 2 else memory.moment
-        fit = fits.line(self.terms, i, sums, moments)
         # The pivot is the block's first fit, so no row depends on a later one, even by rounding.
-        pivot = [c[:1] for c in fit]
+        pivot = fits.line(self.terms, i[:1], sums[:1], moments[:1])
         recent = self.numerator.added(ops, memory.recent, block, sums, pivot)
+        seen = ops.xp.concatenate([memory.lagged.latest, y])
 
         def statistic() -> Values:
+            fit = fits.line(self.terms, i, sums, moments)
             above = self.numerator.values(ops, recent, block, pivot, fit)
-            below = self.denominator.values(ops, memory.lagged, block, y, fit, cumsum)
+            below = self.denominator.values(ops, memory.lagged, block, seen, fit, cumsum)
             return above / (i * below if self.is_ratio else below)
 
         values = ops.when(block >= self.skipped, statistic, ops.xp.zeros_like(y))
-        lagged = self.denominator.added(ops, memory.lagged, block, y)
+        lagged = self.denominator.added(ops, memory.lagged, block, seen)
         return Memory(sums[-1:], moments[-1:], recent, lagged), values

@@ -71,34 +71,41 @@ class Denominator(NamedTuple):
 
         return Lagged(zeros(ages - 1), [zeros(count) for _ in range(self.gram.shape[1] + 1)])
 
-    def added(self, ops: Arithmetic, lagged: Lagged, block: Count, y: Values) -> Lagged:
-        """What a block leaves."""
-        seen, ages = ops.xp.concatenate([lagged.latest, y]), self.by_age.shape[1]
+    def added(self, ops: Arithmetic, lagged: Lagged, block: Count, seen: Values) -> Lagged:
+        """What a block leaves. It has `seen` the latest observations, and then its own."""
+        y, ages = seen[len(lagged.latest) :], self.by_age.shape[1]
         products = sum(y[row] * seen[row : row + ages] for row in range(len(y)))
         gains = [self.by_age @ products, *(load @ seen for load in ops.row(self.loads, block))]
         totals = [total + gain for total, gain in zip(lagged.totals, gains, strict=True)]
         return Lagged(seen[len(y) :], totals)
 
     def values(
-        self, ops: Arithmetic, before: Lagged, block: Count, y: Values, fit: Fit, cumsum: Operation
+        self,
+        ops: Arithmetic,
+        before: Lagged,
+        block: Count,
+        seen: Values,
+        fit: Fit,
+        cumsum: Operation,
     ) -> Values:
         """The denominator at each row of a block, from what the block before it left."""
-        seen, ages = ops.xp.concatenate([before.latest, y]), self.by_age.shape[1]
+        (_, size, _), ages = self.bartlett.shape, self.by_age.shape[1]
         in_use, gram, trends = (ops.row(x, block) for x in (self.in_use, self.gram, self.trends))
 
         def filtered(matrix: Float[Tensor, "row seen"]) -> Values:
             if ages > _SHORT:
                 return matrix @ seen
-            return reduce(add, (matrix[0, k] * seen[k : k + len(y)] for k in range(ages)))
+            return reduce(add, (matrix[0, k] * seen[k : k + size] for k in range(ages)))
 
         def with_lag(lag: Count, below: Values) -> Values:
-            own = y, filtered(ops.row(self.bartlett, lag))
+            own = seen[-size:], filtered(ops.row(self.bartlett, lag))
             square, *crosses = (
                 ops.row(total, lag) + cumsum(statistics.lagged_product(own, other))
                 for total, other in zip(before.totals, [own, *ops.row(trends, lag)], strict=True)
             )
             return ops.xp.where(in_use == lag, fits.expanded(square, crosses, gram, fit)[0], below)
 
+        blank = ops.xp.zeros_like(seen[-size:])
         if len(self.bartlett) == 1:
-            return with_lag(0, y)
-        return ops.loop(in_use[0, 0], in_use[-1, 0] + 1, with_lag, ops.xp.zeros_like(y))
+            return with_lag(0, blank)
+        return ops.loop(in_use[0, 0], in_use[-1, 0] + 1, with_lag, blank)

@@ -9,7 +9,7 @@ import pytest
 from programs import LEVELS, PROGRAMS, USUAL, calls, job_of, plan_of
 
 import calib
-from calib.engine import devices
+from calib.engine import devices, layouts
 from calib.engine.estimates import quantiles
 from calib.engine.kinds import simulation_of
 from calib.planning.plan import make_plan
@@ -67,6 +67,13 @@ def test_the_layout_of_a_gpu_gives_the_limits_of_a_cpu(monkeypatch, options):
     monkeypatch.setattr(devices, "is_cpu", lambda _: False)
     monkeypatch.setattr(jax.lax, "platform_dependent", lambda *data, cpu, default: default(*data))
     assert calib.limit("u1", **request).value == pytest.approx(expected.value, rel=1e-4)
+
+
+@pytest.mark.parametrize("way", ["cpu", "default"])
+def test_both_ways_to_pick_a_column_give_zeros_past_the_last(monkeypatch, way):
+    monkeypatch.setattr(jax.lax, "platform_dependent", lambda *data, **ways: ways[way](*data))
+    matrix, picks = jax.numpy.array([[1.0, 2], [3, 4]]), np.array([[1, 2, 0, 3]], np.uint32)
+    assert layouts.columns_of(matrix, picks).tolist() == [[2, 0, 1, 0], [4, 0, 3, 0]]
 
 
 def test_the_long_grid_above_has_histories_of_several_lengths():

@@ -13,6 +13,7 @@ from jax.typing import DTypeLike
 
 from calib.engine.finite.shifts import COMPONENTS, Leanings, Shifts
 from calib.engine.finite.traced import DEVICE
+from calib.engine.layouts import columns_of
 from calib.engine.sampling import variates
 from calib.engine.sampling.net import Points
 from calib.processes.series import SeriesModel
@@ -103,13 +104,12 @@ class SimulatedSeries:
     def stream(self, points: Points, dtype: DTypeLike) -> Stream:
         size, first = self.gain.shape[1], self._errors(points, 0, 1, dtype)
         # Errors that are aimed are independent, so that e_0 is free to pick the component.
-        chosen = self.aim.chosen(points.part(0, 1).words(), dtype) if self.aim else None
+        chosen = self.aim.chosen(points.part(0, 1).words()) if self.aim else None
 
         def following(past: Past, block: Count) -> tuple[Past, Block]:
             y = self._errors(points, block * size + 1, size, dtype)
             if self.aim and chosen is not None and past.leanings is not None:
-                shifts = DEVICE.row(self.aim.shifts, block)
-                y = y + shifts @ chosen
+                y = y + columns_of(DEVICE.row(self.aim.shifts, block), chosen)
                 past = past._replace(
                     leanings=past.leanings + DEVICE.row(self.aim.transposed, block) @ y
                 )

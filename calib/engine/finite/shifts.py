@@ -10,14 +10,13 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.typing import DTypeLike
 
 from calib.engine.program import Weights
 from calib.engine.sampling.net import BITS, Words
 from calib.laws.rule import Rule
 from calib.rules import statistics
 from calib.spec import fits
-from calib.spec.arrays import Float, Tensor
+from calib.spec.arrays import Float, Int, Tensor
 
 COMPONENTS = 16
 _UNSHIFTED = 2
@@ -81,10 +80,9 @@ class Shifts(NamedTuple):
         by_block = shifts.reshape(-1, size, COMPONENTS)
         return cls(by_block, by_block.mT, np.exp(-(shifts**2).sum(0)[None] / 2))
 
-    def chosen(self, words: Words, dtype: DTypeLike) -> Float[Array, "component path"]:
-        """1 for the component that each path's word picks, if any."""
-        pick = words // np.uint32(2**BITS // (COMPONENTS + _UNSHIFTED) + 1)
-        return (pick == jnp.arange(COMPONENTS, dtype=np.uint32)[:, None]).astype(dtype)
+    def chosen(self, words: Words) -> Int[Array, "1 path"]:
+        """The component that each path's word picks. Numbers past the last stand for none."""
+        return jnp.asarray(words // np.uint32(2**BITS // (COMPONENTS + _UNSHIFTED) + 1))
 
     def weights(self, leanings: Leanings) -> Weights:
         ratios = self.heights @ jnp.cosh(jnp.clip(leanings, -60, 60))

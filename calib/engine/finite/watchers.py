@@ -32,18 +32,18 @@ class _Window:
 @register_dataclass
 @dataclass(frozen=True)
 class Peak(_Window):
-    """The extreme. Each row of a block keeps its own until the end."""
+    """The extreme."""
 
     summaries = 1
 
     def empty(self, like: Block) -> Block:
-        return jnp.full_like(like, -jnp.inf)
+        return jnp.full_like(like[:1], -jnp.inf)
 
-    def add(self, peaks: Block, n: Observations, values: Block) -> Block:
-        return jnp.maximum(peaks, self._watched(n, marked(self.sign * values), -jnp.inf))
+    def add(self, peak: Block, n: Observations, values: Block) -> Block:
+        return jnp.maximum(peak, self._watched(n, marked(self.sign * values), -jnp.inf).max(0))
 
-    def found(self, peaks: Block) -> Summaries:
-        return as_extreme(peaks.max(0, keepdims=True), self.sign)
+    def found(self, peak: Block) -> Summaries:
+        return as_extreme(peak, self.sign)
 
 
 @register_dataclass
