@@ -102,6 +102,7 @@ FURTHER = {
     "AR 0.8, GARCH": Case(arma([0.8], errors=garch)),
     "AR 0.8, exponential": Case(arma([0.8], errors=exponential)),
     "MA(2) 0.8, 0.5": Case(arma(ma=[0.8, 0.5])),
+    "exponential, sd × 3 half-way": Case(rescaled(lambda s: np.where(s < 0.5, 1, 3), exponential)),
     "lognormal": Case(exp_of(normal)),
     "negative binomial": Case(negative_binomial),
     "intermittent demand": Case(intermittent),

@@ -61,9 +61,9 @@ def intermittent(generator, shape):
     return (generator.random(shape) < 0.2) * np.ceil(generator.lognormal(1.5, 0.6, shape))
 
 
-def rescaled(sd):
+def rescaled(sd, errors=normal):
     """Errors whose standard deviation is a function of the share of the horizon."""
-    return lambda generator, shape: normal(generator, shape) * sd(share(shape).clip(0))
+    return lambda generator, shape: errors(generator, shape) * sd(share(shape).clip(0))
 
 
 def with_factor(correlation):

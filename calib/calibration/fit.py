@@ -25,7 +25,8 @@ from calib.rules import evaluate
 from calib.spec import fits
 from calib.spec.arrays import Bool, Float, Int
 
-_MOST_POOLED = 0.35
+_MOST_POOLED = {75: 0.35, 300: 0.6}
+"""By the start. A short one leaves the coefficients uncertain, which raises the limit anyway."""
 Record = TypeVar("Record", "Null", Autoregression, Terms)
 
 
@@ -122,7 +123,8 @@ class Null:
         mean_step = moves.mean(axis=1, keepdims=True)
         loadings = _loadings(moves - mean_step, errors / unit)
         skew = _lopsidedness(errors)
-        pooled = np.minimum(skew, _MOST_POOLED)
+        most = np.interp(rule.start, list(_MOST_POOLED), list(_MOST_POOLED.values()))
+        pooled = np.minimum(skew, most)
         persistence = model.predictor.sum(axis=1, keepdims=True) * (not is_walk)
         least = outliers.least_shock(event / unit, skew, persistence)
         level = origin, coefficients * scale, unit * scale, model, past / unit

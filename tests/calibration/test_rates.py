@@ -48,7 +48,11 @@ def no_outliers(patch):
 
 
 def symmetric_errors(patch):
-    patch.setattr(fit, "_MOST_POOLED", 0)
+    patch.setattr(fit, "_MOST_POOLED", {75: 0})
+
+
+def pooled_as_after_a_short_start(patch):
+    patch.setattr(fit, "_MOST_POOLED", {75: 0.35})
 
 
 def large_values_are_shocks(patch):
@@ -87,6 +91,11 @@ AT_MOST = {
         {},
         symmetric_errors,
     ),
+    "long sparse counts": (
+        lambda: np.random.default_rng(10).poisson(0.1, (1000, 1000)),
+        {},
+        pooled_as_after_a_short_start,
+    ),
     "skewed errors": (lambda: np.exp(1.5 * noise(1000, 250, seed=8)), {}, large_values_are_shocks),
     "the small level of an adjustment": (
         lambda: autoregressive(noise(1500, 350, seed=9), 0.8),
@@ -99,7 +108,7 @@ AT_MOST = {
         no_refit,
     ),
 }
-SUBTLE = certain_coefficients, large_values_are_shocks
+SUBTLE = certain_coefficients, large_values_are_shocks, pooled_as_after_a_short_start
 """A few hundred series show the other faults."""
 
 
