@@ -3,6 +3,7 @@
 See docs/calibration.md#the-errors.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ ByTime = Float[np.ndarray, "time series"]
 
 _RECENT = 32
 """Over this many observations, errors are checked for the persistence of the alternative."""
+_LATELY = 16
+"""And over this many, skewed errors for a rise in their variance."""
 
 
 class Errors(NamedTuple):
@@ -34,6 +37,25 @@ def _window(carry: Carry, x: ByTime, rows: int) -> ByTime:
     return np.asarray(carry.window(x, rows))
 
 
+def _sum_before(carry: Carry, x: ByTime, rows: int) -> ByTime:
+    """The sum of so many rows before each."""
+    seen = _window(carry, x, rows)
+    sums = seen.cumsum(axis=0) - seen
+    return sums[rows:] - sums[:-rows]
+
+
+def _rise(carry: Carry, squares: ByTime, is_short: ByTime) -> ByTime:
+    """How many times its average the variance has lately been; at least 1.
+
+    The long side of a skewed law moves the series itself. Only errors on the short side, where
+    `is_short` is 1, tell the variance apart from the series' luck.
+    """
+    so_far = carry.cumsum(squares * is_short) / np.maximum(carry.cumsum(is_short), 1)
+    total, count = (_sum_before(carry, x, _LATELY) for x in (squares * is_short, is_short))
+    lately = (total + so_far) / (count + 1)
+    return np.divide(lately, so_far, out=np.ones_like(lately), where=lately > so_far)
+
+
 def _without_persistence(carry: Carry, errors: ByTime, before: ByTime, most: np.ndarray) -> ByTime:
     """The errors, less what the level `before` each has lately been seen to predict of them.
 
@@ -41,12 +63,7 @@ def _without_persistence(carry: Carry, errors: ByTime, before: ByTime, most: np.
     volatility, they would raise the limit and hide the change. The slope is estimated from the
     past, and is shrunk by two standard errors, so that it is mostly 0 under the null hypothesis.
     """
-
-    def recent(products: ByTime) -> ByTime:
-        seen = _window(carry, products, _RECENT)
-        sums = seen.cumsum(axis=0) - seen
-        return sums[_RECENT:] - sums[:-_RECENT]
-
+    recent = partial(_sum_before, carry, rows=_RECENT)
     squares, cross = recent(before**2), recent(before * errors)
     # Both are slopes times `squares`, which is 0 where the series has stood still.
     residual = np.maximum(squares * recent(errors**2) - cross**2, 0)
@@ -102,6 +119,8 @@ class ErrorFilter:
         average = carry.cumsum(squares) / i
         if not self.count:
             average[: null.rule.start] = average[null.rule.start - 1]
+        is_short = 1.0 * ((errors * null.long_side.T < 0) & ~held)
+        average *= np.where(is_later, _rise(carry, squares, is_short), 1)
         return squares + null.pooled.T * (average - squares)
 
     def extend(self, y: Panel, regressors: Columns) -> Errors:

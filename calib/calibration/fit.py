@@ -40,11 +40,11 @@ def steps(x: np.ndarray) -> np.ndarray:
 
 
 def _lopsidedness(errors: Panel) -> BySeries:
-    """The share of the errors' variance that their sizes predict: 0 for a symmetric law."""
+    """The correlation of the errors with their sizes: 0 for a symmetric law."""
     centred = errors - errors.mean(axis=1, keepdims=True)
     sizes = np.abs(centred) - np.abs(centred).mean(axis=1, keepdims=True)
     squares = np.vecdot(centred, centred) * np.vecdot(sizes, sizes)
-    return (np.vecdot(centred, sizes) ** 2 / (squares + np.finfo(float).tiny))[:, None]
+    return (np.vecdot(centred, sizes) / np.sqrt(squares + np.finfo(float).tiny))[:, None]
 
 
 def _is_exact(sample: Panel, model: Autoregression) -> Bool[np.ndarray, " series"]:
@@ -82,6 +82,8 @@ class Null:
     """Of the errors on the regressors' steps, less their `mean_step`."""
     pooled: BySeries
     """The weight of the average in each error's variance."""
+    long_side: BySeries
+    """The sign of the errors' skew."""
     least_shock: BySeries
     events: Int[np.ndarray, "series 1"]
     """How many of the values differ from their median."""
@@ -122,13 +124,15 @@ class Null:
         moves = steps(regressors) * (not is_walk)
         mean_step = moves.mean(axis=1, keepdims=True)
         loadings = _loadings(moves - mean_step, errors / unit)
-        skew = _lopsidedness(errors)
+        lopsided = _lopsidedness(errors)
+        skew = lopsided**2
         most = np.interp(rule.start, list(_MOST_POOLED), list(_MOST_POOLED.values()))
         pooled = np.minimum(skew, most)
         persistence = model.predictor.sum(axis=1, keepdims=True) * (not is_walk)
         least = outliers.least_shock(event / unit, skew, persistence)
         level = origin, coefficients * scale, unit * scale, model, past / unit
-        return cls(rule, terms, *level, mean_step, loadings, pooled, least, events, is_exact)
+        sizes = pooled, np.sign(lopsided), least
+        return cls(rule, terms, *level, mean_step, loadings, *sizes, events, is_exact)
 
     def of_series(self, chosen: Int[np.ndarray, " series"]) -> "Null":
         parts = {name: _pick(getattr(self, name), chosen) for name in ("terms", "autoregression")}

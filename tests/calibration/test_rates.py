@@ -10,6 +10,7 @@ import calib
 from calib import screens
 from calib.calibration import errors, fit, outliers, simulate, spend
 from calib.calibration.autoregression import Autoregression
+from calib.laws.requests import make_rule
 
 TIME = np.arange(250)
 
@@ -119,6 +120,23 @@ def test_alpha_holds_but_not_for_the_wrong_variant(name, monkeypatch):
     spoil(monkeypatch)
     wrong = excess(series()[: None if spoil in SUBTLE else 400], **options)
     assert (abs(right) if name in BOTH_SIDES else right) < 3 < wrong
+
+
+def test_skewed_errors_do_not_lag_behind_a_variance_that_has_risen(monkeypatch):
+    y = (np.random.default_rng(11).exponential(size=(400, 250)) - 1) * np.repeat([1, 3], 125)
+    rule = {"horizon": 250, "zeta": 5, "start": 75, "detrend": "running-mean"}
+    none = np.empty((1, 250, 0))
+    null = fit.Null.of(y, none, make_rule("unit-root", rule), None)
+
+    def distance():
+        """From the variance of the series itself, in standard errors."""
+        sizes = errors.ErrorFilter(null).extend(y, none).size.T * null.unit
+        gaps = (sizes**2 - y**2)[:, 150:].mean(axis=1)
+        return gaps.mean() / gaps.std() * len(gaps) ** 0.5
+
+    right = distance()
+    monkeypatch.setattr(errors, "_rise", lambda *_: 1)
+    assert distance() < -3 < right
 
 
 def test_a_change_is_found_because_its_growing_residuals_are_not_taken_for_variance(monkeypatch):
