@@ -8,18 +8,13 @@ limits are timed once compiled, as the mean over eight seeds.
 """
 
 import json
-import os
-import subprocess
-import sys
-import tarfile
 import tempfile
-from io import BytesIO
 from pathlib import Path
 
 import numpy as np
+from earlier import PROJECT, checkout, printed
 from timing import heading, row
 
-PROJECT = Path(__file__).resolve().parent.parent
 RELEASE = "67daeeb"
 LIMIT = """
 import calib, time
@@ -52,25 +47,16 @@ GRID = {
 }
 
 
-def seconds(package, code):
-    environment = {**os.environ, "PYTHONPATH": str(package)}
-    command = [sys.executable, "-c", code]
-    return float(subprocess.check_output(command, cwd=package, env=environment))
-
-
 def main():
-    with tempfile.TemporaryDirectory() as scratch:
-        old, recipe, table = (Path(scratch, name) for name in ("old", "r.toml", "t.h5"))
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=PROJECT)
-        with tarfile.open(fileobj=BytesIO(archive)) as files:
-            files.extractall(old, filter="data")
+    with checkout(RELEASE) as old, tempfile.TemporaryDirectory() as scratch:
+        recipe, table = (Path(scratch, name) for name in ("r.toml", "t.h5"))
         lines = (f"{key} = {json.dumps(value)}" for key, value in GRID.items())
         recipe.write_text("\n".join(["[[grid]]", *lines]))
         workloads = {name: LIMIT.format(request) for name, request in LIMITS.items()}
         workloads["a table of 12 ζ × 29 κ of u1 to 0.5%"] = BUILD.format(str(recipe), str(table))
         heading("workload", RELEASE, "now", "speed", "target")
         for name, code in workloads.items():
-            turns = [[seconds(package, code) for package in (old, PROJECT)] for _ in range(2)]
+            turns = [[printed(package, code) for package in (old, PROJECT)] for _ in range(2)]
             then, now = np.min(turns, axis=0)
             row(name, f"{then:.3f} s", f"{now:.3f} s", f"{then / now:.2f}×", "1×")
 
