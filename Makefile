@@ -21,7 +21,7 @@ $(VENV)/.developer: $(VENV)/.installed
 	touch $@
 
 test: $(VENV)/.developer
-	$(BIN)/python -m pytest -n auto --maxprocesses 4
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.developer
 	$(BIN)/ruff check .

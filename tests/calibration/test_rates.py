@@ -111,6 +111,8 @@ AT_MOST = {
 }
 SUBTLE = certain_coefficients, large_values_are_shocks, pooled_as_after_a_short_start
 """A few hundred series show the other faults."""
+CAUTIOUS = {"persistent": 0.01}
+"""How far below α a rate truly lies: for the AR 0.8, 12,000 other series give 0.040 ± 0.002."""
 
 
 @pytest.mark.parametrize("name", BOTH_SIDES | AT_MOST)
@@ -119,7 +121,9 @@ def test_alpha_holds_but_not_for_the_wrong_variant(name, monkeypatch):
     right = excess(series(), **options)
     spoil(monkeypatch)
     wrong = excess(series()[: None if spoil in SUBTLE else 400], **options)
-    assert (abs(right) if name in BOTH_SIDES else right) < 3 < wrong
+    assert right < 3 < wrong
+    if name in BOTH_SIDES:
+        assert right + CAUTIOUS.get(name, 0) / (0.05 * 0.95 / len(series())) ** 0.5 > -3
 
 
 def test_skewed_errors_do_not_lag_behind_a_variance_that_has_risen(monkeypatch):
