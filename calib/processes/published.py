@@ -53,5 +53,12 @@ class Published(ABC):
         """Notes on why its p-value may mislead on a user's series, with the options as given."""
         return ()
 
+    def __call__(self, y: "Array") -> "Array":
+        """Its `values`, compiled once for each length: step by step, they take seconds."""
+        import jax
+
+        found: Array = jax.jit(type(self).values, static_argnums=0)(self, y)
+        return found
+
     def statistic(self) -> Statistic:
-        return Statistic(self.values, self.null, self.tail, self.name)
+        return Statistic(self, self.null, self.tail, self.name)
