@@ -33,7 +33,7 @@ USUAL_ROWS, PLAIN_ROWS = 2400, 200_000
 # Run in each checkout. The command's module has the reader, wherever that is defined.
 TIME_READING = """
 import sys, time
-from calib.commands.monitor import Reader
+from calib.reading.reader import Reader
 start = time.process_time()
 Reader().read(sys.argv[1])
 print(time.process_time() - start)
