@@ -7,9 +7,7 @@ python benchmarks/reading.py [FOLDER]    # FOLDER: a checkout of the release to 
 
 import gzip
 import io
-import os
 import runpy
-import subprocess
 import sys
 import tempfile
 import time
@@ -18,19 +16,18 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from earlier import PROJECT, printed
 from timing import heading, row
 
 from calib.reading.many import many_from_python
 from calib.reading.reader import Reader
 from calib.reading.series import cleaned, from_python
 
-PROJECT = Path(__file__).parent.parent
 LAYOUTS = runpy.run_path(str(PROJECT / "tests" / "reading" / "layouts.py"))["LAYOUTS"]
 MOST_GROWTH = 15
 ROWS = {"yearly": 720}
 """The smaller size, where ten times the usual one would pass the year 9999."""
 USUAL_ROWS, PLAIN_ROWS = 2400, 200_000
-# Run in each checkout. The command's module has the reader, wherever that is defined.
 TIME_READING = """
 import sys, time
 from calib.reading.reader import Reader
@@ -143,12 +140,6 @@ def many(path):
         row(name, f"{len(members):,}", f"{taken:.1f}", f"{loop / taken:.1f}")
 
 
-def seconds_in(checkout, path):
-    command = [sys.executable, "-c", TIME_READING, path]
-    environment = {**os.environ, "PYTHONPATH": str(checkout)}
-    return float(subprocess.check_output(command, cwd=checkout, env=environment))
-
-
 def against(release, path):
     heading(f"{PLAIN_ROWS:,} rows", "release, s", "now, s", "ratio")
     table = daily(PLAIN_ROWS)
@@ -160,7 +151,7 @@ def against(release, path):
     ratios = []
     for name, text in files.items():
         path.write_text(text)
-        rounds = [[seconds_in(checkout, path) for checkout in (release, PROJECT)] for _ in range(5)]
+        rounds = [[printed(p, TIME_READING, path) for p in (release, PROJECT)] for _ in range(5)]
         before, now = np.min(rounds, axis=0)
         row(name, f"{before:.2f}", f"{now:.2f}", f"{now / before:.2f}")
         ratios.append(now / before)

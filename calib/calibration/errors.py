@@ -50,8 +50,9 @@ def _rise(carry: Carry, squares: ByTime, is_short: ByTime) -> ByTime:
     The long side of a skewed law moves the series itself. Only errors on the short side, where
     `is_short` is 1, tell the variance apart from the series' luck.
     """
-    so_far = carry.cumsum(squares * is_short) / np.maximum(carry.cumsum(is_short), 1)
-    total, count = (_sum_before(carry, x, _LATELY) for x in (squares * is_short, is_short))
+    short = squares * is_short
+    so_far = carry.cumsum(short) / np.maximum(carry.cumsum(is_short), 1)
+    total, count = (_sum_before(carry, x, _LATELY) for x in (short, is_short))
     lately = (total + so_far) / (count + 1)
     return np.divide(lately, so_far, out=np.ones_like(lately), where=lately > so_far)
 

@@ -89,7 +89,7 @@ class Denominator(NamedTuple):
         cumsum: Operation,
     ) -> Values:
         """The denominator at each row of a block, from what the block before it left."""
-        (_, size, _), ages = self.bartlett.shape, self.by_age.shape[1]
+        size, ages = self.bartlett.shape[1], self.by_age.shape[1]
         in_use, gram, trends = (ops.row(x, block) for x in (self.in_use, self.gram, self.trends))
 
         def filtered(matrix: Float[Tensor, "row seen"]) -> Values:

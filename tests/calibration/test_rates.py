@@ -21,10 +21,14 @@ def no_diagnosis(monkeypatch):
     monkeypatch.setattr(screens.findings, "diagnose", lambda *_: None)
 
 
+def stderr(alpha, count):
+    return (alpha * (1 - alpha) / count) ** 0.5
+
+
 def excess(y, detect="unit-root", alpha=0.05, **options):
     """The false-alarm rate less α, in standard errors."""
     found = calib.screen(y, detect, adjust="none", alpha=alpha, paths=round(12 / alpha), **options)
-    return (len(found.signals) / found.tests - alpha) / (alpha * (1 - alpha) / found.tests) ** 0.5
+    return (len(found.signals) / found.tests - alpha) / stderr(alpha, found.tests)
 
 
 def certain_coefficients(patch):
@@ -118,12 +122,13 @@ CAUTIOUS = {"persistent": 0.01}
 @pytest.mark.parametrize("name", BOTH_SIDES | AT_MOST)
 def test_alpha_holds_but_not_for_the_wrong_variant(name, monkeypatch):
     series, options, spoil = (BOTH_SIDES | AT_MOST)[name]
-    right = excess(series(), **options)
+    y = series()
+    right = excess(y, **options)
     spoil(monkeypatch)
-    wrong = excess(series()[: None if spoil in SUBTLE else 400], **options)
+    wrong = excess(y[: None if spoil in SUBTLE else 400], **options)
     assert right < 3 < wrong
     if name in BOTH_SIDES:
-        assert right + CAUTIOUS.get(name, 0) / (0.05 * 0.95 / len(series())) ** 0.5 > -3
+        assert right + CAUTIOUS.get(name, 0) / stderr(0.05, len(y)) > -3
 
 
 def test_skewed_errors_do_not_lag_behind_a_variance_that_has_risen(monkeypatch):
