@@ -29,6 +29,11 @@ SERIES = np.sin(np.arange(60) ** 2) + np.maximum(np.arange(60) - 35, 0)
 USUAL = {"zeta": 5, "kappa": 0.3}
 
 
+def cusum(y):
+    """A user's function, at a place where a pickled `Statistic` can find it."""
+    return abs((y - y.mean()).cumsum()) / (y.std() * y.size**0.5)
+
+
 def _members(thing):
     """Public attributes, parameters with their position and default, and keywords."""
     yield from (name for name in dir(thing) if not name.startswith("_") and name[0].islower())
@@ -60,7 +65,7 @@ def interface():
     return sorted(lines)
 
 
-def printed(*words, folder=None):
+def printed(*words, folder=None, input=""):
     """What a command prints with --json."""
     line = [sys.executable, "-m", "calib", *words, "--json"]
-    return subprocess.check_output(line, cwd=folder, text=True)
+    return subprocess.check_output(line, cwd=folder, input=input, text=True)

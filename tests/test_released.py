@@ -17,21 +17,38 @@ from calib.monitoring.control import Control
 from calib.store.table import layouts
 
 FIXTURES = Path(__file__).parent / "fixtures"
-RELEASES = FIRST, SECOND = "7d64c09", "67daeeb"
+RELEASES = FIRST, SECOND, THIRD = "7d64c09", "67daeeb", "5dcf57d"
+LATER = RELEASES[1:]
 RECORD = {release: runpy.run_path(str(FIXTURES / release / "record.py")) for release in RELEASES}
 PRINTED = {
     release: json.loads((FIXTURES / release / "results.json").read_text()) for release in RELEASES
 }
-OTHERS = json.loads((FIXTURES / SECOND / "others.json").read_text())
-LIVE = RECORD[SECOND]["LIVE"]
-with zipfile.ZipFile(FIXTURES / SECOND / "pickles.zip") as archive:
-    PICKLES = {name: archive.read(name) for name in archive.namelist()}
+OTHERS = {
+    release: json.loads((FIXTURES / release / "others.json").read_text()) for release in LATER
+}
+
+
+def archived(release):
+    with zipfile.ZipFile(FIXTURES / release / "pickles.zip") as archive:
+        return {name: archive.read(name) for name in archive.namelist()}
+
+
+PICKLES = {release: archived(release) for release in LATER}
+PRINTABLE = [
+    *((FIRST, name) for name in PRINTED[FIRST]),
+    *((r, n) for r in LATER for n in PICKLES[r] if n.removesuffix(", read") in PRINTED[r]),
+]
+"""The pickled monitors and results."""
+
+
+def each(part):
+    return [(release, name) for release in LATER for name in OTHERS[release][part]]
 
 
 def unpickled(release, name):
     if release == FIRST:
         return pickle.loads((FIXTURES / FIRST / "results.pickle").read_bytes())[name]
-    return pickle.loads(PICKLES[name])
+    return pickle.loads(PICKLES[release][name])
 
 
 def lost_keys(released, now):
@@ -68,11 +85,11 @@ def test_every_json_key_is_still_printed_with_its_type(release):
         assert lost_keys(released, result.to_dict()) == [], name
 
 
-@pytest.mark.parametrize("name", OTHERS["commands"])
-def test_every_json_key_of_the_table_commands_is_still_printed(cli, name):
-    cli.folder = FIXTURES / SECOND
-    (printed,) = cli.json(RECORD[SECOND]["COMMANDS"][name])
-    assert lost_keys(OTHERS["commands"][name], printed) == []
+@pytest.mark.parametrize(("release", "name"), each("commands"))
+def test_every_json_key_of_the_commands_is_still_printed(cli, release, name):
+    cli.folder = FIXTURES / release
+    (printed,) = cli.json(RECORD[release]["COMMANDS"][name], input=RECORD[THIRD]["REQUEST"])
+    assert lost_keys(OTHERS[release]["commands"][name], printed) == []
 
 
 def test_a_key_that_is_gone_or_has_changed_its_type_is_caught():
@@ -93,6 +110,7 @@ def without_what_is_found_on_first_use(result, printed):
         assert abs(result.pvalue - rest.pop("pvalue")) <= 4 * error
     if rest.get("false_alarm_rate") is not None:
         rule = {name: rest[name] for name in ("horizon", "bandwidth", "start", "detrend", "finite")}
+        rule |= {"kernel": result.design.kernel, "period": result.period}
         its_limit = Control(result.limit, result.limit_stderr, result.source, result.alpha)
         with mock.patch("calib.monitoring.control.control_limit", return_value=its_limit):
             new = calib.monitor(result.series, result.detect, **rule)
@@ -104,10 +122,7 @@ def without_what_is_found_on_first_use(result, printed):
     return rest
 
 
-@pytest.mark.parametrize(
-    ("release", "name"),
-    [*((FIRST, name) for name in PRINTED[FIRST]), *((SECOND, name) for name in PICKLES)],
-)
+@pytest.mark.parametrize(("release", "name"), PRINTABLE)
 def test_a_pickle_opens_whole(release, name):
     thing, expected = unpickled(release, name), PRINTED[release][name.removesuffix(", read")]
     if "monitor" in name and not name.endswith(", read"):
@@ -138,26 +153,26 @@ def test_a_monitor_of_the_first_release_carries_on():
 
 
 @pytest.mark.parametrize("state", ["", ", read"])
-@pytest.mark.parametrize("name", LIVE)
-def test_a_monitor_of_the_second_release_carries_on(name, state):
-    detect, limit, labels, _ = LIVE[name]
-    carry_on, labels = RECORD[SECOND]["carry_on"], RECORD[SECOND]["LABELS"][labels]
-    live = unpickled(SECOND, f"monitor {name}{state}")
+@pytest.mark.parametrize(("release", "name"), each("signals"))
+def test_a_monitor_of_a_later_release_carries_on(release, name, state):
+    detect, limit, labels, _ = RECORD[release]["LIVE"][name]
+    carry_on, labels = RECORD[release]["carry_on"], RECORD[release]["LABELS"][labels]
+    live = unpickled(release, f"monitor {name}{state}")
     with pytest.raises(calib.CalibError, match="missing"):
-        live.update(-999)
+        live.update(-999, regressors=0.5 if limit == "regressors" else None)
     carry_on(live, name)
-    whole = PRINTED[SECOND][f"monitoring {detect}, {limit}"]
+    whole = PRINTED[release][f"monitoring {detect}, {limit}"]
     np.testing.assert_allclose(live.statistic, np.array(whole["statistic"], float), rtol=1e-7)
     assert list(live.labels or [None] * 60) == labels
     assert not live.running and "design: process" in repr(live)
-    if limit == "calibrated":
+    if whole["source"] == "calibrate":
         # Its limits are those of today's calibration.
-        new = carry_on(RECORD[SECOND]["monitor"](name), name)
+        new = carry_on(RECORD[release]["monitor"](name), name)
         np.testing.assert_allclose(live.limits[30:], new.limits[30:], rtol=1e-5)
         assert (live.source, live.frequency) == ("calibrate", new.frequency)
     else:
-        assert live.limit == PRINTED[SECOND][f"monitor {name}"]["limit"]
-        assert live.signal_at == OTHERS["signals"][name]
+        assert live.limit == PRINTED[release][f"monitor {name}"]["limit"]
+        assert live.signal_at == OTHERS[release]["signals"][name]
 
 
 def test_a_pickled_monitor_remembers_its_last_label():
@@ -172,16 +187,57 @@ def test_a_bench_report_loads(cli, release):
     assert cli(f"bench {report}").stdout.count("float64") == report.read_text().count("float64") > 1
 
 
-@pytest.mark.parametrize("name", OTHERS["lookups"])
-def test_a_table_gives_the_limits_that_it_gave(name):
-    table = calib.open_table(FIXTURES / SECOND / "table.h5")
-    found = calib.limit(**RECORD[SECOND]["LOOKUPS"][name], source="table", tables=table)
-    assert found.value == pytest.approx(OTHERS["lookups"][name], rel=1e-9)
+@pytest.mark.parametrize(("release", "name"), each("lookups"))
+def test_a_table_gives_the_limits_that_it_gave(release, name):
+    table = calib.open_table(FIXTURES / release / "table.h5")
+    found = calib.limit(**RECORD[release]["LOOKUPS"][name], source="table", tables=table)
+    assert found.value == pytest.approx(OTHERS[release]["lookups"][name], rel=1e-9)
+
+
+@pytest.mark.parametrize(("name", "horizon"), RECORD[THIRD]["OWN_LOOKUPS"].items())
+def test_a_table_still_knows_the_function_that_it_was_built_for(name, horizon):
+    statistic = runpy.run_path(str(FIXTURES / THIRD / "own.py"))[name]
+    table = FIXTURES / THIRD / "own.h5"
+    found = calib.limit(statistic, horizon=horizon, source="table", tables=table)
+    assert found.value == pytest.approx(OTHERS[THIRD]["own lookups"][name], rel=1e-9)
+
+
+def test_a_pickled_table_gives_the_limits_that_it_gave(monkeypatch):
+    monkeypatch.chdir(FIXTURES / THIRD)
+    table = unpickled(THIRD, "table")
+    assert repr(table) == repr(calib.open_table("table.h5"))
+    for name, design in RECORD[THIRD]["LOOKUPS"].items():
+        found = calib.limit(**design, source="table", tables=table)
+        assert found.value == pytest.approx(OTHERS[THIRD]["lookups"][name], rel=1e-9)
+
+
+def test_a_pickled_statistic_is_still_a_process():
+    statistic, tested = unpickled(THIRD, "statistic"), PRINTED[THIRD]["outcome of one's own"]
+    assert isinstance(statistic, calib.Statistic)
+    assert repr(statistic) == "Statistic(cusum, null='noise', tail='upper')"
+    assert statistic(RECORD[THIRD]["WALK"]) == pytest.approx(tested["statistic"])
+    found, new = (
+        calib.limit(process, horizon=60, paths=256)
+        for process in (statistic, RECORD[THIRD]["CUSUM"])
+    )
+    assert found == new
+
+
+def test_the_parts_of_a_result_open_on_their_own():
+    row, change, design = (unpickled(THIRD, name) for name in ("screened", "change", "design"))
+    assert OTHERS[THIRD]["change"].items() <= vars(change).items() and row.change == change
+    printed = PRINTED[THIRD]["screening with labels"]["series"][0]
+    assert printed.items() <= calib.results.plain(row.to_dict()).items()
+    assert design == unpickled(THIRD, "limit with a window").design
+    assert (design.process, design.horizon, design.window) == ("sadf", 60, 15)
 
 
 @pytest.mark.parametrize(
     ("recipe", "table"),
-    [("version1.toml", "version1.h5"), (f"{SECOND}/recipe.toml", f"{SECOND}/table.h5")],
+    [
+        ("version1.toml", "version1.h5"),
+        *((f"{release}/recipe.toml", f"{release}/table.h5") for release in LATER),
+    ],
 )
 def test_a_recipe_still_describes_its_table(recipe, table):
     built, grids = calib.open_table(FIXTURES / table), read_recipe(FIXTURES / recipe).grids
