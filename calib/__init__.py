@@ -5,9 +5,9 @@
 0.002
 """
 
-import os
 from typing import TYPE_CHECKING
 
+from calib import released  # noqa: F401 (it keeps the names of earlier releases importable)
 from calib.errors import CalibError
 from calib.spec.lazy import on_first_use
 from calib.version import __version__
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from calib.monitors import Monitor, monitor
     from calib.outcomes import test
     from calib.processes.statistic import Statistic
+    from calib.released.pickles import restore
     from calib.results import (
         Limit,
         Monitoring,
@@ -59,15 +60,13 @@ __all__ = [
     "monitor",
     "open_table",
     "pvalue",
+    "restore",
     "run_length",
     "sample_paths",
     "screen",
     "study",
     "test",
 ]
-
-# Modules that have moved, but that released pickles name, still import from their old place.
-__path__.append(os.path.join(os.path.dirname(__file__), "released"))
 
 _MODULES = {
     "api": "limit pvalue run_length sample_paths",
@@ -77,6 +76,7 @@ _MODULES = {
     "monitors": "Monitor monitor",
     "outcomes": "test",
     "processes.statistic": "Statistic",
+    "released.pickles": "restore",
     "results": "Limit Monitoring Outcome PValue Paths Result RunLength Screened Screening Study",
     "screens": "screen",
     "store.table": "Table open_table",

@@ -8,6 +8,7 @@ import numpy as np
 
 from calib.spec import kernels
 from calib.spec.arrays import Index, Numbers, picked
+from calib.spec.pickling import PlainPickle
 from calib.spec.ranges import RANGES
 
 
@@ -33,7 +34,7 @@ class DesignOptions(TypedDict, total=False):
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class Design(PlainPickle):
     """The settings of a request, by their keywords. Every result carries one as `design`.
 
     `help(calib.limit)` describes each. One that does not apply is None.
@@ -72,9 +73,9 @@ class Design:
     def __hash__(self) -> int:
         return hash(self._key())
 
-    def __getstate__(self) -> dict[str, Any]:
+    def _state(self) -> dict[str, Any]:
         # A result outlives a function of the user's, such as a lambda, that cannot be pickled.
-        return {k: v if _pickles(v) else "custom" for k, v in vars(self).items()}
+        return {k: v if _pickles(v) else "custom" for k, v in super()._state().items()}
 
     def __str__(self) -> str:
         settings = {k: v for k, v in self.to_dict().items() if v is not False}

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from importlib import import_module
 from itertools import chain
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from calib.monitoring import arrivals
 from calib.monitoring.control import Options
 from calib.monitoring.findings import CodeSearch
 from calib.monitoring.growing import Growing, Labels
-from calib.monitoring.procedure import Procedure
+from calib.monitoring.procedure import Procedure, series_of
 from calib.monitoring.track import Track
 from calib.reading import codes
 from calib.reading.live import Chronology
@@ -23,9 +22,13 @@ from calib.reading.reader import Reader
 from calib.reading.series import Series, cleaned, from_python
 from calib.results import Monitoring
 from calib.spec import checks, kernels
-from calib.spec.arrays import ArrayLike, Floats
+from calib.spec.arrays import ArrayLike, Fields, Floats
+from calib.spec.pickling import PlainPickle
 from calib.spec.public import public, public_class
 from calib.spec.settings import PathLike, Progress
+
+_OWN = "result", "_rule", "_missing", "_foreseen", "_track", "_labels", "_timeline"
+"""A monitor's attributes. Any others are the user's, and are pickled as they are."""
 
 
 def judge(series: Series, detect: str, options: Options) -> Monitoring:
@@ -128,7 +131,7 @@ def monitor(
 
 
 @public_class
-class Monitor:
+class Monitor(PlainPickle):
     """The live form of `monitor`, which takes the observations as they arrive.
 
     It gives the same verdicts, and needs a `horizon`. It can be pickled, and then goes on.
@@ -164,10 +167,7 @@ class Monitor:
     # These follow from `result`, and are made again after a copy, a pickle or an error.
     _track: Track | None = None
     _labels: Growing | None = None
-    # These defaults also serve monitors that were pickled without them.
-    _missing: tuple[float, ...] = ()
-    _timeline = Chronology()
-    _foreseen: Series | None = None
+    _timeline: Chronology | None = None
 
     def __init__(
         self,
@@ -201,6 +201,7 @@ class Monitor:
         options = dict(locals())
         self._missing = codes.declared(missing)
         self._rule = Procedure.of(detect, options, True, regressors is not None)
+        self._foreseen: Series | None = None
         empty = Series(np.empty(0))
         if regressors is not None:
             self._foreseen = arrivals.foreseen(regressors, self._missing)
@@ -231,7 +232,7 @@ class Monitor:
         if label is not None and len(new.values) != 1:
             raise CalibError("label names one observation; for several, give a pandas Series.")
         fresh: Any = [label] * len(new.values) if new.labels is None else new.labels
-        timeline = self._timeline.after(fresh)
+        timeline = (self._timeline or Chronology().after(old.labels or ())).after(fresh)
         # A track that fails half-way is not put back.
         track, self._track = self._track or self._resumed(new), None
         track.extend(new.values, new.regressors)
@@ -250,10 +251,7 @@ class Monitor:
         old = self.result
         if not old.observations:
             return self._rule.track(new.take(np.arange(0)))
-        seen = Series(
-            old.series, regressors=old.regressor_values, regressor_names=old.regressors or ()
-        )
-        track = self._rule.track(seen)
+        track = self._rule.track(series_of(old))
         track.adopt(old)
         return track
 
@@ -265,8 +263,30 @@ class Monitor:
         self._labels.extend(np.fromiter(map(arrivals.shown, fresh), object))
         return Labels(self._labels.values)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if k not in ("_track", "_labels")}
+    def _state(self) -> Fields:
+        regressors = None
+        if (known := self._foreseen) is not None and known.regressors is not None:
+            regressors = dict(zip(known.regressor_names, known.regressors.T, strict=True))
+        return {
+            "result": self.result,
+            # A result does without a function that cannot be pickled, and a monitor cannot.
+            "kernel": self._rule.design.kernel,
+            "settings": self._rule.keywords,
+            "limit_notes": self._rule.notes,
+            "missing": self._missing,
+            "regressors": regressors,
+            "attributes": {name: value for name, value in vars(self).items() if name not in _OWN},
+        }
+
+    @classmethod
+    def _from_state(cls, state: Fields) -> Self:
+        live, said, regressors = cls.__new__(cls), state["result"], state["regressors"]
+        design = replace(said.design, kernel=state["kernel"])
+        vars(live).update(state["attributes"])
+        live.result, live._missing = said, state["missing"]
+        live._rule = Procedure.behind(said, design, state["settings"], state["limit_notes"])
+        live._foreseen = None if regressors is None else arrivals.foreseen(regressors, ())
+        return live
 
     def __getattr__(self, name: str) -> Any:
         if name == "result" or (name.startswith("_") and name != "_repr_html_"):
@@ -281,10 +301,3 @@ class Monitor:
 
     def __repr__(self) -> str:
         return repr(self.result)
-
-
-def __getattr__(name: str) -> object:
-    """What the pickles of earlier releases look for in this module."""
-    if name not in ("Rule", "_pvalue", "_calibrated_pvalue"):
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return import_module("calib.released.procedures").FORMER_NAMES[name]

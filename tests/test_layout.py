@@ -11,7 +11,8 @@ SOURCES = {
     path.relative_to(PACKAGE): ast.parse(path.read_text("utf-8")) for path in PACKAGE.rglob("*.py")
 }
 LAYERS = [
-    {"__init__", "__main__", "released"},
+    {"__init__", "__main__"},
+    {"released"},
     {"commands"},
     {"api", "outcomes", "monitors", "screens", "studies", "building"},
     {"monitoring"},

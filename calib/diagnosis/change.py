@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from calib.spec.pickling import PlainPickle
+
 KINDS = ("level-shift", "trend", "unit-root")
 COVERAGE = 0.9
 SETTLED = 0.95
@@ -29,7 +31,7 @@ def _percent(probability: float) -> str:
 
 
 @dataclass(frozen=True)
-class Change:
+class Change(PlainPickle):
     """What changed, and when. Observations count from 1.
 
     Attributes

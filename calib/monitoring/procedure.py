@@ -1,24 +1,37 @@
 """A checked rule with its limit, which turns the track of a series into a verdict."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import cast
 
 from calib.calibration import plan as calibration
 from calib.calibration.plan import CalibrationPlan
 from calib.calibration.regression import check_room
 from calib.design import Design
 from calib.errors import CalibError
-from calib.laws.requests import is_finite, null_law
+from calib.laws.requests import is_finite, null_law, rule_of
 from calib.laws.rule import Rule
 from calib.monitoring import control as controls
 from calib.monitoring.control import Control, Options
-from calib.monitoring.findings import Assessment, Inquest, OutlierSearch, Significance
+from calib.monitoring.findings import Assessment, CodeSearch, Inquest, OutlierSearch, Significance
 from calib.monitoring.track import Track
+from calib.planning.plan import dtype_for
 from calib.processes import DETECTS
 from calib.reading.series import Series
 from calib.results import Monitoring
 from calib.spec import checks, fits, lags
 from calib.spec.arrays import Fields
 from calib.spec.settings import Settings, make_settings
+
+_KEYWORDS = "rtol", "paths", "seed", "device", "dtype", "steps", "source", "tables"
+
+
+def _law_of(rule: Rule, finite: bool) -> Design | None:
+    """The law of a constant limit's p-value, unless the design is outside its range."""
+    try:
+        return null_law(rule, finite).design()
+    except CalibError:
+        return None
 
 
 @dataclass(frozen=True)
@@ -55,12 +68,30 @@ class Procedure:
         if options.get("limit") is None:
             controls.check_allows_fits(finite, period, has_regressors)
         control = controls.control_limit(rule, options, settings)
-        try:
-            law, notes = null_law(rule, finite).design(), control.notes
-        except CalibError:
-            note = "There is no p-value: this design is outside the limit laws' range."
-            law, notes = None, (*control.notes, note)
+        law, notes = _law_of(rule, finite), control.notes
+        if law is None:
+            notes += ("There is no p-value: this design is outside the limit laws' range.",)
         return cls(*shared, control, quiet, period, law, notes)
+
+    @classmethod
+    def behind(
+        cls, said: Monitoring, design: Design, keywords: Fields, notes: tuple[str, ...] = ()
+    ) -> "Procedure":
+        """The procedure that gave a result. Its limit is taken from there, and not sought again."""
+        rule, settings = rule_of(design), Settings(**keywords)
+        control: Control | CalibrationPlan
+        if said.alpha is not None and said.paths is not None:
+            dtype, law = dtype_for(rule, settings.dtype), None
+            control = CalibrationPlan(rule, said.alpha, said.paths, dtype, settings)
+        else:
+            control = Control(cast(float, said.limit), said.limit_stderr, said.source, said.alpha)
+            law = _law_of(rule, design.finite)
+        return cls(said.detect, rule, design, control, settings, said.period, law, notes)
+
+    @cached_property
+    def keywords(self) -> Fields:
+        """The settings as plain data."""
+        return {name: getattr(self.settings, name) for name in _KEYWORDS}
 
     def track(self, series: Series) -> Track:
         """The track of a series that begins like this."""
@@ -154,5 +185,26 @@ class Procedure:
             labels=series.labels,
             column=series.name,
             frequency=series.frequency,
+            _settings=self.keywords,
             **fields,
         )
+
+
+def series_of(said: Monitoring) -> Series:
+    """The observations that a result holds."""
+    return Series(
+        said.series,
+        said.labels,
+        name=said.column,
+        frequency=said.frequency,
+        regressors=said.regressor_values,
+        regressor_names=said.regressors or (),
+    )
+
+
+def recalled(said: Monitoring) -> Monitoring:
+    """An unpickled result anew, with the means to find what had not been read."""
+    procedure, series = Procedure.behind(said, said.design, said._settings), series_of(said)
+    track = Track(procedure.rule, procedure.control, said.period, series.regressor_names)
+    track.recall(said)
+    return procedure.verdict(series, track, _remarks=CodeSearch(series))

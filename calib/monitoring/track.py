@@ -198,6 +198,21 @@ class Track:
         is_same = np.array_equal(series.values[:seen], self.series.values)
         return is_same and np.array_equal(regressors, self.regressors.values)
 
+    def recall(self, said: Monitoring) -> None:
+        """Fill an empty track from a result, with no simulation. It cannot then be extended."""
+        rule, regressors = self._rule, said.regressor_values
+        self.series.extend(said.series)
+        self.regressors.extend(
+            np.empty((said.observations, 0)) if regressors is None else regressors
+        )
+        if self.is_adjusted:
+            self._adjust()
+        self.statistic.extend(said.statistic)
+        if self.monitored >= rule.start:
+            self.extreme = rule.tail.extreme(said.statistic[rule.start - 1 : rule.horizon])
+        self.signal_at = said.signal_at
+        self.adopt(said)
+
     def adopt(self, said: Monitoring) -> None:
         """Stand by what a result said of these observations; another release may have made it."""
         if said.limits is not None:

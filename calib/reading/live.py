@@ -113,7 +113,3 @@ class Chronology:
                     counts[name] = max(count, counts.get(name, 0))
         best = [name for name, count in counts.items() if count == max(counts.values())]
         return best[0] if len(best) == 1 else None
-
-
-Timeline = Chronology
-"""Its name in the monitors that release 67daeeb pickled."""

@@ -1,4 +1,4 @@
-"""What the public functions return. Programs and pickles find every result type here."""
+"""What the public functions return. Programs find every result type here."""
 
 from typing import TYPE_CHECKING
 

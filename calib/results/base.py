@@ -3,8 +3,9 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
+from importlib import import_module
 from itertools import islice
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 
@@ -12,12 +13,17 @@ from calib.design import Design, element
 from calib.spec.arrays import Fields
 from calib.spec.digits import plus_minus
 from calib.spec.extras import require
+from calib.spec.pickling import PlainPickle
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
     from calib.results.notebook import Listing
 
+Given: TypeAlias = "Axes | Sequence[Axes] | np.ndarray | None"
+"""The user's own axes, if any."""
 PYTHON_ONLY = {"json": False}
 _ORIGINS = {"table": "from a table", "exact": "from the exact law"}
 _MOST_SHOWN = 40
@@ -47,7 +53,7 @@ def frame(columns: Fields) -> "pd.DataFrame":
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Result:
+class Result(PlainPickle):
     """What all results share. They are frozen, compare by their numbers, and pickle.
 
     Attributes
@@ -98,6 +104,11 @@ class Result:
 
     def __repr__(self) -> str:
         return "\n".join([self.describe(), *(f"note: {note}" for note in self.notes)])
+
+    def _drawn(self, ax: Given) -> "Figure":
+        """The picture of this kind of result, from the layer above that knows them all."""
+        require("matplotlib", "plot")
+        return import_module(".plots.pictures", __package__).draw(self, ax)
 
     def _title(self) -> str:
         return type(self).__name__

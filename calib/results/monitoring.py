@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar
+from functools import cache, cached_property, partial
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -17,7 +17,6 @@ from calib.results.series import OnSeries
 from calib.results.values import PValue
 from calib.spec.arrays import Fields, Float
 from calib.spec.digits import plus_minus
-from calib.spec.extras import require
 from calib.spec.tails import Tail
 
 if TYPE_CHECKING:
@@ -25,19 +24,19 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from calib.diagnosis import Change
-    from calib.results.plots.canvas import Given
+    from calib.results.base import Given
 
 Found = TypeVar("Found")
 Finding: TypeAlias = Found | Callable[[], Found]
 """A value, or a plain record of inputs that gives it when it is called."""
 _FINDINGS = {
-    "_test": "_tested",
-    "_assess": "_fitted",
-    "_search": "outliers",
-    "_inquest": "change",
-    "_remarks": "_remarked",
+    "pvalue": ("_test", "_tested"),
+    "fitted": ("_assess", "_fitted"),
+    "outliers": ("_search", "outliers"),
+    "change": ("_inquest", "change"),
+    "remarks": ("_remarks", "_remarked"),
 }
-"""The fields that hold a finding, and where each is kept once it has been read."""
+"""By its name in a pickle, the field that holds a finding, and the property that reads it."""
 _MOST_LISTED = 10
 
 
@@ -146,6 +145,8 @@ class Monitoring(OnSeries):
     _search: Finding[tuple[int, ...] | None] = field(default=None, metadata=PYTHON_ONLY)
     _inquest: "Finding[Change | None]" = field(default=None, metadata=PYTHON_ONLY)
     _remarks: Finding[tuple[str, ...]] = field(default=(), metadata=PYTHON_ONLY)
+    _settings: Fields = field(default_factory=dict, metadata=PYTHON_ONLY)
+    """The keywords with which the findings are simulated."""
 
     @cached_property
     def _tested(self) -> PValue | None:
@@ -169,16 +170,36 @@ class Monitoring(OnSeries):
         """What changed, and when; None unless a calibrated limit has signalled."""
         return _found(self._inquest)
 
-    def __getstate__(self) -> Fields:
+    def _state(self) -> Fields:
+        """With the findings that are known. The others follow from the fields and the settings."""
+        state, findings = super()._state(), {}
         # A kernel function may not survive the pickle, and the findings would need it.
         is_due = callable(self.design.kernel)
-        due = {name: kept for name, kept in _FINDINGS.items() if is_due or kept in vars(self)}
-        found = {name: getattr(self, kept) for name, kept in due.items()}
-        return vars(self) | found
+        for name, (held, read) in _FINDINGS.items():
+            if not callable(state.pop(held)) or is_due or read in vars(self):
+                findings[name] = getattr(self, read)
+        if "fitted" in findings:
+            findings["fitted"] = findings["fitted"]._asdict()
+        settings = state.pop("_settings")
+        return state | {"findings": findings, "settings": settings}
 
-    def __setstate__(self, state: Fields) -> None:
-        # Earlier releases kept functions with their arguments, which give today's findings.
-        vars(self).update({k: v() if isinstance(v, partial) else v for k, v in state.items()})
+    @classmethod
+    def _from_findings(cls, state: Fields, recall: Callable[[Self], "Monitoring"]) -> Self:
+        """The inverse of `_state`. `recall` gives a result anew, with all findings to be read."""
+        fields = dict(state)
+        findings, fields["_settings"] = dict(fields.pop("findings")), fields.pop("settings")
+        if findings.get("fitted") is not None:
+            findings["fitted"] = Fitted(**findings["fitted"])
+        fields |= {
+            held: findings[name] for name, (held, _) in _FINDINGS.items() if name in findings
+        }
+        recalled = cache(partial(recall, cls._from_state(fields)))
+
+        def find(read: str) -> Any:
+            return getattr(recalled(), read)
+
+        unread = {held: partial(find, read) for held, read in _FINDINGS.values()}
+        return cls._from_state(unread | fields)
 
     @property  # type: ignore[misc]
     def notes(self) -> tuple[str, ...]:
@@ -279,10 +300,7 @@ class Monitoring(OnSeries):
 
         `ax` is two matplotlib Axes, or one for the statistic alone.
         """
-        require("matplotlib", "plot")
-        from calib.results.plots.monitoring import monitoring
-
-        return monitoring(self, ax)
+        return self._drawn(ax)
 
     def verdict(self) -> str:
         """What the rule found, in one sentence."""

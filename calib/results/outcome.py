@@ -8,13 +8,12 @@ import numpy as np
 from calib.results.base import origin, probability_text
 from calib.results.series import OnSeries
 from calib.spec.arrays import Float
-from calib.spec.extras import require
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from calib.results.plots.canvas import Given
+    from calib.results.base import Given
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -64,10 +63,7 @@ class Outcome(OnSeries):
 
         `ax` is an Axes for each panel, or one for the last panel alone.
         """
-        require("matplotlib", "plot")
-        from calib.results.plots.outcome import outcome
-
-        return outcome(self, ax)
+        return self._drawn(ax)
 
     def verdict(self) -> str:
         """The statistic and its p-value, in one line."""

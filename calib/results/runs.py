@@ -9,14 +9,13 @@ import numpy as np
 from calib.results.base import PYTHON_ONLY, Estimated, Result, frame, limit_text
 from calib.spec.arrays import Fields, Float, Numbers
 from calib.spec.digits import plus_minus
-from calib.spec.extras import require
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+    from calib.results.base import Given
     from calib.results.notebook import Listing
-    from calib.results.plots.canvas import Given
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -66,10 +65,7 @@ class RunLength(Estimated):
 
         `ax` is two matplotlib Axes, or one for the power curve or else the distribution.
         """
-        require("matplotlib", "plot")
-        from calib.results.plots.runs import run_lengths
-
-        return run_lengths(self, ax)
+        return self._drawn(ax)
 
     def _columns(self) -> Fields:
         columns = super()._columns()
@@ -190,10 +186,7 @@ class Paths(Result):
 
     def plot(self, ax: "Given" = None) -> "Figure":
         """Draw the paths, on `ax` if given."""
-        require("matplotlib", "plot")
-        from calib.results.plots.runs import paths
-
-        return paths(self, ax)
+        return self._drawn(ax)
 
     def _lines(self) -> list[str]:
         return [f"{len(self.values):,} paths at {len(self.s):,} times from {self.s[0]:g} to 1"]

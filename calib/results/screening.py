@@ -11,14 +11,15 @@ from calib.results.base import PYTHON_ONLY, Result, plain
 from calib.results.monitoring import change_fields
 from calib.spec.arrays import Fields, Float
 from calib.spec.extras import require
+from calib.spec.pickling import PlainPickle
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
     from calib.diagnosis import Change
+    from calib.results.base import Given
     from calib.results.notebook import Listing
-    from calib.results.plots.canvas import Given
 
 _PROMISES = {
     "fdr": "the expected share of false signals among the signals is at most {alpha:g}, if the "
@@ -36,7 +37,7 @@ _MOST_SIGNALS, _MOST_OTHERS, _WIDEST = 50, 10, 32
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Screened:
+class Screened(PlainPickle):
     """The verdict on one series of a screen. Its observations are counted from its own first.
 
     Attributes
@@ -213,10 +214,7 @@ class Screening(Result):
 
     def plot(self, ax: "Given" = None) -> "Figure":
         """Draw the series that signal, the strongest first; on one axes of yours, the p-values."""
-        require("matplotlib", "plot")
-        from calib.results.plots.screening import screening
-
-        return screening(self, ax)
+        return self._drawn(ax)
 
     def verdict(self) -> str:
         """What the screen found, in one sentence."""

@@ -6,12 +6,11 @@ from typing import TYPE_CHECKING, Any
 from calib.results.base import Estimated, origin, probability_text
 from calib.spec.arrays import Fields, Numbers
 from calib.spec.digits import plus_minus
-from calib.spec.extras import require
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from calib.results.plots.canvas import Given
+    from calib.results.base import Given
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -51,10 +50,7 @@ class Limit(Valued):
 
     def plot(self, ax: "Given" = None) -> "Figure":
         """Draw an array of limits against the first setting that varies, on `ax` if given."""
-        require("matplotlib", "plot")
-        from calib.results.plots.values import curves
-
-        return curves(self, "limit", "alpha", ax)
+        return self._drawn(ax)
 
     def _columns(self) -> Fields:
         return {"alpha": self.alpha} | super()._columns()
@@ -96,10 +92,7 @@ class PValue(Valued):
 
     def plot(self, ax: "Given" = None) -> "Figure":
         """Draw an array of p-values against the first setting that varies, on `ax` if given."""
-        require("matplotlib", "plot")
-        from calib.results.plots.values import curves
-
-        return curves(self, "p-value", "statistic", ax)
+        return self._drawn(ax)
 
     def _columns(self) -> Fields:
         return {"statistic": self.statistic} | super()._columns() | {"bound": self.bound}

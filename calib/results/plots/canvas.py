@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from textwrap import fill
 from typing import Any, cast
@@ -15,9 +15,7 @@ from matplotlib.figure import Figure
 
 from calib.design import Design
 from calib.errors import CalibError
-
-Given = Axes | Sequence[Axes] | np.ndarray | None
-"""The user's own axes, if any."""
+from calib.results.base import Given
 
 BLUE, RED, GREY = "#1f5fa8", "#c8372d", "#6b6b6b"
 _STYLE: Any = {

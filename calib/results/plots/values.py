@@ -17,7 +17,7 @@ from calib.results.values import Valued
 _MOST_NAMED = 12
 
 
-def curves(result: Valued, what: str, asked: str, ax: Given = None) -> Figure:
+def curves(result: Valued, ax: Given = None, *, what: str, asked: str) -> Figure:
     """The values against the first setting that varies, a curve for each value of the others."""
     each = [vars(one.design) | vars(one) for one in result.split()]
     varied = [name for name in (*result.varied(), asked) if len({one[name] for one in each}) > 1]

@@ -1,4 +1,4 @@
-"""`calib.rules.spending`: the simulated series in a running monitor that 67daeeb pickled.
+"""The simulated series in a running monitor that 67daeeb pickled.
 
 Its p-value is found from them by that release's method. The time from the start to the horizon is
 cut into windows. The limit at n stops a window's share of the simulated series, judged by their
