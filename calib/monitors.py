@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
-from calib.errors import CalibError
 from calib.monitoring import arrivals
 from calib.monitoring.control import Options
-from calib.monitoring.findings import CodeSearch
 from calib.monitoring.growing import Growing, Labels
-from calib.monitoring.procedure import Procedure, series_of
+from calib.monitoring.procedure import Procedure, remarks, series_of
 from calib.monitoring.track import Track
-from calib.reading import codes
+from calib.reading import codes, resent
 from calib.reading.live import Chronology
 from calib.reading.reader import Reader
 from calib.reading.series import Series, cleaned, from_python
@@ -27,7 +25,7 @@ from calib.spec.pickling import PlainPickle
 from calib.spec.public import public, public_class
 from calib.spec.settings import PathLike, Progress
 
-_OWN = "result", "_rule", "_missing", "_foreseen", "_track", "_labels", "_timeline"
+_OWN = "result", "_rule", "_missing", "_foreseen", "_notes", "_track", "_labels", "_timeline"
 """A monitor's attributes. Any others are the user's, and are pickled as they are."""
 
 
@@ -39,15 +37,18 @@ def judge(series: Series, detect: str, options: Options) -> Monitoring:
     return procedure.verdict(series, procedure.track(series))
 
 
-def follow(reader: Reader, descriptor: int, detect: str, options: Options) -> Monitoring:
+def follow(
+    reader: Reader, descriptor: int, detect: str, options: Options, revise: bool = False
+) -> Monitoring:
     """The verdict on a pipe, as soon as there is a signal, the horizon is reached or it ends."""
     procedure, track = Procedure.of(detect, options, True, bool(reader.regressors)), None
-    for series in reader.follow(descriptor, procedure.rule.start):
+    sift = partial(resent.each_once, revise=revise)
+    for series in reader.follow(descriptor, procedure.rule.start, sift):
         if track is not None and track.leads_to(series):
             seen, regressors = len(track.series.values), series.regressors
             track.extend(series.values[seen:], None if regressors is None else regressors[seen:])
         else:
-            # Later lines may change how the earlier ones are read, such as their decimal mark.
+            # Later lines may revise the earlier ones, or change how they are read.
             track = procedure.track(series)
         if track.signal_at or track.monitored == procedure.rule.horizon:
             break
@@ -130,6 +131,25 @@ def monitor(
     return judge(cleaned(series, *flags), detect, options)
 
 
+def _extended(labels: Growing, new: Series) -> Growing:
+    """With the labels of more observations, and None for those that have none."""
+    fresh = [None] * len(new.values) if new.labels is None else new.labels
+    labels.extend(np.fromiter(map(arrivals.shown, fresh), object))
+    return labels
+
+
+def _signal_notes(old: Monitoring, at: int | None, revised: Series) -> tuple[str, ...]:
+    """A note, if a revision has moved or withdrawn the signal."""
+    label = None if at is None or revised.labels is None else revised.labels[at - 1]
+    is_same = at == old.signal_at if label is None else str(label) == str(old.signal_label)
+    if old.signal_at is None or is_same:
+        return ()
+    was = f"the signal at {old.signal_at if old.signal_label is None else old.signal_label}"
+    if at is None:
+        return (f"A revision withdrew {was}.",)
+    return (f"A revision moved {was} to {at if label is None else label}.",)
+
+
 @public_class
 class Monitor(PlainPickle):
     """The live form of `monitor`, which takes the observations as they arrive.
@@ -202,6 +222,7 @@ class Monitor(PlainPickle):
         self._missing = codes.declared(missing)
         self._rule = Procedure.of(detect, options, True, regressors is not None)
         self._foreseen: Series | None = None
+        self._notes: tuple[str, ...] = ()
         empty = Series(np.empty(0))
         if regressors is not None:
             self._foreseen = arrivals.foreseen(regressors, self._missing)
@@ -209,9 +230,17 @@ class Monitor(PlainPickle):
         self.result = self._rule.verdict(empty, self._rule.track(empty))
 
     def update(
-        self, y: Floats, label: object = None, regressors: Floats | None = None
+        self,
+        y: Floats,
+        label: object = None,
+        regressors: Floats | None = None,
+        *,
+        revise: bool = False,
     ) -> Monitoring:
-        """Add an observation, or several. One that is refused changes nothing.
+        """Add an observation, or several. An update that is refused changes nothing.
+
+        An observation that has come before, by its label, is not counted again. So an update may be
+        retried, and may be a download that overlaps the earlier ones. A gap gets a note.
 
         Parameters
         ----------
@@ -221,29 +250,51 @@ class Monitor(PlainPickle):
             The date or the name of a single observation.
         regressors : array_like, optional
             A value for each regressor, or a row of them for each of several observations.
+        revise : bool, default False
+            Take a new value for an earlier label, or an observation that fills a gap, and judge the
+            series anew. That may move or withdraw a signal. Otherwise either is refused.
 
         Returns
         -------
         Monitoring
             The verdict so far, which is true from the signal on.
         """
-        old = self.result
-        new = arrivals.checked(y, regressors, self._missing, old, self._foreseen)
-        if label is not None and len(new.values) != 1:
-            raise CalibError("label names one observation; for several, give a pandas Series.")
-        fresh: Any = [label] * len(new.values) if new.labels is None else new.labels
-        timeline = (self._timeline or Chronology().after(old.labels or ())).after(fresh)
-        # A track that fails half-way is not put back.
-        track, self._track = self._track or self._resumed(new), None
-        track.extend(new.values, new.regressors)
-        labels = None
-        if label is not None or new.labels is not None or old.labels is not None:
-            labels = self._labelled(fresh)
-        name = old.column or new.name
-        series = Series(track.series.values, labels, name=name, frequency=timeline.frequency)
-        coded = replace(series, regressors=track.regressors.values, regressor_names=track.names)
-        self.result = self._rule.verdict(series, track, old, _remarks=CodeSearch(coded))
-        self._track, self._timeline = track if len(series.values) else None, timeline
+        old, revise = self.result, checks.flag("revise", revise)
+        sent = arrivals.read(y, label, regressors, self._missing)
+        self._timeline = self._timeline or Chronology.of(old.labels or ())
+        arrival = arrivals.checked(series_of(old), sent, self._timeline, self._foreseen, revise)
+        new, lasting = arrival.series, self._notes
+        if not (len(new.values) or arrival.notes or arrival.doubt) and len(sent.values):
+            return old
+        # What fails half-way is not put back, and is made again from the result.
+        track, labels, self._track, self._labels = self._track, self._labels, None, None
+        if arrival.is_whole:
+            track, labels = self._rule.track(new), _extended(Growing(object), new)
+        else:
+            track = track or self._resumed(new)
+            track.extend(new.values, new.regressors)
+            if new.labels is not None or old.labels is not None:
+                labels = _extended(labels or _extended(Growing(object), series_of(old)), new)
+        series = Series(
+            track.series.values,
+            None if labels is None else Labels(labels.values),
+            name=old.column or new.name,
+            frequency=arrival.timeline.frequency,
+            regressors=track.regressors.values,
+            regressor_names=track.names,
+        )
+        if arrival.doubt and arrival.doubt not in lasting:
+            lasting += (arrival.doubt,)
+        if arrival.is_whole:
+            lasting += _signal_notes(old, track.signal_at, series)
+        self.result = self._rule.verdict(
+            series.noting(*arrival.notes, *lasting),
+            track,
+            None if arrival.is_whole else old,
+            _remarks=partial(remarks, series),
+        )
+        self._timeline, self._notes, self._labels = arrival.timeline, lasting, labels
+        self._track = track if len(series.values) else None
         return self.result
 
     def _resumed(self, new: Series) -> Track:
@@ -255,14 +306,6 @@ class Monitor(PlainPickle):
         track.adopt(old)
         return track
 
-    def _labelled(self, fresh: Iterable[Any]) -> Labels:
-        """All labels so far, with None for the observations that had none."""
-        if self._labels is None:
-            self._labels = Growing(object)
-            fresh = chain(self.result.labels or [None] * self.result.observations, fresh)
-        self._labels.extend(np.fromiter(map(arrivals.shown, fresh), object))
-        return Labels(self._labels.values)
-
     def _state(self) -> Fields:
         regressors = None
         if (known := self._foreseen) is not None and known.regressors is not None:
@@ -273,6 +316,7 @@ class Monitor(PlainPickle):
             "kernel": self._rule.design.kernel,
             "settings": self._rule.keywords,
             "limit_notes": self._rule.notes,
+            "notes": self._notes,
             "missing": self._missing,
             "regressors": regressors,
             "attributes": {name: value for name, value in vars(self).items() if name not in _OWN},
@@ -283,7 +327,7 @@ class Monitor(PlainPickle):
         live, said, regressors = cls.__new__(cls), state["result"], state["regressors"]
         design = replace(said.design, kernel=state["kernel"])
         vars(live).update(state["attributes"])
-        live.result, live._missing = said, state["missing"]
+        live.result, live._missing, live._notes = said, state["missing"], state["notes"]
         live._rule = Procedure.behind(said, design, state["settings"], state["limit_notes"])
         live._foreseen = None if regressors is None else arrivals.foreseen(regressors, ())
         return live

@@ -2,6 +2,7 @@
 
 import ast
 from collections import Counter
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -51,6 +52,23 @@ def test_imports_run_downwards():
 @pytest.mark.parametrize("line", ["from calib import api", "import calib.store.table"])
 def test_an_import_upwards_or_sideways_is_caught(line):
     assert upward_imports("engine", ast.parse(line))
+
+
+def test_results_and_their_plots_import_each_other_in_no_circle():
+    modules = {
+        ".".join(("calib", *path.with_suffix("").parts)).removesuffix(".__init__"): tree
+        for path, tree in SOURCES.items()
+        if path.parts[0] == "results"
+    }
+    graph = {
+        name: {
+            ".".join(parts if ".".join(parts) in modules else parts[:-1])
+            for parts in imported(tree)
+        }
+        for name, tree in modules.items()
+    }
+    order = list(TopologicalSorter(graph).static_order())
+    assert order.index("calib.results.runs") < order.index("calib.results.plots.runs")
 
 
 def test_a_class_name_means_one_thing():

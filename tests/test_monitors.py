@@ -146,7 +146,7 @@ class Pauses:
     def __init__(self, *series):
         self.series = series
 
-    def follow(self, descriptor, fewest):
+    def follow(self, descriptor, fewest, sift):
         return map(Series, self.series)
 
 

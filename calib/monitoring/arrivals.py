@@ -1,16 +1,37 @@
 """What a live monitor is given at each update, checked against what it has had."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from calib.errors import CalibError
-from calib.reading import arrays
+from calib.reading import arrays, resent
+from calib.reading.live import Chronology, times_of
 from calib.reading.series import Series, from_python
-from calib.results import Monitoring
+from calib.reading.times import Span, Times
 from calib.spec.wording import counted, listed
+
+_RECENT = 64
+"""The labels that show whether the series is regular, besides those that an update may overlap."""
+_FEWEST_NAMES = 3
+_DOUBT = (
+    "A label came again with the same value, and was counted once, though the labels were too few "
+    "or too uneven to be sure. If those were two observations, give each a label of its own."
+)
+
+
+class Arrival(NamedTuple):
+    """What an update brings that the monitor has not had."""
+
+    series: Series
+    timeline: Chronology
+    is_whole: bool = False
+    """Whether the past has changed, so that `series` has all the observations."""
+    notes: tuple[str, ...] = ()
+    doubt: str | None = None
+    """A note that stays, on an observation that was left out and may have been new."""
 
 
 def foreseen(regressors: Any, missing: tuple[float, ...]) -> Series:
@@ -36,8 +57,6 @@ def _as_rows(row: Any) -> Any:
 
 
 def _with_foreseen(new: Series, known: Series, first: int) -> Series:
-    if new.regressor_names:
-        raise CalibError("The monitor was given all its regressors at once. Leave these out.")
     if first + len(new.values) > len(known.values):
         raise CalibError(
             f"The regressors have {counted(len(known.values), 'row')}, and so none for observation "
@@ -62,24 +81,127 @@ def _in_order(new: Series, names: tuple[str, ...]) -> Series:
     return replace(new, regressor_names=names)
 
 
-def checked(
-    y: Any, regressors: Any, missing: tuple[float, ...], old: Monitoring, known: Series | None
-) -> Series:
-    """An observation or several, with their regressors. `known` are the `foreseen` ones."""
+def read(y: Any, label: Any, regressors: Any, missing: tuple[float, ...]) -> Series:
+    """An observation or several, with their labels and their regressors."""
     if np.ndim(y):
         new = from_python(y, missing, regressors)
     else:
         new = from_python([y], missing, _as_rows(regressors))
-    if known is not None:
-        new = _with_foreseen(new, known, old.observations)
-    elif old.observations:
-        new = _in_order(new, old.regressors or ())
+    if label is not None and len(new.values) != 1:
+        raise CalibError("label names one observation; for several, give a pandas Series.")
+    if new.labels is None:
+        return new if label is None else replace(new, labels=[label])
+    return replace(new, labels=list(new.labels))
+
+
+def _check_finite(new: Series, first: int) -> None:
     columns = {"Observation": new.values}
     if new.regressors is not None:
         names = (f"The regressor {name} at observation" for name in new.regressor_names)
         columns.update(zip(names, new.regressors.T, strict=True))
     for what, values in columns.items():
         if not np.isfinite(values).all():
-            place = old.observations + int(np.argmin(np.isfinite(values))) + 1
+            place = first + int(np.argmin(np.isfinite(values))) + 1
             raise CalibError(f"{what} {place} is missing or infinite. Skip it, or fill it in.")
-    return new
+
+
+def _joined(old: Series, first: int, new: Series) -> Series:
+    """The old observations from this index on, and then the new ones."""
+    values = np.append(old.values[first:], new.values)
+    labels = [None] * len(old.values[first:]) if old.labels is None else old.labels[first:]
+    regressors = new.regressors
+    if regressors is not None and old.regressors is not None:
+        regressors = np.vstack([old.regressors[first:], regressors])
+    return Series(
+        values,
+        [*labels, *(new.labels or ())],
+        name=new.name,
+        regressors=regressors,
+        regressor_names=new.regressor_names,
+    )
+
+
+def _ranks(both: Series, taken: int, revise: bool) -> Times | None:
+    """The order of labels that are no times, if they name observations and the new ones overlap.
+
+    Each piece of a series may number its rows from 0 again, and then its values are other ones.
+    """
+    labels: Sequence[Any] = both.labels or ()
+    names = [None if label is None else str(shown(label)) for label in labels]
+    rows = {name: row for row, name in enumerate(names[:taken]) if name is not None}
+    if not _FEWEST_NAMES <= len(rows) == taken - names[:taken].count(None):
+        return None
+    again = [row for row in range(taken, len(names)) if names[row] in rows]
+    same = resent.agree(both.values[again], both.values[[rows[names[row] or ""] for row in again]])
+    if len(again) > 1 and 2 * same.sum() <= len(again) and not revise:
+        return None
+    times = times_of(labels)
+    if times is not None and times.known.all() and (np.diff(times.moments[:taken]) > 0).all():
+        return times
+    ranks = [np.nan if x is None else rows.setdefault(x, row) for row, x in enumerate(names)]
+    is_overlap = again == list(range(taken, taken + len(again)))
+    return Times.of(np.array(ranks, float), Span.NUMBER) if is_overlap else None
+
+
+def _refusal(found: resent.Sifted, taken: int) -> CalibError:
+    """Of an update that would change the past."""
+    row = min([*found.changed.values(), *found.late])
+    fault = found.change() if row in found.changed.values() else "a late observation"
+    newest = int(np.nanargmax(found.moments[: max(row, taken)]))
+    if found.moments[row] < found.moments[newest]:
+        fault = (
+            f"The labels run backwards from {found.label(newest)} to {found.label(row)}: {fault}"
+        )
+    else:
+        fault = f"An observation has changed: {fault}"
+    return CalibError(
+        f"{fault}. Nothing was added. Give revise=True to correct the past; or, if these are new "
+        "observations, give each a later label of its own, or none."
+    )
+
+
+def _sifted(old: Series, new: Series, timeline: Chronology, revise: bool) -> Arrival:
+    """Most updates only move forwards, which takes no look at the earlier observations."""
+    labels, count = new.labels or (), len(old.values)
+    try:
+        later: Chronology | None = timeline.after(labels)
+    except CalibError:
+        later = None
+    last = None if old.labels is None or not count else old.labels[-1]
+    has_last = last is not None and str(last) in (str(shown(label)) for label in labels)
+    if later is not None and later.repeats == timeline.repeats and not has_last:
+        return Arrival(new, later)
+    first = 0 if later is None else max(count - len(labels) - _RECENT, 0)
+    both, taken = _joined(old, first, new), count - first
+    if later is None or later.last is not None:
+        times = times_of(both.labels or ())
+    else:
+        times = _ranks(both, taken, revise)
+    if times is None:
+        return Arrival(new, later or timeline.after(labels))
+    found = resent.sift(both, times, taken, revise)
+    notes, rows = tuple(found.notes(revise)), found.rows(revise)
+    if found.changed or found.late:
+        if not revise:
+            raise _refusal(found, taken)
+        whole = _joined(old, 0, new).take(np.append(np.arange(first), first + rows))
+        return Arrival(whole, Chronology().after(whole.labels or ()), True, notes)
+    doubt = _DOUBT if len(found.resent) == 1 and not found.is_regular else None
+    new = both.take(rows[taken:])
+    return Arrival(new, timeline.after(new.labels or ()), False, notes, doubt)
+
+
+def checked(
+    old: Series, new: Series, timeline: Chronology, known: Series | None, revise: bool
+) -> Arrival:
+    """What is new or revised, with its regressors. `known` are the `foreseen` ones."""
+    if known is not None and new.regressor_names:
+        raise CalibError("The monitor was given all its regressors at once. Leave these out.")
+    if known is None and len(old.values):
+        new = _in_order(new, old.regressor_names)
+    arrival = _sifted(old, new, timeline, revise)
+    first = 0 if arrival.is_whole else len(old.values)
+    if known is not None:
+        arrival = arrival._replace(series=_with_foreseen(arrival.series, known, first))
+    _check_finite(arrival.series, first)
+    return arrival

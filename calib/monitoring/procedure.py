@@ -1,7 +1,7 @@
 """A checked rule with its limit, which turns the track of a series into a verdict."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import cast
 
 from calib.calibration import plan as calibration
@@ -17,6 +17,7 @@ from calib.monitoring.findings import Assessment, CodeSearch, Inquest, OutlierSe
 from calib.monitoring.track import Track
 from calib.planning.plan import dtype_for
 from calib.processes import DETECTS
+from calib.reading.live import spacing_notes
 from calib.reading.series import Series
 from calib.results import Monitoring
 from calib.spec import checks, fits, lags
@@ -202,9 +203,14 @@ def series_of(said: Monitoring) -> Series:
     )
 
 
+def remarks(series: Series) -> tuple[str, ...]:
+    """The notes on a live series that the reading of a whole one would have given."""
+    return (*spacing_notes(series), *CodeSearch(series)())
+
+
 def recalled(said: Monitoring) -> Monitoring:
     """An unpickled result anew, with the means to find what had not been read."""
     procedure, series = Procedure.behind(said, said.design, said._settings), series_of(said)
     track = Track(procedure.rule, procedure.control, said.period, series.regressor_names)
     track.recall(said)
-    return procedure.verdict(series, track, _remarks=CodeSearch(series))
+    return procedure.verdict(series, track, _remarks=partial(remarks, series))

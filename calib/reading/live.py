@@ -1,6 +1,6 @@
-"""The labels of a live monitor: that they run forwards, and their frequency."""
+"""The labels of a live monitor: that they run forwards, their frequency and their gaps."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any, NamedTuple
@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from calib.errors import CalibError
-from calib.reading.times import CENTURY, ERA, YEAR, spacing, spellings
+from calib.reading.series import Series
+from calib.reading.times import CENTURY, ERA, YEAR, Span, Times, dates, spacing, spellings
 
 _PLAIN = "number"
 """The spelling of a float that is no date."""
@@ -68,6 +69,19 @@ class Chronology:
     readings: dict[str, Tallied] = field(default_factory=dict)
     row_numbers: bool = False
     """Whether a whole number that is no date has come; such labels may be in any order."""
+    repeats: int = 0
+    """How many labels had the time of the one before."""
+
+    @classmethod
+    def of(cls, labels: Iterable[Any]) -> "Chronology":
+        """That of labels which were accepted, perhaps by a release that did not check them."""
+        found = cls()
+        for label in labels:
+            try:
+                found = found._with(label)
+            except CalibError:
+                found = cls()._with(label)
+        return found
 
     def after(self, labels: Iterable[Any]) -> "Chronology":
         """With these labels added. None, or any label that is no time, is ignored."""
@@ -82,9 +96,10 @@ class Chronology:
         before = self._comparable(moments)
         if not before:
             return replace(self, last=label, readings={s: Tallied(moments[s], {}) for s in moments})
-        readings = {}
+        readings, stands = {}, False
         for spelling, reading in before.items():
             step = _step(spelling, reading.moment, moments[spelling])
+            stands |= step == 0
             if step >= 0:
                 dated_step = None if spelling == _PLAIN else step
                 readings[spelling] = reading.then(moments[spelling], dated_step)
@@ -93,7 +108,7 @@ class Chronology:
                 f"The labels run backwards from {self.last} to {label}. Give the observations of "
                 "one series, oldest first."
             )
-        return replace(self, last=label, readings=readings)
+        return Chronology(label, readings, self.row_numbers, self.repeats + stands)
 
     def _comparable(self, moments: dict[str, float]) -> dict[str, Tallied]:
         """The readings that a label continues; if it is spelt in a new way, the earliest one."""
@@ -113,3 +128,49 @@ class Chronology:
                     counts[name] = max(count, counts.get(name, 0))
         best = [name for name, count in counts.items() if count == max(counts.values())]
         return best[0] if len(best) == 1 else None
+
+
+def times_of(labels: Sequence[Any]) -> Times | None:
+    """The times of all the labels, read together as those of a file are.
+
+    A date is read only where it first comes, or its repeats would count against the right spelling.
+    """
+    rows, places, given, texts = [], [], [], []
+    firsts: dict[str, int] = {}
+    for row, label in enumerate(labels):
+        if label is not None:
+            text = _text(label)
+            if text not in firsts or not spellings.is_time(text):
+                firsts[text] = len(texts)
+                given.append(label)
+                texts.append(text)
+            rows.append(row)
+            places.append(firsts[text])
+    if not given:
+        return None
+    if all(isinstance(label, int | float | np.integer | np.floating) for label in given):
+        read: Times | None = dates.from_numbers(np.array(given, float), texts, None)
+    else:
+        read = dates.read(texts)
+    if read is None:
+        return None
+    times = Times.of(np.full(len(labels), np.nan), Span.DAY)
+    times.moments[rows], times.spans[rows] = read.moments[places], read.spans[places]
+    return times
+
+
+def spacing_notes(series: Series) -> list[str]:
+    """Notes on labels that repeat or leave a gap. Plain numbers must count evenly to get one."""
+    times = None if series.labels is None else times_of(series.labels)
+    if times is None:
+        return []
+    times = spacing.unfolded(times)[0]
+    known = np.flatnonzero(times.known)
+    steps = np.diff(times.moments[known])
+    if not times.is_calendar and ((steps < 0).any() or not spacing.is_even(steps)):
+        return []
+    notes = spacing.gaps(times, series.place)
+    if len(repeated := known[1:][steps == 0]):
+        first = series.place(repeated[0])
+        notes.insert(0, f"Labels repeat, first at {first}; each counts as a new observation.")
+    return notes

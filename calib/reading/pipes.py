@@ -4,12 +4,15 @@ import os
 import queue
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 from calib.reading import notation
 from calib.reading.formats.sheet import CELL_END, Size, is_comment
+from calib.reading.series import Series
 
+Sift = Callable[[Series], Series]
+"""From all the lines so far to those that count."""
 _PAUSE_SECONDS = 0.05
 _PATIENCE_SECONDS = 0.5
 _LONGEST_PREAMBLE = 1000

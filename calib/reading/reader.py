@@ -69,7 +69,9 @@ class Reader(Selection):
         with self._table(path, many=True) as table:
             return members(table.each(), self.drop_missing, self.reverse)
 
-    def follow(self, descriptor: int, fewest: int) -> Iterator[Series]:
+    def follow(
+        self, descriptor: int, fewest: int, sift: pipes.Sift = lambda x: x
+    ) -> Iterator[Series]:
         """The series so far, whenever a pipe pauses with `fewest` lines or more, and at its end."""
         with concerning("Standard input"):
             if self.reverse or self.sheet:
@@ -82,7 +84,7 @@ class Reader(Selection):
                     lines = content.count("\n")
                     try:
                         table = sheets.table(wanted._from_text(content), wanted, many=False)
-                        yield cleaned(table.only(), self.drop_missing)
+                        yield cleaned(sift(table.only()), self.drop_missing)
                     except CalibError as refusal:
                         is_early = not pipes.has_begun(content, fewest)
                         if ended or not (is_early or isinstance(refusal, AbsentRows)):

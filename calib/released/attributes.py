@@ -96,6 +96,7 @@ def _monitor(attributes: State) -> State:
         "kernel": rule.get("rule", rule["design"]).kernel,
         "settings": _keywords(rule["settings"]),
         "limit_notes": rule["notes"],
+        "notes": (),
         "missing": rest.pop("_missing", ()),
         "regressors": foreseen,
         "attributes": rest,

@@ -50,6 +50,14 @@ def calendar_frequency(times: Times) -> str | None:
     return frequency_of(np.diff(np.unique(moments))) if times.is_calendar else None
 
 
+def is_even(steps: Float[np.ndarray, " step"], repeats: int = 0) -> bool:
+    """Whether over half of the steps and repeats are the usual step, or a weekend among days."""
+    usual = np.quantile(steps, 0.5, method="lower") if len(steps) else np.nan
+    longest = 3 if abs(usual / DAY - 1) < _SLACK else 1
+    even = (steps >= (1 - _SLACK) * usual) & (steps <= (longest + _SLACK) * usual)
+    return 2 * int(even.sum()) > len(steps) + repeats
+
+
 def _days(moments: RowFloats) -> np.ndarray:
     return (moments // DAY).astype(np.int64).astype("datetime64[D]")
 
@@ -115,7 +123,7 @@ def gaps(times: Times, place: Callable[[int], str]) -> list[str]:
 
 
 @lru_cache(maxsize=256)
-def _comes_twice(moment: float) -> bool:
+def comes_twice(moment: float) -> bool:
     """Whether there is a time zone in which the clock shows this time twice."""
     stamp = datetime(1970, 1, 1) + timedelta(seconds=moment)
     firsts = (stamp.replace(tzinfo=ZoneInfo(name)) for name in available_timezones())
@@ -130,6 +138,6 @@ def unfolded(times: Times) -> tuple[Times, list[int]]:
     back = 1 + np.flatnonzero(stands | ((steps < 0) & (steps >= -HOUR)))
     if times.span != Span.DAY or (np.abs(np.diff(times.moments[back])) < YEAR / 2).any():
         return times, []
-    rows = [row for row in back.tolist() if _comes_twice(times.moments[row - 1 : row + 1].min())]
+    rows = [row for row in back.tolist() if comes_twice(times.moments[row - 1 : row + 1].min())]
     lost = times.direction * HOUR * np.searchsorted(rows, np.arange(len(times.moments)), "right")
     return Times(times.moments + lost, times.spans), rows
