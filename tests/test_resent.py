@@ -63,6 +63,8 @@ def test_a_retry_and_an_overlapping_download_count_once(name):
     for label, value in y.iloc[3:30].items():
         assert live.update(value, label=label) is live.update(value, label=label)
     live = pickle.loads(pickle.dumps(live))
+    if name != "names":
+        assert live.update(VALUES[9], label=y.index[9]).observations == 30
     for first, end in (29, 30), (20, 40), (0, 40), (39, 55), (0, COUNT):
         live.update(y.iloc[first:end])
     assert_same(live, fed(y))
@@ -105,14 +107,15 @@ def test_a_gap_has_the_note_of_the_whole_series_and_a_holiday_has_none():
     assert fed(pd.Series(VALUES, days)).notes == ()
 
 
-def test_retries_make_no_false_signal():
+def test_retries_leave_the_verdict_as_it_was_where_there_are_labels():
     once, again, unlabelled = (monitor(horizon=COUNT, limit=None) for _ in range(3))
     for n, (label, value) in enumerate(Y.items()):
         once.update(value, label=label)
         for _ in range(8 if n >= 25 else 1):
             again.update(value, label=label)
             unlabelled.update(value)
-    assert again.result == once.result and unlabelled.signal and not once.signal
+    assert again.result == once.result and again.observations == COUNT
+    assert unlabelled.observations == COUNT + 7 * 35 and unlabelled.pvalue < once.pvalue
 
 
 @pytest.mark.parametrize(("labels", "is_sure"), [(Y.index, True), (MONTHS, False)])

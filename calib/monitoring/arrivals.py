@@ -133,7 +133,7 @@ def _ranks(both: Series, taken: int, revise: bool) -> Times | None:
         return None
     again = [row for row in range(taken, len(names)) if names[row] in rows]
     same = resent.agree(both.values[again], both.values[[rows[names[row] or ""] for row in again]])
-    if len(again) > 1 and 2 * same.sum() <= len(again) and not revise:
+    if not again or (len(again) > 1 and 2 * same.sum() <= len(again) and not revise):
         return None
     times = times_of(labels)
     if times is not None and times.known.all() and (np.diff(times.moments[:taken]) > 0).all():
@@ -146,7 +146,9 @@ def _ranks(both: Series, taken: int, revise: bool) -> Times | None:
 def _refusal(found: resent.Sifted, taken: int) -> CalibError:
     """Of an update that would change the past."""
     row = min([*found.changed.values(), *found.late])
-    fault = found.change() if row in found.changed.values() else "a late observation"
+    fault = (
+        found.change() if row in found.changed.values() else "a late observation belongs in a gap"
+    )
     newest = int(np.nanargmax(found.moments[: max(row, taken)]))
     if found.moments[row] < found.moments[newest]:
         fault = (
@@ -160,6 +162,17 @@ def _refusal(found: resent.Sifted, taken: int) -> CalibError:
     )
 
 
+def _counts_back(old: Sequence[Any], labels: Sequence[Any]) -> bool:
+    """Whether whole numbers that counted evenly go back, but not as far as their beginning."""
+    numbers = [*old[:1], *old[-_FEWEST_NAMES:], *labels[:1]]
+    if len(numbers) < _FEWEST_NAMES + 2 or not all(
+        isinstance(n, int | np.integer) for n in numbers
+    ):
+        return False
+    first, *recent, new = numbers
+    return bool(first < new < recent[-1]) and len(set(np.diff(recent))) == 1
+
+
 def _sifted(old: Series, new: Series, timeline: Chronology, revise: bool) -> Arrival:
     """Most updates only move forwards, which takes no look at the earlier observations."""
     labels, count = new.labels or (), len(old.values)
@@ -169,9 +182,10 @@ def _sifted(old: Series, new: Series, timeline: Chronology, revise: bool) -> Arr
         later = None
     last = None if old.labels is None or not count else old.labels[-1]
     has_last = last is not None and str(last) in (str(shown(label)) for label in labels)
-    if later is not None and later.repeats == timeline.repeats and not has_last:
+    goes_back = later is None or (last is not None and _counts_back(old.labels or (), labels))
+    if later is not None and later.repeats == timeline.repeats and not (has_last or goes_back):
         return Arrival(new, later)
-    first = 0 if later is None else max(count - len(labels) - _RECENT, 0)
+    first = 0 if goes_back else max(count - len(labels) - _RECENT, 0)
     both, taken = _joined(old, first, new), count - first
     if later is None or later.last is not None:
         times = times_of(both.labels or ())

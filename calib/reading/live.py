@@ -135,7 +135,8 @@ def times_of(labels: Sequence[Any]) -> Times | None:
 
     A date is read only where it first comes, or its repeats would count against the right spelling.
     """
-    rows, places, given, texts = [], [], [], []
+    rows, places, given = [], [], []
+    texts: list[str] = []
     firsts: dict[str, int] = {}
     for row, label in enumerate(labels):
         if label is not None:

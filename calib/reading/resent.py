@@ -140,6 +140,10 @@ def sift(series: Series, times: Times, taken: int, revise: bool) -> Sifted:
         return found
     has_clock = times.span == Span.DAY and (np.diff(moments[ahead]) <= HOUR).any()
 
+    def is_copy(first: int, second: int) -> bool:
+        is_exact = columns[first].tolist() == columns[second].tolist()  # which is far quicker
+        return is_exact or bool(agree(columns[first], columns[second]).all())
+
     def is_clock_change(row: int) -> bool:
         is_recent = reached[row] - moments[row] <= HOUR
         return bool(has_clock and is_recent and spacing.comes_twice(moments[row]))
@@ -149,7 +153,7 @@ def sift(series: Series, times: Times, taken: int, revise: bool) -> Sifted:
         rows_at[moments[row]].append(row)
     for row in behind.tolist():
         earlier = rows_at[moments[row]]
-        twins = [one for one in earlier if agree(columns[one], columns[row]).all()]
+        twins = [one for one in earlier if is_copy(one, row)]
         if row < taken or (len(earlier) == 1 and not twins and is_clock_change(row)):
             earlier.append(row)
         elif earlier:
