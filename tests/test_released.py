@@ -110,7 +110,7 @@ def without_what_is_found_on_first_use(result, printed):
         assert abs(result.pvalue - rest.pop("pvalue")) <= 4 * error
     if rest.get("false_alarm_rate") is not None:
         rule = {name: rest[name] for name in ("horizon", "bandwidth", "start", "detrend", "finite")}
-        rule |= {"kernel": result.design.kernel, "period": result.period}
+        rule |= {"period": result.period}
         its_limit = Control(result.limit, result.limit_stderr, result.source, result.alpha)
         with mock.patch("calib.monitoring.control.control_limit", return_value=its_limit):
             new = calib.monitor(result.series, result.detect, **rule)
@@ -122,13 +122,23 @@ def without_what_is_found_on_first_use(result, printed):
     return rest
 
 
+def released_part(now, released):
+    """A JSON value without the keys that were added after a release."""
+    if isinstance(released, dict):
+        return {key: released_part(now[key], value) for key, value in released.items()}
+    if isinstance(released, list):
+        return [released_part(*pair) for pair in zip(now, released, strict=True)]
+    return now
+
+
 @pytest.mark.parametrize(("release", "name"), PRINTABLE)
 def test_a_pickle_opens_whole(release, name):
     thing, expected = unpickled(release, name), PRINTED[release][name.removesuffix(", read")]
-    if "monitor" in name and not name.endswith(", read"):
+    # A result with a kernel function finds everything before it is pickled.
+    if "monitor" in name and not name.endswith(", read") and not callable(thing.design.kernel):
         expected = without_what_is_found_on_first_use(thing, expected)
     printed = thing.to_dict()
-    assert {key: printed[key] for key in expected} == expected
+    assert released_part(printed, expected) == expected
     assert "design: process" in repr(thing)
     assert pickle.loads(pickle.dumps(thing)).to_dict() == printed
 
@@ -155,7 +165,7 @@ def test_a_monitor_of_the_first_release_carries_on():
 @pytest.mark.parametrize("state", ["", ", read"])
 @pytest.mark.parametrize(("release", "name"), each("signals"))
 def test_a_monitor_of_a_later_release_carries_on(release, name, state):
-    detect, limit, labels, _ = RECORD[release]["LIVE"][name]
+    detect, limit, labels, count = RECORD[release]["LIVE"][name]
     carry_on, labels = RECORD[release]["carry_on"], RECORD[release]["LABELS"][labels]
     live = unpickled(release, f"monitor {name}{state}")
     with pytest.raises(calib.CalibError, match="missing"):
@@ -166,9 +176,11 @@ def test_a_monitor_of_a_later_release_carries_on(release, name, state):
     assert list(live.labels or [None] * 60) == labels
     assert not live.running and "design: process" in repr(live)
     if whole["source"] == "calibrate":
-        # Its limits are those of today's calibration.
+        # Its earlier limits stand, and the later ones are those of today's calibration.
+        said = np.array(PRINTED[release][f"monitor {name}"]["limits"], float)
+        np.testing.assert_array_equal(live.limits[:count], said)
         new = carry_on(RECORD[release]["monitor"](name), name)
-        np.testing.assert_allclose(live.limits[30:], new.limits[30:], rtol=1e-5)
+        np.testing.assert_allclose(live.limits[count:], new.limits[count:], rtol=1e-5)
         assert (live.source, live.frequency) == ("calibrate", new.frequency)
     else:
         assert live.limit == PRINTED[release][f"monitor {name}"]["limit"]
