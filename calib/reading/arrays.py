@@ -33,6 +33,11 @@ def _array(y: Any) -> np.ndarray:
         return np.empty(())
 
 
+def shape(y: Any) -> tuple[int, ...]:
+    """The shape of anything; rows of different lengths have none."""
+    return _array(y).shape
+
+
 def numbers(y: Any, missing: tuple[float, ...]) -> RowFloats:
     """The values of one series, with NaN for the `missing` codes."""
     array = _array(y)

@@ -1,6 +1,6 @@
 """Many series at once. One that cannot be read does not stop the others."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,13 +12,11 @@ from calib.reading import arrays, indexes
 from calib.reading.layouts import axis, panels
 from calib.reading.layouts.frame import of_columns
 from calib.reading.lists import distinct_names
-from calib.reading.series import Series, arranged, from_python, with_code_notes
+from calib.reading.series import Pending, Series, arranged, from_python, with_code_notes
 from calib.reading.times import words
 from calib.spec import checks
 from calib.spec.wording import listed
 
-Pending = list[tuple[str, Callable[[], Series]]]
-"""The name of each series, and the way to read it."""
 _LEADING = 3
 """Whole numbers in so many first columns of a frame may be times or name series."""
 
@@ -84,14 +82,20 @@ def _describing(columns: dict[str, Any]) -> Iterable[tuple[str, list[str]]]:
             yield name, cells.astype(str).tolist()
 
 
-def _of_frame(data: Any, missing: tuple[float, ...], regressors: Any) -> Pending:
-    """The columns of a wide frame, or the groups of rows of a long one."""
+def collected(data: Any) -> Any:
+    """The data, or the frame that a lazy frame of polars stands for."""
+    return data.collect() if hasattr(type(data), "collect") else data
+
+
+def of_frame(data: Any, missing: tuple[float, ...], regressors: Any = None) -> Pending:
+    """The columns of a wide frame, or the groups of rows of a long one. A dict may be a frame."""
 
     def read(column: Any, own: Series) -> Series:
         return replace(own, values=arrays.numbers(column, missing))
 
     (columns, regressors), index = _parted(data, regressors), indexes.index_of(data)
-    names, table = arrays.regressors(regressors, len(data), index, missing)
+    count = len(next(iter(data.values())) if isinstance(data, dict) else data)
+    names, table = arrays.regressors(regressors, count, index, missing)
     if index is not None and index.dtype.kind == "O" and (index.nlevels > 1 or not index.is_unique):
         columns, index = arrays.columns(data[[]].reset_index()) | columns, None
     labels, times = indexes.labelled(index)
@@ -100,8 +104,9 @@ def _of_frame(data: Any, missing: tuple[float, ...], regressors: Any) -> Pending
     if time and not (times and times.is_calendar):
         first = columns[frame.name(time.columns[0])]
         is_whole = len(time.columns) == 1 and np.asarray(first).dtype.kind != "f"
-        labels, times = first.to_list() if is_whole else time.labels, time.times
-    shared = Series(np.zeros(len(data)), labels, times, regressors=table, regressor_names=names)
+        own = first.to_list() if hasattr(first, "to_list") else list(first)
+        labels, times = own if is_whole else time.labels, time.times
+    shared = Series(np.zeros(count), labels, times, regressors=table, regressor_names=names)
     for column in set(range(len(frame.kinds))) - set(others) | set(frame.holding("date")):
         del columns[frame.name(column)]
     texts = set(map(frame.name, frame.holding("text")))
@@ -134,10 +139,10 @@ def many_from_python(
     def read(y: Any) -> Series:
         return from_python(y, codes, _at(regressors, indexes.index_of(y)))
 
-    data = data.collect() if hasattr(type(data), "collect") else data  # polars' lazy frames
+    data = collected(data)
     if hasattr(data, "columns") or hasattr(data, "to_frame"):
         frame = data if hasattr(data, "columns") else data.to_frame()
-        return members(_of_frame(frame, codes, regressors), drop_missing, reverse)
+        return members(of_frame(frame, codes, regressors), drop_missing, reverse)
     if isinstance(data, list | tuple) or getattr(data, "ndim", None) == 2:
         data = dict(enumerate(data, 1))
     if not isinstance(data, Mapping) or all(map(np.isscalar, data.values())):

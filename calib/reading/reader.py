@@ -2,7 +2,7 @@
 
 import gc
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 
@@ -10,6 +10,7 @@ from calib.errors import CalibError, concerning
 from calib.reading import pipes
 from calib.reading.formats import archives, datasets, encodings, signatures, text, workbooks
 from calib.reading.formats.sheet import LARGEST, Sheet, Size
+from calib.reading.joint import Joint, joined
 from calib.reading.layouts import sheets
 from calib.reading.layouts.columns import Body
 from calib.reading.layouts.selection import Selection
@@ -47,14 +48,16 @@ class Reader(Selection):
         return [self._from_text(encodings.decode(data, self.encoding))]
 
     @contextmanager
-    def _table(self, path: str, many: bool) -> Iterator[Body]:
+    def _table(self, path: str, many: bool, having: str | None = None) -> Iterator[Body]:
+        """The table in a file. A sheet is preferred for `having` a column of this name."""
         with concerning(path), ExitStack() as stack:
             if gc.isenabled():  # the cycle collector would scan a million rows again and again
                 gc.disable()
                 stack.callback(gc.enable)
             wanted = self.checked()
             data, notes = archives.unpacked(_content(path))
-            sheet = sheets.chosen(wanted._from_bytes(data), wanted)
+            sought = replace(wanted, column=wanted.column or having)
+            sheet = sheets.chosen(wanted._from_bytes(data), sought)
             if sheet.title:
                 stack.enter_context(concerning(f"Sheet {sheet.title!r}"))
             yield sheets.table(replace(sheet, notes=notes + sheet.notes), wanted, many)
@@ -68,6 +71,11 @@ class Reader(Selection):
         """Every series in a file, each cleaned or with its refusal."""
         with self._table(path, many=True) as table:
             return members(table.each(), self.drop_missing, self.reverse)
+
+    def read_joint(self, path: str, columns: Sequence[str] = ()) -> Joint:
+        """These columns of a file side by side; by default, all that are numeric and no times."""
+        with self._table(path, many=True, having=next(iter(columns), None)) as table:
+            return joined(table.some(columns), self.drop_missing, self.reverse)
 
     def follow(self, descriptor: int, fewest: int) -> Iterator[Series]:
         """The series so far, whenever a pipe pauses with `fewest` lines or more, and at its end."""

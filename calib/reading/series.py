@@ -1,6 +1,6 @@
 """A series as a user brings it, and the checks that make it fit to monitor."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +11,8 @@ from calib.reading import RowFloats, RowInts, arrays, codes, indexes
 from calib.reading.times import Times, spacing, stacks
 from calib.spec.arrays import Float, Int
 from calib.spec.wording import counted
+
+GAP_REMEDY = "Fill them in, or give --drop-missing (drop_missing=True in Python) to close the gaps."
 
 
 class AbsentRows(CalibError):
@@ -55,6 +57,10 @@ class Series:
 
     def noting(self, *notes: str) -> "Series":
         return replace(self, notes=self.notes + notes)
+
+
+Pending = list[tuple[str, Callable[[], Series]]]
+"""The name of each of several series, and the way to read it."""
 
 
 def from_python(y: Any, missing: tuple[float, ...] = (), regressors: Any = None) -> Series:
@@ -144,16 +150,15 @@ def _present(series: Series, drop_missing: bool) -> Int[np.ndarray, " kept"]:
         present = present[~np.isnan(series.regressors[present]).any(axis=1)]
     if not len(present):
         raise AbsentRows(f"The series has no observations. Give it some numbers.{series.doubt}")
-    remedy = "Fill them in, or give --drop-missing (drop_missing=True in Python) to close the gaps."
     if not drop_missing and len(gaps := present[:-1][np.diff(present) > 1] + 1):
         count = counted(int(np.ptp(present)) + 1 - len(present), "missing value")
         fault = f"has {count} inside it, the first at {series.place(gaps[0])}"
-        raise CalibError(f"The series {fault}. {remedy}{series.doubt}")
+        raise CalibError(f"The series {fault}. {GAP_REMEDY}{series.doubt}")
     if series.regressors is not None and not np.isfinite(series.regressors[present]).all():
         row, column = np.argwhere(~np.isfinite(series.regressors[present]))[0]
         name, place = series.regressor_names[column], series.place(present[row])
         fault = f"{name} has missing or infinite values, the first at {place}"
-        raise CalibError(f"The regressor {fault}. {remedy}{series.doubt}")
+        raise CalibError(f"The regressor {fault}. {GAP_REMEDY}{series.doubt}")
     return present
 
 

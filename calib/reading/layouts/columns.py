@@ -1,6 +1,6 @@
 """From a table to its series: the one that is meant, or each of them."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -12,8 +12,9 @@ from calib.reading.formats.sheet import Sheet
 from calib.reading.layouts import axis, panels, selection
 from calib.reading.layouts.frame import Frame, code_of, refuse_unsaved
 from calib.reading.layouts.selection import Selection
-from calib.reading.series import Series, without_averages
+from calib.reading.series import Pending, Series, without_averages
 from calib.reading.times import Span, Times, stacks
+from calib.spec import checks, wording
 
 
 @dataclass(frozen=True)
@@ -116,12 +117,16 @@ class Body:
         shared = replace(self.axis, labels=time.labels, times=time.times) if time else self.axis
         return replace(self, axis=shared, others=[]).series(column)
 
-    def each(self) -> list[tuple[str, Callable[[], Series]]]:
+    def _keys(self) -> list[int]:
+        """The columns that name the series, if the table is long."""
+        if self.wanted.by:
+            return [self.frame.find(self.wanted.by)]
+        return panels.naming_columns(self.frame, self.axis.times, self.others, len(self.values))
+
+    def each(self) -> Pending:
         """The name of every series, and the way to read it."""
-        frame, by = self.frame, self.wanted.by
-        keys = [frame.find(by)] if by else []
-        keys = keys or panels.naming_columns(frame, self.axis.times, self.others, len(self.values))
-        if keys:
+        frame = self.frame
+        if keys := self._keys():
             column, notes = self._one_column(keys)
             whole, groups = replace(self, axis=self.axis.noting(*notes)), panels.groups(frame, keys)
             return [(name, partial(whole.take(rows).series, column)) for name, rows in groups]
@@ -131,6 +136,40 @@ class Body:
         spoilt = [c for c in texts if any(map(notation.is_number, frame.cells(c)))]
         columns = self.values if self.wanted.column else sorted({*self.values, *empty, *spoilt})
         return [(frame.name(c, self.wanted.column), partial(self._wide, c)) for c in columns]
+
+    def some(self, names: Sequence[str]) -> Pending:
+        """The named columns, or the named series of a long table; by default, all with numbers."""
+        frame, keys = self.frame, self._keys()
+        if keys and (self.wanted.by or len({*self.values} - {*keys}) == 1):
+            every = self.each()
+            found = [_position(name, [own for own, _ in every]) for name in names]
+            return [every[n] for n in _each_once(found, names)] or every
+        if keys:
+            self._refuse_several(None)
+        columns = _each_once(list(map(frame.find, names)), names) or self.values
+        asked = names or [self.wanted.column or ""] * len(columns)
+        pairs = zip(columns, asked, strict=True)
+        return [(frame.name(column, name), partial(self._wide, column)) for column, name in pairs]
+
+
+def _position(name: str, known: list[str]) -> int:
+    """Which series of a long table has a name. The letter case counts only in a tie."""
+    for spell in str, str.casefold:
+        if spell(name.strip()) in (spelt := list(map(spell, known))):
+            return spelt.index(spell(name.strip()))
+    raise CalibError(
+        f"It has no series {name!r}. Its series are: {wording.listed(known)}."
+        + checks.nearest(name, known[:5000])
+    )
+
+
+def _each_once(found: list[int], names: Sequence[str]) -> list[int]:
+    """What the names were found to mean, unless two of them mean the same."""
+    for number, meant in enumerate(found):
+        if (first := found.index(meant)) < number:
+            both = f"{names[first]!r} and {names[number]!r}"
+            raise CalibError(f"{both} are the same series. Name each series once.")
+    return found
 
 
 def _lone_column(frame: Frame, column: int) -> int:
