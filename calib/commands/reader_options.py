@@ -24,6 +24,9 @@ reader = options.together(
         help="Of several series, the one with this value in that column; repeatable.",
     ),
     options.word(
+        "--series-in", "rows or columns: which of them are the series, if it is in doubt."
+    ),
+    options.word(
         "--frequency",
         "Of several frequencies: yearly, half-yearly, quarterly, monthly, weekly, daily or hourly.",
     ),

@@ -1,7 +1,13 @@
 """Lists of cells and names: a sample to judge by, blanks filled, and names told apart."""
 
 from collections import Counter
+from collections.abc import Sequence
+from itertools import count
 from typing import TypeVar
+
+import numpy as np
+
+from calib.reading import RowInts
 
 _SAMPLE = 60
 _GOLDEN = 0.618034
@@ -10,12 +16,18 @@ _GOLDEN = 0.618034
 Item = TypeVar("Item")
 
 
-def sample(items: list[Item]) -> list[Item]:
+def sample(items: Sequence[Item]) -> list[Item]:
     """Items from all through a list, enough to tell its layout."""
     stride = len(items) // _SAMPLE + 1
     # Each pick has its own offset: a fixed stride of 12 would see only the Januaries.
     picks = (n * stride + int(n * _GOLDEN % 1 * stride) for n in range(_SAMPLE))
     return [items[pick] for pick in picks if pick < len(items)]
+
+
+def coded(cells: list[str]) -> RowInts:
+    """Equal cells get equal numbers, from 0 and in the order in which they first come."""
+    codes = dict(zip(dict.fromkeys(cells), count()))
+    return np.fromiter(map(codes.__getitem__, cells), np.int32, len(cells))
 
 
 def filled_down(cells: list[str]) -> list[str]:

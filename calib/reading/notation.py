@@ -2,11 +2,12 @@
 
 import re
 from contextlib import suppress
+from itertools import compress, repeat
 
 import numpy as np
 
 from calib.errors import CalibError
-from calib.reading import RowFloats, RowInts
+from calib.reading import RowFloats, RowInts, lists
 from calib.spec.wording import counted
 
 UNSAVED = "#UNSAVED_FORMULA!"
@@ -110,16 +111,16 @@ def _fitting_marks(
 
 
 def _either(
-    cells: list[str], rows: RowInts, points_likely: bool, exact: list[float]
+    cells: list[str], rows: RowInts, points_likely: bool, exact: RowFloats
 ) -> tuple[str, tuple[str, ...]]:
     """The decimal mark for numbers that can be read with both, and any note on the choice."""
     marked = [i for i, cell in enumerate(cells) if "," in cell or "." in cell]
     commas = sum("," in cells[i] for i in marked)
-    beside_whole_numbers = bool(exact) and all(value.is_integer() for value in exact)
+    beside_whole_numbers = len(exact) > 0 and (exact == np.round(exact)).all()
     if not marked or (points_likely and not commas and not beside_whole_numbers):
         return "point", ()
     cell, row = cells[marked[0]], rows[marked[0]]
-    if exact or len(marked) < len(cells) or 0 < commas < len(marked):
+    if len(exact) or len(marked) < len(cells) or 0 < commas < len(marked):
         raise CalibError(
             f"The number {cell!r} in row {row} is ambiguous: its mark may be a decimal or a "
             "thousands separator. Give --decimal point or --decimal comma."
@@ -129,27 +130,44 @@ def _either(
     return ("comma", (note,)) if commas else ("point", ())
 
 
+def _bare_numbers(column: list[str], decimal: str | None) -> RowFloats | None:
+    """Most files hold bare numbers, one of which soon shows that its point is a decimal point."""
+    joined = "".join(column)
+    if decimal == "comma" or not _BARE.fullmatch(joined):
+        return None
+    doubtful = (cell for cell in column if cell and not isinstance(cell, Exact))
+    if "." not in joined or not all(map(_PATTERNS["comma"].fullmatch, doubtful)):
+        with suppress(ValueError):
+            return np.array(column, float)
+    return None
+
+
 def read_numbers(
     column: list[str], rows: RowInts, decimal: str | None, points_likely: bool
 ) -> tuple[RowFloats, tuple[str, ...]]:
     """A column's values, NaN where missing, and any notes on how they were read."""
-    # Most files hold bare numbers, one of which soon shows that its point is a decimal point.
-    bare = decimal != "comma" and _BARE.fullmatch("".join(column))
-    doubtful = (cell for cell in column if cell and not isinstance(cell, Exact))
-    if bare and not all(map(_PATTERNS["comma"].fullmatch, doubtful)):
-        with suppress(ValueError):
-            return np.array(column, float), ()
-    values = np.array([float(cell) if isinstance(cell, Exact) else np.nan for cell in column])
-    exact = values[~np.isnan(values)].tolist()
-    texts = [i for i in np.flatnonzero(np.isnan(values)).tolist() if not is_missing(column[i])]
-    written, rows = [column[i] for i in texts], rows[texts]
-    cells = list(map(_plain, written))
+    if (values := _bare_numbers(column, decimal)) is not None:
+        return values, ()
+    is_exact = np.fromiter(map(isinstance, column, repeat(Exact)), bool, len(column))
+    values, texts = np.empty(len(column)), list(compress(column, ~is_exact))
+    values[is_exact] = exact = np.array(list(compress(column, is_exact)), float)
+    # Each different text is read once, and is placed by the row in which it first comes.
+    codes, different = lists.coded(texts), list(dict.fromkeys(texts))
+    is_new = np.diff(np.maximum.accumulate(codes), prepend=np.int32(-1)) > 0
+    is_filled = ~np.fromiter(map(is_missing, different), bool, len(different))
+    written, rows = list(compress(different, is_filled)), rows[~is_exact][is_new][is_filled]
+    cells = [plain if (plain := _plain(cell)) != cell else cell for cell in written]
     marks = _fitting_marks(written, cells, rows, decimal)
-    mark, notes = (marks[0], ()) if len(marks) == 1 else _either(cells, rows, points_likely, exact)
-    values[texts] = [float(cell.translate(_TO_FLOAT[mark]).replace("∞", "inf")) for cell in cells]
+    known = exact[~np.isnan(exact)]
+    mark, notes = (marks[0], ()) if len(marks) == 1 else _either(cells, rows, points_likely, known)
+    read = (float(cell.translate(_TO_FLOAT[mark]).replace("∞", "inf")) for cell in cells)
+    meant = np.full(len(different), np.nan)
+    meant[is_filled] = np.fromiter(read, float, len(cells))
+    values[~is_exact] = meant[codes]
     if flagged := [i for i, cell in enumerate(written) if is_flagged(cell)]:
+        count = int(np.bincount(codes)[is_filled][flagged].sum())
         first = f"{written[flagged[0]]!r} in row {rows[flagged[0]]}"
-        notes += (f"Passed over the flags after {counted(len(flagged), 'number')}, first {first}.",)
+        notes += (f"Passed over the flags after {counted(count, 'number')}, first {first}.",)
     return values, notes
 
 

@@ -1,10 +1,12 @@
-"""The rows of a Stata or a Parquet file, through pandas."""
+"""The rows of a Stata, Parquet or Feather file, through pandas."""
 
 import io
 from contextlib import nullcontext
 from typing import Any
 
+from calib.errors import CalibError
 from calib.reading import indexes, notation
+from calib.reading.formats.rows import Rows
 from calib.reading.formats.sheet import LARGEST, Sheet, Size, opening
 from calib.reading.times import spellings, words
 
@@ -27,16 +29,37 @@ def _measure(file: Any) -> None:
                 unpacked.add(getattr(texts, "dictionary_decode", texts.slice)().nbytes)
 
 
-def _parquet(data: bytes) -> list[list[str]]:
-    import pandas  # noqa: F401  (pyarrow would miss it only later, and less clearly)
-    from pyarrow import parquet
-
-    file = parquet.ParquetFile(io.BytesIO(data))
-    _measure(file)
-    table = file.read().to_pandas()
+def _columns(table: Any) -> list[list[str]]:
+    """The name and the cells of each column of a frame, and of an index that says anything."""
     if not indexes.counts_rows(table.index):
         table = table.reset_index(allow_duplicates=True)
     return [[str(name), *_cells(column)] for name, column in table.items()]
+
+
+def _parquet(data: bytes) -> list[list[str]]:
+    import pandas
+    from pyarrow import parquet
+
+    # Periods come back as bare numbers unless pandas has told pyarrow of its types, as here.
+    pandas.io.parquet.get_engine("pyarrow")
+    file = parquet.ParquetFile(io.BytesIO(data))
+    _measure(file)
+    return _columns(file.read().to_pandas())
+
+
+def _feather(data: bytes) -> list[list[str]]:
+    import pandas
+    from pyarrow import ipc
+
+    file, size = ipc.open_file(data), Size()
+    for batch in map(file.get_batch, range(file.num_record_batches)):
+        size.add(cells=batch.num_rows * batch.num_columns)
+        for column in batch.columns:
+            size.add(column.nbytes)
+            if hasattr(column, "dictionary"):  # each row gets a copy of its text
+                lengths = [len(str(text)) for text in column.dictionary.to_pylist()]
+                size.add(sum(lengths[code] for code in column.indices.drop_null().to_pylist()))
+    return _columns(pandas.read_feather(io.BytesIO(data)))
 
 
 def _labelled(name: str, column: Any, labels: dict[int, str]) -> list[str]:
@@ -82,7 +105,9 @@ def _cells(column: Any) -> list[str]:
 
 
 def from_dataset(data: bytes, name: str) -> Sheet:
-    """The rows of a "Stata" or "Parquet" file, numbered as those programs number them."""
+    """The rows of a "Stata", "Parquet" or "Feather" file, numbered from the header's 0."""
     with opening(f"{name} file"):
-        columns = _parquet(data) if name == "Parquet" else _stata(data)
-    return Sheet(list(enumerate(map(list, zip(*columns, strict=True)))), has_header=True)
+        columns = {"Stata": _stata, "Parquet": _parquet, "Feather": _feather}[name](data)
+    if not columns:
+        raise CalibError("It has no columns. Give a file with a series in it.")
+    return Sheet(Rows.of_columns(range(len(columns[0])), columns), has_header=True)

@@ -2,7 +2,6 @@
 
 import re
 import warnings
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -10,6 +9,7 @@ from itertools import islice
 
 from calib.errors import CalibError
 from calib.reading import notation
+from calib.reading.formats.rows import Rows
 from calib.reading.times import spellings
 
 LARGEST = 100 * 2**20
@@ -18,15 +18,12 @@ _COMMENT = re.compile(r"\s*(#|//|%|sep=.\s*$)")
 CELL_END = re.compile(r"[,;\t|]")
 _HASH_CELL = re.compile(r"#{3,}|#[A-Z][A-Z/0]+")
 
-Row = tuple[int, list[str]]
-"""A row's number in the file, and its cells."""
-
 
 @dataclass(frozen=True)
 class Sheet:
     """The rows that are neither blank nor comments."""
 
-    rows: list[Row]
+    rows: Rows
     delimiter: str | None = None
     points_likely: bool = False
     """Whether the format suggests that 1.234 has a decimal point."""
@@ -92,11 +89,3 @@ def kind(cell: str) -> str:
     if notation.is_number(cell):
         return "number"
     return "date" if spellings.is_time(cell) else "text"
-
-
-def cell_at(row: Row, column: int) -> str:
-    return row[1][column] if column < len(row[1]) else ""
-
-
-def commonest_width(rows: list[Row]) -> int:
-    return Counter(len(cells) for _, cells in rows).most_common(1)[0][0]

@@ -8,6 +8,7 @@ _READ = {
     "gzip": rb"\x1f\x8b",
     "zip": rb"PK(\x03\x04|\x05\x06)",
     "Parquet": rb"PAR1[\x00-\x1f]",
+    "Feather": rb"ARROW1\x00",
     "Stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01",
     "xls": rb"\xd0\xcf\x11\xe0|\x09[\x00\x02\x04\x08][\x04\x06\x08\x10]\x00",
 }
@@ -33,7 +34,7 @@ OTHER = {
     "a MATLAB file": rb"MATLAB \d\.\d MAT-file",
     "an EViews workfile": rb"New MicroTSP Workfile|EViews File",
     "an SQLite database": rb"SQLite format 3\x00",
-    "an Arrow or Feather file": rb"ARROW1\x00|FEA1\x00",
+    "a Feather file of version 1": rb"FEA1\x00",
     "a NumPy array": rb"\x93NUMPY",
     "a Python pickle": rb"\x80[\x02-\x05]",
     "a program": rb"\x7fELF|MZ\x90\x00",

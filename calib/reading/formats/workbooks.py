@@ -10,6 +10,7 @@ from zipfile import ZipFile
 from calib.errors import CalibError
 from calib.reading import notation
 from calib.reading.formats import archives
+from calib.reading.formats.rows import Rows
 from calib.reading.formats.sheet import Sheet, Size, is_comment, opening
 from calib.spec.wording import listed
 
@@ -45,7 +46,7 @@ def _sheet(title: str, values: Iterable[Iterable[Any]], size: Size) -> Sheet:
     unsaved = [number for number, cells in rows if notation.UNSAVED in cells]
     notes = [f"Passed over formulas without saved results, first in row {n}." for n in unsaved[:1]]
     typed = any(isinstance(cell, notation.Exact) for _, cells in rows for cell in cells)
-    return Sheet(rows, points_likely=typed, notes=tuple(notes), title=title)
+    return Sheet(Rows.of(rows), points_likely=typed, notes=tuple(notes), title=title)
 
 
 def _plain_copy(archive: ZipFile) -> io.BytesIO:
@@ -98,4 +99,7 @@ def from_workbook(data: bytes, suffix: str, wanted: str | None) -> list[Sheet]:
         raise CalibError(
             f"It has {which} with numbers. Its sheets, for --sheet, are: {listed(titles)}."
         )
-    return sheets if len(titles) > 1 else [replace(sheets[0], title="")]
+    # A sheet that is blank, or holds only a chart or comments, has no rows.
+    return [
+        sheet if len(titles) > 1 else replace(sheet, title="") for sheet in sheets if sheet.rows
+    ]

@@ -2,15 +2,18 @@
 
 import re
 from dataclasses import replace
+from itertools import chain, repeat
 from typing import NamedTuple
 
 import numpy as np
 
 from calib.errors import CalibError
 from calib.reading import lists, notation
-from calib.reading.formats.sheet import Row, Sheet, cell_at, kind
+from calib.reading.formats.rows import Row, Rows, cell_at
+from calib.reading.formats.sheet import Sheet, kind
 from calib.reading.layouts import axis, blocks, panels, parts, selection
 from calib.reading.layouts.frame import Frame, framed, refuse_unsaved
+from calib.reading.layouts.headers import is_metadata
 from calib.reading.layouts.selection import Selection
 from calib.reading.times import Span, dates, spacing, spellings, words
 from calib.spec import wording
@@ -40,20 +43,21 @@ def _lettered(cells: list[str], role: str | None) -> list[str]:
     return [role[0].upper() + cell if re.fullmatch(r"\d\d?", cell) else cell for cell in cells]
 
 
-def _header_cells(rows: list[Row], index: int) -> list[str]:
+def _header_cells(rows: Rows, index: int) -> list[str]:
     """A row's cells; those that are months or quarters get their years from the row above."""
     cells = [c if spellings.is_time(c) else _PREFIXED.sub(r"\1", c) for c in rows[index][1]]
     cells = _lettered(cells, words.role(cells[0]))
     if index == 0 or sum(spellings.period(cell) is not None for cell in cells[:40]) < 4:
         return cells
-    years = lists.filled_down([cell_at(rows[index - 1], column) for column in range(len(cells))])
+    above = rows[index - 1]
+    years = lists.filled_down([cell_at(above, column) for column in range(len(cells))])
     return [
         f"{year} {cell}" if spellings.period(cell) and spellings.is_time(year) else cell
         for year, cell in zip(years, cells, strict=True)
     ]
 
 
-def _is_like_the_rows(cells: list[str], columns: list[int], below: list[Row]) -> bool:
+def _is_like_the_rows(cells: list[str], columns: list[int], below: Rows) -> bool:
     """Whether the rows below have dates too, or numbers as near to these as the next values."""
     pairs = [(cells[c], cell_at(row, c)) for row in below for c in lists.sample(columns)]
     above, under = (notation.loose_numbers([pair[side] for pair in pairs]) for side in (0, 1))
@@ -61,7 +65,7 @@ def _is_like_the_rows(cells: list[str], columns: list[int], below: list[Row]) ->
     return 2 * int((dated | (np.abs(under - above) < _NEAR)).sum()) > len(pairs)
 
 
-def _time_columns(cells: list[str], below: list[Row]) -> list[int]:
+def _time_columns(cells: list[str], below: Rows) -> list[int]:
     """The cells that are times, if they are too orderly to be values or metadata."""
     if sum(map(spellings.is_time, {*lists.sample(cells), *cells[-4:]})) < 2:
         return []
@@ -71,7 +75,7 @@ def _time_columns(cells: list[str], below: list[Row]) -> list[int]:
     times = None if any(map(notation.is_number, others)) else dates.read(labels)
     if times is None or not times.is_of_our_era() or times.one_way() < 0.7:
         return []
-    regular, many = spacing.calendar_frequency(times) is not None, len(columns) >= _MANY
+    regular, many = spacing.calendar_frequency(times) is not None, times.distinct() >= _MANY
     if regular and many:
         return columns
     if times.span == Span.FRACTION or _is_like_the_rows(cells, columns, below):
@@ -81,15 +85,36 @@ def _time_columns(cells: list[str], below: list[Row]) -> list[int]:
     return columns if is_evident and times.distinct() == len(columns) else []
 
 
-def _time_header(rows: list[Row]) -> TimeHeader | None:
+def _has_names(rows: Rows, header: TimeHeader) -> bool:
+    """Whether a row near the times gives their columns names, most of which differ."""
+    for row in rows[: header.position + _DEEPEST_HEADER // 2]:
+        cells = [cell_at(row, column) for column in lists.sample(header.columns)]
+        if 4 * len({cell for cell in cells if kind(cell) == "text"}) > 3 * len(cells):
+            return True
+    return False
+
+
+def _is_about_the_data(label: str) -> bool:
+    return is_metadata(label) or axis.ABOUT_THE_DATA.search(label) is not None
+
+
+def _describes_columns(rows: Rows, header: TimeHeader) -> bool:
+    """Whether the times say when each named column starts, or was published, or the like."""
+    label = next(filter(None, header.cells[: header.columns[0]]), "")
+    return _is_about_the_data(label) and _has_names(rows, header)
+
+
+def _time_header(rows: Rows) -> TimeHeader | None:
     numeric_rows = 0
     for index in range(min(len(rows) - 1, _DEEPEST_HEADER)):
         cells = _header_cells(rows, index)
         if columns := _time_columns(cells, rows[index + 1 : index + 4]):
             divided = _header_cells(rows, index + 1)
-            if divided != rows[index + 1][1] and (finer := _time_columns(divided, [])):
+            if divided != rows[index + 1][1] and (finer := _time_columns(divided, rows[:0])):
                 return TimeHeader(index + 1, divided, finer)
-            return TimeHeader(index, cells, columns)
+            if not _describes_columns(rows, header := TimeHeader(index, cells, columns)):
+                return header
+            continue
         numeric_rows += sum(kind(cell) in ("number", "date") for cell in lists.sample(cells)) > 1
         if numeric_rows > 5:  # the data have begun
             break
@@ -106,21 +131,21 @@ def _is_series(row: Row, header: TimeHeader) -> bool:
     return any(map(notation.is_number, cells)) or all(map(notation.is_missing, cells))
 
 
-def _series_rows(rows: list[Row], header: TimeHeader) -> tuple[list[Row], tuple[str, ...]]:
+def _series_rows(rows: Rows, header: TimeHeader) -> tuple[Rows, tuple[str, ...]]:
     """The rows down to the next header of times, and a note if there is one."""
-    found: list[Row] = []
+    found: list[int] = []
     first_times = [header.cells[column] for column in header.columns[:_MANY]]
-    for row in rows[header.position + 1 :]:
+    for index, row in enumerate(rows[header.position + 1 :], header.position + 1):
         under = [cell_at(row, column) for column in header.columns[:_MANY]]
         may_head = under == first_times or all(map(spellings.is_time, under))
-        if found and may_head and len(_time_columns(row[1], found[-3:])) >= len(under):
-            return found, (f"Left out a second table, and all else from row {row[0]} on.",)
+        if found and may_head and len(_time_columns(row[1], rows[found[-3:]])) >= len(under):
+            return rows[found], (f"Left out a second table, and all else from row {row[0]} on.",)
         if _is_series(row, header):
-            found.append(row)
-    return found, ()
+            found.append(index)
+    return rows[found], ()
 
 
-def _key_frame(sheet: Sheet, header: TimeHeader, rows: list[Row]) -> Frame:
+def _key_frame(sheet: Sheet, header: TimeHeader, rows: Rows) -> Frame:
     """The columns that name the series."""
     columns = sorted(set(range(len(header.cells))) - set(header.columns))
     # Columns between the times, if they have no names, hold flags.
@@ -128,8 +153,9 @@ def _key_frame(sheet: Sheet, header: TimeHeader, rows: list[Row]) -> Frame:
     names = [header.cells[column] for column in columns]
     headers = [names]
     if header.position > 0:
-        headers.append([cell_at(sheet.rows[header.position - 1], column) for column in columns])
-    if (below := sheet.rows[header.position + 1]) is not rows[0]:
+        above = sheet.rows[header.position - 1]
+        headers.append([cell_at(above, column) for column in columns])
+    if (below := sheet.rows[header.position + 1])[0] != rows.numbers[0]:
         headers.append([cell_at(below, column) for column in columns])
     # Beside the times may stand only "TIME", or nothing; the names are then a row away.
     unnamed = [not name or words.role(name) == "time" for name in names]
@@ -142,13 +168,14 @@ def _key_frame(sheet: Sheet, header: TimeHeader, rows: list[Row]) -> Frame:
             names, headers = packed + names[1:], []
             keys = [cells[0].split(",") + cells[1:] for cells in keys]
     names = [name.partition("\\")[0] for name in names]
-    keyed = [(row[0], cells) for row, cells in zip(rows, keys, strict=True)]
+    keyed = Rows.of(zip(rows.numbers, keys, strict=True))
     return replace(framed(names, len(names), keyed), headers=headers)
 
 
-def _has_time_down(keys: Frame) -> bool:
+def _has_time_down(keys: Frame, by_name: bool = True) -> bool:
     """Whether the rows are times too; the columns are then vintages or maturities."""
-    columns = [c for c in range(len(keys.kinds)) if not axis.ABOUT_THE_DATA.search(keys.name(c))]
+    every = range(len(keys.kinds))
+    columns = [c for c in every if not (by_name and axis.ABOUT_THE_DATA.search(keys.name(c)))]
     found = axis.parted(keys, columns)[0] if len(keys.rows) > 2 else None
     if found is None:
         return False
@@ -156,7 +183,7 @@ def _has_time_down(keys: Frame) -> bool:
     name = keys.names[column] if keys.names else ""
     # Codes of places or industries can look like years.
     is_code = keys.kinds[column] == "number" and not keys.role(column) and name not in ("", "t")
-    return not is_code and axis.is_orderly(found.times)
+    return not (by_name and is_code) and axis.is_orderly(found.times)
 
 
 def _period_column(keys: Frame, labels: list[str]) -> list[str] | None:
@@ -168,6 +195,70 @@ def _period_column(keys: Frame, labels: list[str]) -> list[str] | None:
         if are_periods and len(set(cells)) == len(cells) > 1:
             return cells
     return None
+
+
+def _runs_across(sheet: Sheet, header: TimeHeader, keys: Frame, wanted: Selection) -> bool:
+    """Whether the times of the header are those of the series, if the rows have times as well."""
+    if wanted.series_in or _period_column(keys, [header.cells[c] for c in header.columns]):
+        return True
+    if _has_time_down(keys):
+        return False
+    if not _has_time_down(keys, by_name=False):
+        return True
+    # The name in the corner, such as "vintage", may be that of the first row or the first column.
+    if _has_names(sheet.rows, header):
+        return False
+    if wanted.keys or len(keys.kinds) > 1 or not _is_about_the_data(keys.name(0)):
+        return True
+    if wanted.column is not None:
+        return False
+    raise CalibError(
+        f"It has times across the columns and down the rows, and {keys.name(0)!r} may name "
+        "either. Give --series-in rows or --series-in columns."
+    )
+
+
+def chosen_rows(
+    keys: Frame, rows: Rows, wanted: Selection, many: bool, layout: str
+) -> tuple[list[str], Rows]:
+    """The names and the rows of the series that are left among the `keys`."""
+    telling = [keys.find(wanted.by)] if wanted.by else panels.telling_rows(keys)
+    fault = ""
+    if wanted.column is not None or wanted.regressors:
+        fault = " A column is no series, so leave --column and --regressors out."
+    if not many and len(keys.rows) > 1:
+        fault += f" Each of {len(keys.rows)} rows is a series{panels.advice(keys, telling)}"
+    if fault:
+        raise CalibError(layout + fault)
+    named = [" ".join(cells[c] for c in telling or range(len(cells))) for _, cells in keys.rows]
+    names = lists.distinct_names([name.strip() or "values" for name in named])
+    return names, rows[np.isin(rows.numbers, keys.rows.numbers)]
+
+
+def turned(names: list[str], rows: Rows, times: dict[int, str], wanted: Selection) -> Frame:
+    """The frame of a name, a time and a value for each cell of the rows that is under a time."""
+    each_name = (name for name in names for _ in times)
+    each_time = chain.from_iterable(repeat(times.values(), len(rows)))
+    values = (cell_at(row, column) for row in rows for column in times)
+    cells = Rows.of_columns(rows.numbers.repeat(len(times)), [each_name, each_time, values])
+    return _long_frame(cells, names[0], wanted)
+
+
+def _long_frame(cells: Rows, name: str, wanted: Selection) -> Frame:
+    title = wording.clipped(" ".join(value for _, value in wanted.conditions).strip() or name)
+    return Frame(["", "time", title], ["text", "date", "number"], cells)
+
+
+def _unrolled(periods: list[str], rows: Rows, times: dict[int, str], wanted: Selection) -> Frame:
+    """The one series of a grid that has a row for each period and a column for each year."""
+    pairs = [pair for pair in zip(periods, rows, strict=True) if spellings.period(pair[0])]
+    pairs = pairs[::-1] if np.diff(list(map(int, times.values()))).max() < 0 else pairs
+    cells = Rows.of(
+        (row[0], ["values", f"{year} {period}", cell_at(row, column)])
+        for column, year in times.items()
+        for period, row in pairs
+    )
+    return _long_frame(cells, "values", wanted)
 
 
 def find_across(sheet: Sheet, wanted: Selection, many: bool) -> Frame | None:
@@ -183,31 +274,16 @@ def find_across(sheet: Sheet, wanted: Selection, many: bool) -> Frame | None:
     if header.columns[0] == 0 and all(len(r) == len(header.cells) + 1 and r[-1] for _, r in rows):
         header = TimeHeader(header.position, ["", *header.cells], [c + 1 for c in header.columns])
     keys = _key_frame(sheet, header, rows)
+    if not _runs_across(sheet, header, keys, wanted):
+        return None
     times = {column: header.cells[column] for column in header.columns}
     labels = list(times.values())
-    if _period_column(keys, labels) is None and _has_time_down(keys):
-        return None
     keys = selection.rows_where(panels.with_group_labels(keys, wanted.keys), wanted)
     periods = _period_column(keys, labels)
-    telling = [] if periods else [keys.find(wanted.by)] if wanted.by else panels.telling_rows(keys)
-    fault, is_several = "", not (periods or many) and len(keys.rows) > 1
-    if wanted.column is not None or wanted.regressors:
-        fault = " A column is no series, so leave --column and --regressors out."
-    if is_several:
-        fault += f" Each of {len(keys.rows)} rows is a series{panels.advice(keys, telling)}"
-    if fault:
-        raise CalibError(f"Its time runs across the columns, {labels[0]} to {labels[-1]}.{fault}")
-    by_number = dict(rows)
-    rows = [(number, by_number[number]) for number, _ in keys.rows]
+    layout = f"Its time runs across the columns, {labels[0]} to {labels[-1]}."
+    names, rows = chosen_rows(keys, rows, wanted, many or bool(periods), layout)
     blocks.check_widths(rows, len(header.cells), sheet.delimiter)
-    named = [" ".join(cells[c] for c in telling or range(len(cells))) for _, cells in keys.rows]
-    names = ["values"] if periods else lists.distinct_names([n.strip() or "values" for n in named])
-    if periods:
-        pairs = [pair for pair in zip(periods, rows, strict=True) if spellings.period(pair[0])]
-        pairs = pairs[::-1] if np.diff(list(map(int, labels))).max() < 0 else pairs
-        cells = [(names[0], f"{times[c]} {period}", row, c) for c in times for period, row in pairs]
-    else:
-        cells = [(n, times[c], row, c) for n, row in zip(names, rows, strict=True) for c in times]
-    turned = [(row[0], [name, time, cell_at(row, c)]) for name, time, row, c in cells]
-    title = wording.clipped(" ".join(value for _, value in wanted.conditions).strip() or names[0])
-    return Frame(["", "time", title], ["text", "date", "number"], turned, notes=notes)
+    frame = (
+        _unrolled(periods, rows, times, wanted) if periods else turned(names, rows, times, wanted)
+    )
+    return frame.noting(*notes)

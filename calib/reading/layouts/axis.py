@@ -7,11 +7,9 @@ from itertools import chain
 import numpy as np
 
 from calib.reading import notation
-from calib.reading.formats.sheet import cell_at
 from calib.reading.layouts import parts
 from calib.reading.layouts.frame import Frame
 from calib.reading.layouts.parts import TimeAxis
-from calib.reading.lists import sample
 from calib.reading.times import YEAR, Span, Times, dates, spacing, spellings
 
 _COUNTER = re.compile(r"t|n|i|id|obs|observation|index|unnamed: 0|")
@@ -58,7 +56,7 @@ def _counter(frame: Frame, column: int, is_first: bool) -> Times | None:
 
 
 def _unnamed_time(frame: Frame, column: int, is_first: bool) -> Times | None:
-    some = [cell for row in sample(frame.rows) + frame.rows[:13] if (cell := cell_at(row, column))]
+    some = list(filter(None, frame.rows.sample().column(column) + frame.rows[:13].column(column)))
     is_unix = is_first and all(_UNIX.fullmatch(cell) for cell in some)
     if not some or not (is_unix or sum(map(spellings.is_time, some)) > 0.8 * len(some)):
         return None

@@ -4,13 +4,14 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import dropwhile, pairwise
 
 import numpy as np
 
 from calib.errors import CalibError
 from calib.reading import notation
-from calib.reading.formats.sheet import Row, Sheet, cell_at, commonest_width, kind
+from calib.reading.formats.rows import Row, Rows, cell_at
+from calib.reading.formats.sheet import Sheet, kind
 from calib.reading.layouts.frame import Frame, framed, refuse_unsaved
 from calib.reading.layouts.headers import find_headers
 from calib.reading.lists import sample
@@ -19,6 +20,9 @@ from calib.spec.wording import counted
 
 _SURELY_DATA = re.compile(r"-?\d[-\d.,]*")
 _NUMBER_STARTS = frozenset("-0123456789")
+_SCREENED_COLUMNS = 8
+_FEWEST_COUNTED = 5
+"""So many cells that count up by one are no accident."""
 FULL_TABLE = 14
 """A table with fewer rows, above a longer one, is taken for a summary."""
 _MOST_TABLES = 12
@@ -56,12 +60,12 @@ class Pattern:
         return "number" in rest or ("text" not in rest and (cell != "" or not rest))
 
 
-def _pattern(rows: list[Row]) -> Pattern:
-    some = sample(rows)
-    width = commonest_width(some)
+def _pattern(rows: Rows) -> Pattern:
+    some = rows.sample()
+    width = some.commonest_width()
     is_sparse = any(notation.is_missing(cell) for _, cells in some for cell in cells)
-    whole = [row for row in (rows if is_sparse else some) if len(row[1]) == width]
-    frame = framed(None, width, whole, headed=True)
+    judged = rows if is_sparse else some
+    frame = framed(None, width, judged[judged.widths == width], headed=True)
     lead = min(frame.holding("number") + frame.holding("date"), default=0)
     dated = list(map(spellings.is_time, sample(frame.cells(lead))))
     return Pattern(frame.kinds, lead, 2 * sum(dated) > len(dated))
@@ -73,16 +77,19 @@ def _is_wordy(cells: list[str]) -> bool:
     return "text" in kinds and not kinds & {"number", "date"}
 
 
-def _wordy_rows(rows: list[Row]) -> list[int]:
-    if all(len(cells) == 1 for _, cells in sample(rows)):
+def _wordy_rows(rows: Rows) -> list[int]:
+    if (rows.sample().widths == 1).all():
         return []  # in one column, only a blank row can set words apart from a bad value
     # Most rows end in a cell that begins like a number, which is the quickest thing to see.
-    others = [i for i, (_, cells) in enumerate(rows) if cells[-1][:1] not in _NUMBER_STARTS]
-    others = [i for i in others if not any(map(_SURELY_DATA.fullmatch, rows[i][1]))]
-    return [index for index in others if _is_wordy(rows[index][1])]
+    others = np.flatnonzero([cell[:1] not in _NUMBER_STARTS for cell in rows.last_cells()])
+    for column in range(min(rows.sample().commonest_width(), _SCREENED_COLUMNS)):
+        others = others[[not _SURELY_DATA.fullmatch(cell) for cell in rows[others].column(column)]]
+    pairs = zip(others, rows[others], strict=True)
+    doubtful = (pair for pair in pairs if not any(map(_SURELY_DATA.fullmatch, pair[1][1])))
+    return [int(index) for index, (_, cells) in doubtful if _is_wordy(cells)]
 
 
-def _first_pattern(rows: list[Row], wordy: list[int]) -> Pattern:
+def _first_pattern(rows: Rows, wordy: list[int]) -> Pattern:
     """The pattern of the first long run of data, which a longer table below must not outvote."""
     runs = ((a, b) for a, b in pairwise([-1, *wordy, len(rows)]) if b - a > FULL_TABLE)
     above, stop = next(runs, (0, len(rows)))
@@ -93,7 +100,7 @@ def _first_pattern(rows: list[Row], wordy: list[int]) -> Pattern:
     return _pattern(rows)
 
 
-def _carries_on(before: list[Row], after: Row, pattern: Pattern) -> bool | None:
+def _carries_on(before: Rows, after: Row, pattern: Pattern) -> bool | None:
     """Whether a row goes on in time from the rows before it; None if the lead is no time."""
     if not pattern.is_labelled:
         return None
@@ -111,11 +118,9 @@ def _carries_on(before: list[Row], after: Row, pattern: Pattern) -> bool | None:
     return None if 1 in earlier and -1 in earlier else step == 0 or -step not in earlier
 
 
-def _extent(
-    rows: list[Row], first: int, wordy: list[int], pattern: Pattern
-) -> tuple[int, set[int]]:
+def _extent(rows: Rows, first: int, wordy: list[int], pattern: Pattern) -> tuple[int, set[int]]:
     """Where the table that begins at `first` stops, and its rows that only repeat the header."""
-    after_blanks = set((np.flatnonzero(np.diff([number for number, _ in rows]) > 1) + 1).tolist())
+    after_blanks = set((np.flatnonzero(np.diff(rows.numbers) > 1) + 1).tolist())
     headers = [cells for _, cells in rows[:first] if len(cells) > 1]
     repeats: set[int] = set()
     resumed = first
@@ -148,7 +153,20 @@ def _begins_a_table(
     return (has_header and (after_blank or len(between) > 1)) or (after_blank and len(wordy) > 1)
 
 
-def _first_row(rows: list[Row], pattern: Pattern) -> int:
+def counts(cells: list[str]) -> bool:
+    """Whether cells are whole numbers that go up by one."""
+    if len(cells) < 2 or not all(cell.isdecimal() and len(cell) < 10 for cell in cells):
+        return False
+    return list(map(int, cells)) == list(range(int(cells[0]), int(cells[0]) + len(cells)))
+
+
+def only_counts(cells: list[str]) -> bool:
+    """Whether a row only numbers the columns, after any names, and so is a header."""
+    numbers = [cell for cell in dropwhile(lambda name: not name.isdecimal(), cells) if cell]
+    return len(numbers) >= _FEWEST_COUNTED and counts(numbers)
+
+
+def _first_row(rows: Rows, pattern: Pattern) -> int:
     """The first row of data; past the last if there is none."""
     width = len(pattern.kinds)
     first, cells = next(((i, r[1]) for i, r in enumerate(rows) if pattern.fits(r)), (len(rows), []))
@@ -157,10 +175,12 @@ def _first_row(rows: list[Row], pattern: Pattern) -> int:
     months = width > 12 and cells[:13] == ["", *map(str, range(1, 13))]
     # Climate grids begin with their first and last year.
     years = width > 12 and len(cells) == 2 and all(map(spellings.is_time, cells))
-    return first + 1 if numbered or months or years else first
+    counting = only_counts(cells) and kind(cells[0]) in ("text", "missing")
+    counting = counting and not any(only_counts(below) for _, below in rows[first + 1 : first + 2])
+    return first + 1 if numbered or counting or months or years else first
 
 
-def _with_lowered_labels(rows: list[Row], wordy: list[int], pattern: Pattern) -> list[Row] | None:
+def _with_lowered_labels(rows: Rows, wordy: list[int], pattern: Pattern) -> Rows | None:
     """A group's label on a row of its own moves into the blank cell below; None if none does."""
     moved: dict[int, Row | None] = {}
     for index in wordy:
@@ -170,10 +190,11 @@ def _with_lowered_labels(rows: list[Row], wordy: list[int], pattern: Pattern) ->
         if is_label and below[column : column + 1] == [""]:
             moved[index] = None
             moved[index + 1] = number, [*rows[index][1][: column + 1], *below[column + 1 :]]
-    return [kept for i, row in enumerate(rows) if (kept := moved.get(i, row))] if moved else None
+    lowered = (moved.get(index, row) for index, row in enumerate(rows))
+    return Rows.of(filter(None, lowered)) if moved else None
 
 
-def _table(sheet: Sheet, rows: list[Row]) -> tuple[Frame, list[Row]]:
+def _table(sheet: Sheet, rows: Rows) -> tuple[Frame, Rows]:
     """The first table in these rows, and the rows from the next one on."""
     wordy = _wordy_rows(rows)
     pattern = _first_pattern(rows, wordy)
@@ -191,8 +212,9 @@ def _table(sheet: Sheet, rows: list[Row]) -> tuple[Frame, list[Row]]:
             "It has too few observations, or no column of numbers. Check the file; "
             "--delimiter names what separates its columns."
         )
-    data = rows[first:last]
-    data = [row for i, row in enumerate(data, first) if i not in repeats] if repeats else data
+    data = (
+        rows[np.setdiff1d(np.arange(first, last), list(repeats))] if repeats else rows[first:last]
+    )
     repeated = [rows[index][0] for index in sorted(repeats)[:1]]
     notes = [f"Passed over the header where it repeats, first in row {n}." for n in repeated]
     if stop < len(rows):
@@ -224,8 +246,8 @@ def tables(sheet: Sheet) -> Iterator[Frame]:
     yield frame
 
 
-def check_widths(rows: list[Row], width: int, delimiter: str | None) -> None:
-    for number, cells in (row for row in rows if len(row[1]) != width):
+def check_widths(rows: Rows, width: int, delimiter: str | None) -> None:
+    for number, cells in rows[rows.widths != width]:
         # Between spaces, nothing shows which cell of a short row is the absent one.
         if any(cells[width:]) or (delimiter == " " and 1 < len(cells) < width):
             raise CalibError(

@@ -54,9 +54,13 @@ class Body:
             raise CalibError(" ".join(faults))
 
     def _column(self, column: int) -> Series:
-        cells, rows, missing = self.frame.cells(column), self.frame.row_numbers, self.wanted.missing
+        cells, rows, missing = (
+            self.frame.cells(column),
+            self.frame.rows.numbers,
+            self.wanted.missing,
+        )
         if self.sheet.delimiter is None and notation.UNSAVED in cells:
-            refuse_unsaved([self.frame.rows[cells.index(notation.UNSAVED)]])
+            refuse_unsaved(self.frame.rows[[cells.index(notation.UNSAVED)]])
         cells = ["" if cell in missing else cell for cell in cells] if missing else cells
         decimal, points_likely = self.wanted.decimal, self.sheet.points_likely
         values, notes = notation.read_numbers(cells, rows, decimal, points_likely)
@@ -207,7 +211,7 @@ def to_table(sheet: Sheet, frame: Frame, wanted: Selection) -> Body:
             "monitored column out of --regressors."
         )
     count, notes = len(frame.rows), sheet.notes + frame.notes
-    shared = Series(np.zeros(count), rows=frame.row_numbers, notes=notes)
+    shared = Series(np.broadcast_to(0.0, count), rows=frame.rows.numbers, notes=notes)
     if time:
         shared = replace(shared, labels=time.labels, times=time.times)
     elif named != 0 and frame.kinds[0] == "text":

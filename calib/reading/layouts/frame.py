@@ -3,14 +3,12 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from itertools import product
-
-import numpy as np
 
 from calib.errors import CalibError
 from calib.reading import RowInts, lists, notation
-from calib.reading.formats.sheet import Row, kind
+from calib.reading.formats.rows import Rows
+from calib.reading.formats.sheet import kind
 from calib.reading.times import words
 from calib.spec import checks, wording
 
@@ -21,7 +19,7 @@ class Frame:
 
     names: list[str] | None
     kinds: list[str]
-    rows: list[Row]
+    rows: Rows
     headers: list[list[str]] = field(default_factory=list)
     """Every row that may name the columns."""
     notes: tuple[str, ...] = ()
@@ -30,22 +28,18 @@ class Frame:
 
     def cells(self, column: int) -> list[str]:
         if column not in self._columns:
-            self._columns[column] = [r[column] if column < len(r) else "" for _, r in self.rows]
+            self._columns[column] = self.rows.column(column)
         return self._columns[column]
 
     def labels(self, column: int) -> list[str]:
         """The cells, with the names of those numbers that have names."""
         return [getattr(cell, "label", cell) for cell in self.cells(column)]
 
-    @cached_property
-    def row_numbers(self) -> RowInts:
-        return np.array([number for number, _ in self.rows], int)
-
     def holding(self, held: str) -> list[int]:
         return [column for column, found in enumerate(self.kinds) if found == held]
 
     def take(self, kept: RowInts | list[int]) -> "Frame":
-        return replace(self, rows=[self.rows[row] for row in kept])
+        return replace(self, rows=self.rows[kept])
 
     def noting(self, *notes: str) -> "Frame":
         return replace(self, notes=self.notes + notes)
@@ -123,19 +117,19 @@ def mostly(cells: list[str], headed: bool = False) -> str:
     return commonest if counts.total() > 0 else "missing"
 
 
-def framed(names: list[str] | None, width: int, rows: list[Row], headed: bool = False) -> Frame:
+def framed(names: list[str] | None, width: int, rows: Rows, headed: bool = False) -> Frame:
     """The frame of rows that are all data, apart from one header if they are `headed`."""
-    frame = Frame(names, [], rows)
-    return replace(frame, kinds=[mostly(frame.cells(column), headed) for column in range(width)])
+    return Frame(names, [mostly(rows.column(column), headed) for column in range(width)], rows)
 
 
 def of_columns(columns: list[tuple[str, list[str]]]) -> Frame:
     """The frame of named columns."""
-    names, rows = [name for name, _ in columns], zip(*(cells for _, cells in columns), strict=True)
-    return framed(names if any(names) else None, len(names), list(enumerate(map(list, rows), 1)))
+    names, cells = [name for name, _ in columns], [cells for _, cells in columns]
+    rows = Rows.of_columns(range(1, len(cells[0]) + 1 if cells else 1), cells)
+    return framed(names if any(names) else None, len(names), rows)
 
 
-def refuse_unsaved(rows: list[Row]) -> None:
+def refuse_unsaved(rows: Rows) -> None:
     """Refuse formulas that were never calculated."""
     for number, cells in rows:
         if notation.UNSAVED in cells:

@@ -1,13 +1,13 @@
 """Grids with a row for each year, and a column for each month or quarter."""
 
 from dataclasses import replace
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 
 from calib.errors import CalibError
 from calib.reading import notation
-from calib.reading.formats.sheet import cell_at
+from calib.reading.formats.rows import Rows
 from calib.reading.layouts import axis, blocks
 from calib.reading.layouts.frame import Frame
 from calib.reading.layouts.selection import Selection
@@ -73,16 +73,16 @@ def _year_column(frame: Frame, periods: list[int]) -> int | None:
 def _with_checked_widths(frame: Frame, year: int, periods: int, delimiter: str | None) -> Frame:
     """Only the year that is under way may stop short."""
     width = len(frame.kinds)
-    latest = max(frame.rows, key=lambda row: cell_at(row, year))
-    earlier = [row for row in frame.rows if row is not latest]
+    is_latest = np.arange(len(frame.rows)) == frame.cells(year).index(max(frame.cells(year)))
+    earlier, latest = frame.rows[~is_latest], frame.rows[is_latest]
     blocks.check_widths(earlier, width, delimiter)
-    blocks.check_widths([latest], width, None)
+    blocks.check_widths(latest, width, None)
     # An unfinished year has no total, but it may have a season, which would pass for a month.
     has_seasons = width - year - 1 - periods > 1
-    if delimiter == " " and len(latest[1]) < width and has_seasons:
+    if delimiter == " " and latest.widths[0] < width and has_seasons:
         note = (
-            f"Left out row {latest[0]}: between spaces, nothing shows which of its cells are "
-            "absent. Write NA for each of them to have it read."
+            f"Left out row {latest.numbers[0]}: between spaces, nothing shows which of its "
+            "cells are absent. Write NA for each of them to have it read."
         )
         return replace(frame, rows=earlier).noting(note)
     return frame
@@ -100,11 +100,14 @@ def _unrolled(frame: Frame, year: int, span: Span, periods: list[int]) -> Frame:
             "that their calendar years are in doubt. Give each value a row with its date."
         )
     years = notation.loose_numbers(frame.cells(year))
-    order, rows = periods[:: Times.of(years, Span.YEAR).direction], []
-    for row, number in zip(frame.rows, years.tolist(), strict=True):
-        named_by = [cell_at(row, key) for key in keys]
-        label = cell_at(row, year)[:4] if np.isnan(number) else f"{number:g}"
-        rows += [(row[0], [*named_by, label + suffixes[c], cell_at(row, c)]) for c in order]
+    order = periods[:: Times.of(years, Span.YEAR).direction]
+    written = zip(frame.cells(year), years.tolist(), strict=True)
+    labels = [cell[:4] if np.isnan(number) else f"{number:g}" for cell, number in written]
+    within = {label: [label + suffixes[column] for column in order] for label in set(labels)}
+    named_by = [(cell for cell in frame.cells(key) for _ in order) for key in keys]
+    times = chain.from_iterable(map(within.__getitem__, labels))
+    values = chain.from_iterable(zip(*map(frame.rows.column, order), strict=True))
+    rows = Rows.of_columns(frame.rows.numbers.repeat(len(order)), [*named_by, times, values])
     names = [*map(frame.name, keys), "time", "values"]
     return Frame(names, ["text"] * len(keys) + ["date", "number"], rows, notes=frame.notes)
 

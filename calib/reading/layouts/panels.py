@@ -3,11 +3,13 @@
 import re
 import shlex
 from dataclasses import replace
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
 
 from calib.reading import RowInts, lists
+from calib.reading.formats.rows import Rows
 from calib.reading.layouts.frame import Frame, code_of, mostly
 from calib.reading.times import Span, Times, spacing
 from calib.spec import wording
@@ -23,15 +25,9 @@ _FEWEST_REPEATS = 3
 """Fewer repeated times are taken for slips, which any column might separate by chance."""
 
 
-def _coded(cells: list[str]) -> RowInts:
-    """Equal cells get equal numbers, from 0."""
-    codes = {cell: code for code, cell in enumerate(dict.fromkeys(cells))}
-    return np.array([codes[cell] for cell in cells])
-
-
 def _crossed(first: RowInts, second: RowInts) -> RowInts:
     """Equal pairs get equal numbers, from 0."""
-    return np.unique(first * (second.max() + 1) + second, return_inverse=True)[1]
+    return np.unique(first.astype(int) * (int(second.max()) + 1) + second, return_inverse=True)[1]
 
 
 def _repeats(codes: RowInts) -> int:
@@ -44,7 +40,7 @@ def _is_identifier(frame: Frame, column: int) -> bool:
 
 def _possible_keys(frame: Frame, columns: list[int]) -> dict[int, RowInts]:
     """The coded cells of the columns that have few enough values to name series."""
-    coded = {column: _coded(frame.cells(column)) for column in columns}
+    coded = {column: lists.coded(frame.cells(column)) for column in columns}
     return {c: codes for c, codes in coded.items() if 2 <= codes.max() + 1 <= len(codes) / 2}
 
 
@@ -125,7 +121,7 @@ def naming_columns(frame: Frame, times: Times | None, columns: list[int], values
 
 def telling_rows(frame: Frame) -> list[int]:
     """Few columns that tell the rows apart, where each row is a series."""
-    keys = {column: _coded(frame.cells(column)) for column in range(len(frame.kinds))}
+    keys = {column: lists.coded(frame.cells(column)) for column in range(len(frame.kinds))}
     return _separating(frame, keys, np.zeros(len(frame.rows), int))[0]
 
 
@@ -142,21 +138,21 @@ def with_group_labels(frame: Frame, keys: list[str]) -> Frame:
             break  # there are no groups
         is_once = cells[0] and "" in cells and not any(a == b != "" for a, b in pairwise(cells))
         if is_once and not (is_time and is_inner):
-            rows = [
+            rows = (
                 (number, [*row[:column], cell, *row[column + 1 :]] if any(row[column:]) else row)
                 for (number, row), cell in zip(frame.rows, lists.filled_down(cells), strict=True)
-            ]
-            frame = replace(frame, rows=rows)
+            )
+            frame = replace(frame, rows=Rows.of(rows))
     return frame
 
 
 def groups(frame: Frame, keys: list[int]) -> list[tuple[str, RowInts]]:
     """The name and the rows of each series, in the order of their first rows."""
-    found: dict[tuple[str, ...], list[int]] = {}
-    for row, cells in enumerate(zip(*map(frame.cells, keys), strict=True)):
-        found.setdefault(cells, []).append(row)
-    names = (" ".join(getattr(cell, "label", cell) for cell in cells) for cells in found)
-    return list(zip(names, map(np.array, found.values()), strict=True))
+    codes = reduce(_crossed, (lists.coded(frame.cells(key)) for key in keys))
+    order, ends = np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()
+    found = sorted(np.split(order, ends[:-1]), key=lambda rows: rows[0])
+    firsts = frame.take([rows[0] for rows in found])
+    return list(zip(map(" ".join, zip(*map(firsts.labels, keys), strict=True)), found, strict=True))
 
 
 def described(frame: Frame, keys: list[int]) -> str:

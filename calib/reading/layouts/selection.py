@@ -26,6 +26,8 @@ class Selection:
     """Conditions on the rows, each as NAME=VALUE."""
     by: str | None = None
     """The column that names the series of a long table."""
+    series_in: str | None = None
+    """Whether the series are the "rows" or the "columns"."""
     regressors: tuple[str, ...] = ()
     frequency: str | None = None
     decimal: str | None = None
@@ -56,20 +58,23 @@ class Selection:
             frequency = checks.choice("frequency", frequency, spacing.STEPS)
         if decimal is not None:
             decimal = checks.choice("decimal", _SYNONYMS.get(decimal, decimal), ("point", "comma"))
+        if (series_in := self.series_in) is not None:
+            series_in = checks.choice("series-in", series_in, ("rows", "columns"))
         missing, zero = (tuple(map(str.strip, marks)) for marks in (self.missing, self.zero))
         if set(zero) & {"", *missing}:
             raise CalibError("--zero needs a mark that is neither empty nor given to --missing.")
-        return replace(self, frequency=frequency, decimal=decimal, missing=missing, zero=zero)
+        spelt = replace(self, frequency=frequency, decimal=decimal, series_in=series_in)
+        return replace(spelt, missing=missing, zero=zero)
 
 
-def _rows_with(cells: list[str], wanted: str) -> list[int]:
+def _rows_with(cells: list[str], wanted: str) -> RowInts:
     """The rows that have a value: as written, or else in another case or notation."""
     values, folded = list(set(cells)), wanted.casefold()
     equal = {wanted} & {*values}
     equal = equal or {v for v in values if folded in (v.casefold(), code_of(v).casefold())}
     same = notation.loose_numbers(values) == notation.loose_numbers([wanted])
     equal = equal or {values[index] for index in np.flatnonzero(same)}
-    return [row for row, cell in enumerate(cells) if cell in equal]
+    return np.flatnonzero(np.fromiter(map(equal.__contains__, cells), bool, len(cells)))
 
 
 def rows_where(frame: Frame, wanted: Selection) -> Frame:
@@ -77,8 +82,9 @@ def rows_where(frame: Frame, wanted: Selection) -> Frame:
     for number, (name, value) in enumerate(wanted.conditions):
         column = frame.find(name)
         labels = frame.labels(column)
-        kept = _rows_with(labels, value) or _rows_with(frame.cells(column), value)
-        if not kept:
+        kept = _rows_with(labels, value)
+        kept = kept if len(kept) else _rows_with(frame.cells(column), value)
+        if not len(kept):
             rows = "Of the rows that the earlier --where selects, none" if number else "No row"
             known = list(dict.fromkeys(labels))
             raise AbsentRows(

@@ -6,8 +6,9 @@ import numpy as np
 
 from calib.errors import CalibError
 from calib.reading import notation
+from calib.reading.formats.rows import Rows
 from calib.reading.formats.sheet import Sheet
-from calib.reading.layouts import across, axis, blocks, grids, panels
+from calib.reading.layouts import across, axis, blocks, grids, panels, undated
 from calib.reading.layouts.columns import Body, to_table
 from calib.reading.layouts.selection import Selection
 from calib.reading.series import AbsentRows
@@ -19,10 +20,11 @@ _FEWEST_ROWS = 4
 def table(sheet: Sheet, wanted: Selection, many: bool) -> Body:
     """The first table of a sheet that has the wanted rows."""
     if wanted.zero:
-        rows = [(n, ["0" if c in wanted.zero else c for c in cells]) for n, cells in sheet.rows]
-        sheet = replace(sheet, rows=rows)
-    if turned := across.find_across(sheet, wanted, many):
-        return to_table(sheet, turned, replace(wanted, where=(), by="1"))
+        rows = ((n, ["0" if c in wanted.zero else c for c in cells]) for n, cells in sheet.rows)
+        sheet = replace(sheet, rows=Rows.of(rows))
+    for find in (across.find_across, undated.find_rows) if wanted.series_in != "columns" else ():
+        if turned := find(sheet, wanted, many):
+            return to_table(sheet, turned, replace(wanted, where=(), by="1", column="3"))
     refusals = []
     for frame in blocks.tables(sheet):
         try:
@@ -52,7 +54,7 @@ def _tried(sheet: Sheet, wanted: Selection) -> Body | None:
 
 def _promise(sheet: Sheet, wanted: Selection) -> tuple[bool, ...]:
     """What speaks for a sheet, the weightiest first."""
-    found = _tried(sheet, Selection(zero=wanted.zero))
+    found = _tried(sheet, Selection(zero=wanted.zero, series_in=wanted.series_in))
     # Every sheet has a column of a given number.
     named = replace(wanted, column=None) if (wanted.column or "").isdecimal() else wanted
     if found is None:  # data with a fault must not give way to their own table of contents

@@ -1,13 +1,15 @@
 """A column of labels as times. The labels stay as written; the times give order and spacing."""
 
 import re
+from array import array
 from collections.abc import Iterable
 from datetime import datetime, timedelta
+from itertools import compress
 
 import numpy as np
 
 from calib.reading import RowFloats
-from calib.reading.lists import sample
+from calib.reading.lists import coded, sample
 from calib.reading.times import CENTURY, DAY, YEAR, Span, Times, spellings
 
 _PLAIN_ISO = re.compile(r"(?:\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?\n)++")
@@ -75,18 +77,30 @@ def _in_their_centuries(moments: RowFloats) -> RowFloats:
     return np.where(moments > ordered[gaps.argmax()], moments - CENTURY, moments)
 
 
-def _spelt(labels: list[str], apart: dict[str, spellings.Label], spelling: str) -> Times:
-    found = {text: spellings.moment(apart[text], spelling) for text in dict.fromkeys(labels)}
-    moments, spans = zip(*(found[text] or (np.nan, Span.DAY) for text in labels), strict=True)
-    starts = np.array(moments)
-    if "y" in spelling:
-        starts[~np.isnan(starts)] = _in_their_centuries(starts[~np.isnan(starts)])
-    return Times(starts, np.array(spans, np.int8))
+def _spelt(different: list[str], fitting: list[str]) -> list[Times]:
+    """The labels' times in each of these spellings. A label is taken apart once, and not kept."""
+    moments, spans = array("d"), array("b")
+    for label in map(spellings.take_apart, different):
+        for spelling in fitting:
+            start, span = spellings.moment(label, spelling) or (np.nan, Span.DAY)
+            moments.append(start)
+            spans.append(span)
+    each = [slice(number, None, len(fitting)) for number in range(len(fitting))]
+    readings = [Times(np.array(moments[own]), np.array(spans[own])) for own in each]
+    for spelling, times in zip(fitting, readings, strict=True):
+        if "y" in spelling:
+            times.moments[times.known] = _in_their_centuries(times.moments[times.known])
+    return readings
 
 
-def _fitting(labels: list[spellings.Label]) -> list[str]:
+def _fitting(labels: list[str]) -> list[str]:
     """The spellings that fit the most labels of a sample."""
-    some = sample([label for label in labels if label.spellings])
+    some = list(map(spellings.take_apart, sample(labels)))
+    if not all(label.spellings for label in some):
+        timelike = {text for text in set(labels) if spellings.take_apart(text).spellings}
+        some = list(
+            map(spellings.take_apart, sample([text for text in labels if text in timelike]))
+        )
     tried = dict.fromkeys(spelling for label in some for spelling in label.spellings)
     fits = {s: sum(spellings.moment(label, s) is not None for label in some) for s in tried}
     if fits.get("Y") == len(some):  # whole years are no decimal ones
@@ -113,15 +127,15 @@ def read(labels: list[str]) -> Times | None:
     if not any(map(spellings.is_time, labels[:20] + sample(labels))):
         return None
     labels = _with_years(labels)
-    apart = {label: spellings.take_apart(label) for label in dict.fromkeys(labels)}
     moments, spans = np.full(len(labels), np.nan), np.full(len(labels), Span.DAY, np.int8)
     for _ in range(_MOST_SPELLINGS):
-        unread = np.flatnonzero(np.isnan(moments))
-        rest = [labels[row] for row in unread.tolist()]
-        fitting = _fitting([apart[label] for label in rest])
+        unread = np.isnan(moments)
+        rest = list(compress(labels, unread))
+        fitting = _fitting(rest)
         if not fitting:
             break
-        best = likeliest(_spelt(rest, apart, spelling) for spelling in fitting)
+        codes = coded(rest)
+        best = likeliest(times[codes] for times in _spelt(list(dict.fromkeys(rest)), fitting))
         moments[unread], spans[unread] = best.moments, best.spans
     return Times(moments, spans)
 
