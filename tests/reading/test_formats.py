@@ -293,3 +293,43 @@ def test_years_held_as_floats_are_labelled_as_years(read):
     across = frame.set_index("year").T.to_csv()
     for content in frame.to_csv(index=False), across, saved(frame.to_parquet), stata(frame):
         assert read(content).labels[0] == "1980"
+
+
+def test_periods_keep_their_dates_in_a_process_that_has_written_none(tmp_path):
+    """Writing periods tells pyarrow of their type, so the files are read in another process."""
+    expected = []
+    for code, frequency in ("M", "monthly"), ("Q", "quarterly"), ("Y", "yearly"), ("W", "weekly"):
+        frame = pd.DataFrame({"y": VALUES}, pd.period_range("1980", periods=40, freq=code))[::-1]
+        frame.to_parquet(tmp_path / f"{len(expected)}.parquet")
+        frame.rename_axis("when").reset_index().to_feather(tmp_path / f"{len(expected)}.feather")
+        expected.append(f"{frequency} {VALUES[0]}")
+    script = (
+        "import sys; from calib.reading.reader import Reader\n"
+        "for path in sys.argv[1:]:\n"
+        "    found = Reader(reverse=True).read(path); print(found.frequency, found.values[0])"
+    )
+    for suffix in "parquet", "feather":
+        command = [sys.executable, "-c", script, *sorted(tmp_path.glob(f"*.{suffix}"))]
+        assert subprocess.check_output(command, text=True).splitlines() == expected
+
+
+@pytest.mark.parametrize("writer", ["to_parquet", "to_feather"])
+@pytest.mark.parametrize("code", ["Y", "Y-JUN", "Q", "Q-MAR", "M", "W", "D", "h"])
+def test_periods_that_run_backwards_are_refused(read, writer, code):
+    frame = pd.DataFrame({"y": VALUES}, pd.period_range("1980", periods=40, freq=code))
+    with pytest.raises(CalibError, match="--reverse"):
+        read(saved(getattr(frame[::-1], writer)))
+
+
+@pytest.mark.parametrize("names", [["Zone\nmean"] * 200, ["y" + "\nand so on" * 200]])
+def test_a_header_may_have_any_number_of_quoted_line_breaks(read, names):
+    frame = pd.DataFrame(np.tile(VALUES, (len(names), 1)).T, pd.Index(YEARS, name="year"), names)
+    assert read(frame.to_csv(), column="2").values.tolist() == VALUES
+
+
+@pytest.mark.parametrize("closing", ["", '"'])
+def test_a_stray_quote_does_not_swallow_rows_of_data(read, closing):
+    rows = [f"{1800 + n},note,{n % 7}.5" for n in range(200)]
+    rows[20], rows[150] = rows[20].replace("note", '"note'), f"1950,note{closing},1.5"
+    with pytest.raises(CalibError, match="Row 21 opens a quote"):
+        read("\n".join(rows))

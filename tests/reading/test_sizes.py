@@ -65,6 +65,10 @@ LARGE = {
     ),
     "lists of texts": lambda: table({"y": VALUES, "more": [[LONG] * 50] * 40}),
     "lists": lambda: table({"y": VALUES, "more": [[0] * 1000] * 40}),
+    "feather's runs": lambda: saved(pd.DataFrame({"y": [0.5] * LIMIT}).to_feather),
+    "feather's categories": lambda: saved(
+        pd.DataFrame({"y": VALUES, "note": pd.Categorical([LONG] * 40)}).to_feather
+    ),
     "stata's long texts": lambda: saved(
         lambda f: pd.DataFrame({"y": VALUES, "note": LONG}).to_stata(f, version=118)
     ),
@@ -104,3 +108,16 @@ def test_a_size_that_is_stated_wrongly_does_not_lift_the_limit(method):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < size / 2
+
+
+@pytest.mark.parametrize("line", ["{y}\n", '"{y}"\n', "{n},{y}\n", "{n} {y}\n", "{n};{y},5\n"])
+def test_memory_is_a_small_multiple_of_the_file(read, monkeypatch, line):
+    for module in "formats.sheet", "reader":
+        monkeypatch.setattr(f"calib.reading.{module}.LARGEST", 2**20)
+    text = "".join(line.format(n=n, y=100 + n * 37 % 899) for n in range(30_000))
+    read(CSV)  # what is loaded once does not count
+    tracemalloc.start()
+    count = len(read(text).values)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert count == 30_000 and peak < 35 * len(text)

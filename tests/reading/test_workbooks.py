@@ -7,6 +7,7 @@ from datetime import date
 
 import openpyxl
 import pytest
+from openpyxl.chart import LineChart, Reference
 
 from calib import CalibError
 
@@ -77,3 +78,22 @@ def test_a_strict_workbook_is_read(read):
         files = {name: part.replace(usual, strict) for name, part in files.items()}
     assert b"purl.oclc.org" in files["xl/workbook.xml"]
     assert read(archive(files)).values.tolist() == VALUES
+
+
+@pytest.mark.parametrize("place", [0, 1])
+@pytest.mark.parametrize("other", ["blank", "styled", "comment", "title", "chart", "chart sheet"])
+def test_a_sheet_without_data_is_passed_over(read, other, place):
+    book = openpyxl.load_workbook(io.BytesIO(workbook(data=yearly(VALUES))))
+    page = (book.create_chartsheet if other == "chart sheet" else book.create_sheet)("more", place)
+    if other.startswith("chart"):
+        chart = LineChart()
+        chart.add_data(Reference(book["data"], min_col=2, min_row=2, max_row=41))
+        page.add_chart(chart)
+    elif other == "styled":
+        page["C5"].number_format = "0.00"
+    elif other != "blank":
+        page["A1"] = "# by hand" if other == "comment" else "Figure 1"
+    content = saved(book.save)
+    assert read(content).values.tolist() == VALUES
+    with pytest.raises(CalibError, match=r"no sheet 'more' with numbers.*data"):
+        read(content, sheet="more")

@@ -1,9 +1,11 @@
 """Series as R prints them: years by months or quarters, with blanks, or a vector over lines."""
 
 import re
+from itertools import takewhile
 
 from calib.errors import CalibError
 from calib.reading.formats.rows import Row, Rows
+from calib.reading.formats.sheet import CELL_END
 from calib.reading.times import spellings
 
 _WORD = re.compile(r"\S+")
@@ -16,37 +18,42 @@ _FEWEST_PERIODS = 4
 
 def _periods(line: str) -> list[re.Match[str]]:
     """The months or quarters of a header that has nothing else, but for a name of the years."""
-    words = list(_WORD.finditer(line))
+    words = [] if CELL_END.search(line) else list(_WORD.finditer(line))
     words = words if words and spellings.period(words[0][0]) else words[1:]
     return words if all(spellings.period(word[0]) for word in words) else []
 
 
-def _placed(line: str, periods: list[re.Match[str]], ends_the_year: bool) -> list[str]:
-    """The cells of a line, with a blank for each period that is known to have no value."""
-    year, *values = _WORD.finditer(line)
-    cells, blanks = [value[0] for value in values], [""] * (len(periods) - len(values))
-    for edge in (re.Match.end, re.Match.start) if blanks else ():
-        under = {edge(value): value[0] for value in values}
-        if under.keys() <= set(map(edge, periods)):
-            return [year[0], *(under.get(edge(period), "") for period in periods)]
-    return [year[0], *(blanks if ends_the_year else []), *cells]
+def _aligned(header: str, lines: list[str]) -> list[list[str]] | None:
+    """The cells of lines whose every value stands under a period, with a blank where none does."""
+    periods, rows = _periods(header), [list(_WORD.finditer(line)) for line in lines]
+    for edge in (re.Match.end, re.Match.start) if "  " in header else ():
+        places = list(map(edge, periods))
+        under = [{edge(value): value[0] for value in words[1:]} for words in rows]
+        if set().union(*under) <= set(places):
+            pairs = zip(rows, under, strict=True)
+            return [[words[0][0], *(own.get(p, "") for p in places)] for words, own in pairs]
+    return None
+
+
+def _squeezed(header: str, lines: list[str]) -> list[list[str]]:
+    """R gives the years no name. Its blanks are at the ends of the series, however it is spaced."""
+    rows, count = [line.split() for line in lines], len(_periods(header))
+    if count == len(header.split()) and int(rows[0][0]) < int(rows[-1][0]):
+        rows[0][1:1] = [""] * (count + 1 - len(rows[0]))
+        rows[-1] += [""] * (count + 1 - len(rows[-1]))
+    return rows
 
 
 def _block(lines: Rows) -> list[Row]:
     """The header that is the first of these lines, and the years under it."""
-    number, (header,) = lines[0]
-    periods, years = _periods(header), list[tuple[int, str]]()
-    for row, (line,) in lines[1:] if periods else ():
-        if not _YEAR.match(line):
-            break
-        years.append((row, line))
+    header, *below = lines.column(0)
+    periods = [period[0] for period in _periods(header)]
+    years = list(takewhile(_YEAR.match, below)) if periods else []
     if not years:
         return []
-    # R gives the years no name, and its first year ends in December even if spaces are squeezed.
-    first, last = (int(years[end][1].split()[0]) for end in (0, -1))
-    is_from_r = len(periods) == len(header.split()) and first < last
-    rows = [(n, _placed(line, periods, is_from_r and n == years[0][0])) for n, line in years]
-    return [(number, ["", *header.split()][-len(periods) - 1 :]), *rows]
+    names = ["year", *header.split()][-len(periods) - 1 :]
+    rows = [names, *(_aligned(header, years) or _squeezed(header, years))]
+    return list(zip(lines.numbers[: len(rows)].tolist(), rows, strict=True))
 
 
 def _continues(rows: list[Row], more: list[Row]) -> bool:
@@ -63,7 +70,6 @@ def calendar(lines: Rows) -> tuple[slice, list[Row]] | None:
         return None
     stop = start + len(rows)
     while stop < len(lines) and _continues(rows, more := _block(lines[stop:])):
-        # Only the last year may have stopped short, and it then has nothing more.
         for (_, cells), (_, further) in zip(rows, more, strict=True):
             cells += further[1:]
         stop += len(more)

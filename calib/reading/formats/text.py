@@ -141,6 +141,8 @@ def _score(lines: Rows, delimiter: str) -> float | None:
 
 def _find_delimiter(lines: Rows, decimal: str | None) -> str:
     """The delimiter that leaves the largest share of cells understood."""
+    if printed.calendar(lines):
+        return " "
     tried = {delimiter: _score(lines.sample(), delimiter) for delimiter in DELIMITERS.values()}
     scores = {delimiter: score for delimiter, score in tried.items() if score is not None}
     best = max(scores, key=lambda delimiter: scores[delimiter], default="")

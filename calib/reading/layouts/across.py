@@ -25,6 +25,8 @@ _MANY = 5
 """So many times in a row are no accident."""
 _PREFIXED = re.compile(r"^[^\W\d]+[. ]?(\d{4}(\D\d\d?){0,2})$")
 """A time with a name before it, as R and Stata head columns: X1990, gdp_1990q1."""
+_LAST_BEFORE_YEARS = re.compile(r"[^\W\d]+[. ]?999")
+"""Columns that are headed V999, V1000, V1001 are only numbered."""
 
 
 class TimeHeader(NamedTuple):
@@ -107,6 +109,8 @@ def _describes_columns(rows: Rows, header: TimeHeader) -> bool:
 def _time_header(rows: Rows) -> TimeHeader | None:
     numeric_rows = 0
     for index in range(min(len(rows) - 1, _DEEPEST_HEADER)):
+        if any(map(_LAST_BEFORE_YEARS.fullmatch, rows[index][1])):
+            continue
         cells = _header_cells(rows, index)
         if columns := _time_columns(cells, rows[index + 1 : index + 4]):
             divided = _header_cells(rows, index + 1)
@@ -123,6 +127,8 @@ def _time_header(rows: Rows) -> TimeHeader | None:
 
 def _is_series(row: Row, header: TimeHeader) -> bool:
     """Whether a row has values under the times, if only missing ones, and is no title or footer."""
+    if not row[1][0].isdecimal() and notation.is_number(cell_at(row, header.columns[-1])):
+        return True  # as most rows are, which need not be searched then
     cells = [cell for column in header.columns if (cell := cell_at(row, column))]
     if not cells:
         return sum(map(bool, row[1])) > 2 and len(row[1]) >= header.columns[-1]
@@ -246,6 +252,7 @@ def turned(names: list[str], rows: Rows, times: dict[int, str], wanted: Selectio
 
 def _long_frame(cells: Rows, name: str, wanted: Selection) -> Frame:
     title = wording.clipped(" ".join(value for _, value in wanted.conditions).strip() or name)
+    title = f"series {title}" if title.isdecimal() else title  # a number would choose a column
     return Frame(["", "time", title], ["text", "date", "number"], cells)
 
 
