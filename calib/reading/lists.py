@@ -1,7 +1,8 @@
 """Lists of cells and names: a sample to judge by, blanks filled, and names told apart."""
 
-from collections import Counter
-from collections.abc import Sequence
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
 from itertools import count
 from typing import TypeVar
 
@@ -34,6 +35,21 @@ def filled_down(cells: list[str]) -> list[str]:
     """A label that is written once holds until the next."""
     last = ""
     return [last := cell or last for cell in cells]
+
+
+def folded(name: str) -> str:
+    """A name without its letter case, a final stop or its choice among equivalent characters."""
+    return unicodedata.normalize("NFKC", name).casefold().removesuffix(".")
+
+
+def lookalike_notes(names: Iterable[str]) -> dict[str, tuple[str, ...]]:
+    """A note for each name of a series that also comes in another spelling, maybe by a slip."""
+    first, notes = dict[str, str](), {}
+    for name in dict.fromkeys(names):
+        if (other := first.setdefault(folded(name), name)) != name:
+            note = f"Took {other!a} and {name!a} for two series. If they are one, spell them alike."
+            notes[other] = notes[name] = (note,)
+    return defaultdict(tuple, notes)
 
 
 def distinct_names(names: list[str]) -> list[str]:

@@ -216,3 +216,11 @@ def test_the_times_are_read_once(read_many, monkeypatch):
 def test_the_columns_that_describe_one_series_are_no_members(read_many):
     frame = FULL[["west"]].set_axis(["OBS_VALUE"], axis=1).assign(geo="AT", DECIMALS=2)
     assert contents(read_many(frame.to_csv())) == [("OBS_VALUE", FULL.west.tolist())]
+
+
+@pytest.mark.parametrize("slip", ["ZOË", "Zoe\u0308", "Zoë."])
+def test_a_name_in_two_spellings_is_noted(read, read_many, slip):
+    rows = [f"{1950 + n},{name},{n * 7 % 11}" for name in ("Zoë", "Ann") for n in range(30)]
+    text = "\n".join(["year,name,y", rows[0].replace("Zoë", slip), *rows[1:]])
+    assert "spell them alike" in read(text, where=("name=Zoë",)).notes[0]
+    assert [len(member.series.notes) for member in read_many(text)] == [1, 1, 0]

@@ -41,6 +41,8 @@ UNDATED = {
     "steps with a letter": lambda v: headed("t", v),
     "bare steps": lambda v: headed("", v),
     "a title and a footer": lambda v: "Sales\n\n" + headed("week ", v) + "Source: invented\n",
+    "names last": lambda v: pd.DataFrame(v).add_prefix("x").assign(id=NAMES).to_csv(index=False),
+    "names like months": lambda v: headed("V", v).replace("K", "M"),
     "no header": lambda v: lines(*named(v)),
     "spaces": lambda v: lines(*named(v), delimiter=" "),
     "decimal commas": lambda v: lines(*named(v), delimiter=";").replace(".", ","),
@@ -156,3 +158,13 @@ def test_every_command_refuses_and_has_the_option(stored, words):
     assert IN_DOUBT in str(refused.exception)
     chosen = CliRunner().invoke(cli, [*arguments, "--series-in", "rows", "--where", "id=K99"])
     assert "No row has id = 'K99'" in str(chosen.exception)
+
+
+def test_a_row_of_dates_without_a_label_is_not_data(read_many):
+    found = read_many(lines(CODES, DATE_ROWS["two dates"], *WALKS.T))
+    assert values_of(found) == WALKS.tolist()
+
+
+def test_a_row_of_dashes_without_a_name_is_no_series(read):
+    text = lines(["name", *range(1950, 2010)], ["", *"-" * 60], named(WALKS)[0])
+    assert read(text).values.tolist() == WALKS[0].tolist()

@@ -134,7 +134,10 @@ def _is_series(row: Row, header: TimeHeader) -> bool:
         return sum(map(bool, row[1])) > 2 and len(row[1]) >= header.columns[-1]
     if row[1][0].isdecimal() and kind(cells[0]) == "text" and 2 * len(cells) < len(header.columns):
         return False  # a footnote, which its own quotation marks may have cut into cells
-    return any(map(notation.is_number, cells)) or all(map(notation.is_missing, cells))
+    is_named = sum(map(bool, row[1])) > len(cells)
+    return any(map(notation.is_number, cells)) or (
+        is_named and all(map(notation.is_missing, cells))
+    )
 
 
 def _series_rows(rows: Rows, header: TimeHeader) -> tuple[Rows, tuple[str, ...]]:

@@ -44,6 +44,11 @@ class Pattern:
         """Whether the lead may be a time, with values after it."""
         return "number" in self.kinds[self.lead + 1 :]
 
+    @property
+    def first_value(self) -> int:
+        """The first column of numbers after the lead, if the rows are labelled."""
+        return self.kinds.index("number", self.lead + 1)
+
     def fits(self, row: Row) -> bool:
         """Judged by the lead, so that a row with a bad value is not taken for a header."""
         cell = cell_at(row, self.lead)
@@ -51,7 +56,8 @@ class Pattern:
         if found == "text" or len(row[1]) < min(len(self.kinds), 2):
             return found == "date" and self.kinds[self.lead] == "date"
         if found == "date" and self.kinds[self.lead] == "number":
-            return self.is_labelled
+            # A date over the values too says when they were published, or the like.
+            return self.is_labelled and kind(cell_at(row, self.first_value)) != "date"
         if self.is_dated and self.is_labelled and len(cell) < 3 and cell.isdecimal():
             return kind(cell_at(row, self.lead + 1)) != "text"  # or else it numbers a footnote
         if found != "missing":

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from calib.errors import CalibError, concerning
-from calib.reading import RowInts, codes, notation
+from calib.reading import RowInts, codes, lists, notation
 from calib.reading.formats.sheet import Sheet
 from calib.reading.layouts import axis, panels, selection
 from calib.reading.layouts.frame import Frame, code_of, refuse_unsaved
@@ -34,6 +34,9 @@ class Body:
 
     def take(self, kept: RowInts) -> "Body":
         return replace(self, frame=self.frame.take(kept), axis=self.axis.take(kept))
+
+    def noting(self, *notes: str) -> "Body":
+        return replace(self, axis=self.axis.noting(*notes))
 
     def _faults(self, chosen: int | None) -> list[str]:
         """What to say of rows that are several series, or one series at several frequencies."""
@@ -132,8 +135,10 @@ class Body:
         frame = self.frame
         if keys := self._keys():
             column, notes = self._one_column(keys)
-            whole, groups = replace(self, axis=self.axis.noting(*notes)), panels.groups(frame, keys)
-            return [(name, partial(whole.take(rows).series, column)) for name, rows in groups]
+            whole, groups = self.noting(*notes), panels.groups(frame, keys)
+            slips = lists.lookalike_notes(name for name, _ in groups)
+            parts = ((name, whole.take(rows).noting(*slips[name])) for name, rows in groups)
+            return [(name, partial(part.series, column)) for name, part in parts]
         # An empty or a spoilt column is a series too, so that its fault is told.
         empty = [c for c in self.others if frame.kinds[c] == "missing" and frame.aliases(c)]
         texts = [c for c in self.others if frame.kinds[c] == "text"]

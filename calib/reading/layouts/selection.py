@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from calib.errors import CalibError
-from calib.reading import RowInts, notation
+from calib.reading import RowInts, lists, notation
 from calib.reading.layouts.frame import Frame, code_of
 from calib.reading.series import AbsentRows
 from calib.reading.times import Times, spacing, stacks
@@ -69,9 +69,9 @@ class Selection:
 
 def _rows_with(cells: list[str], wanted: str) -> RowInts:
     """The rows that have a value: as written, or else in another case or notation."""
-    values, folded = list(set(cells)), wanted.casefold()
+    values, folded = list(set(cells)), lists.folded(wanted)
     equal = {wanted} & {*values}
-    equal = equal or {v for v in values if folded in (v.casefold(), code_of(v).casefold())}
+    equal = equal or {v for v in values if folded in map(lists.folded, (v, code_of(v)))}
     same = notation.loose_numbers(values) == notation.loose_numbers([wanted])
     equal = equal or {values[index] for index in np.flatnonzero(same)}
     return np.flatnonzero(np.fromiter(map(equal.__contains__, cells), bool, len(cells)))
@@ -91,7 +91,7 @@ def rows_where(frame: Frame, wanted: Selection) -> Frame:
                 f"{rows} has {frame.name(column)} = {value!r}. Give --where one of: "
                 f"{wording.listed(known)}." + checks.nearest(value, known[:5000])
             )
-        frame = frame.take(kept)
+        frame = frame.take(kept).noting(*lists.lookalike_notes(labels)[value])
     return frame
 
 

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from itertools import takewhile
+from itertools import pairwise, takewhile
 
 import numpy as np
 
@@ -22,7 +22,7 @@ _FEWEST_VALUES = 4
 """Fewer numbers are no series, whatever its start."""
 _SMOOTHER = 1.5
 """Steps that are so many times smaller one way than the other speak for time running that way."""
-_NUMBERED = re.compile(r"(\D*)(\d+)\D*")
+_NUMBERED = re.compile(r"(\D*)(\d{1,9})\D*")
 
 
 def _has_values(cells: list[str]) -> bool:
@@ -34,12 +34,15 @@ def _has_values(cells: list[str]) -> bool:
 
 def _numbered_from(names: list[str]) -> int | None:
     """The column from which the names only count, as V2, V3, V4 do; None if they say more."""
-    parts = [_NUMBERED.fullmatch(name) for name in names[:_HEAD] or [""]]
-    keys = [part and (part[1], int(part[2]) - column) for column, part in enumerate(parts)]
-    while len(keys) > 1 and not names[len(keys) - 1]:
-        keys.pop()
-    run = len(list(takewhile(lambda key: key and key == keys[-1], reversed(keys))))
-    return len(keys) - run if 2 * run > len(keys) else None
+    parts = [_NUMBERED.fullmatch(name) for name in names[:_HEAD]]
+    while parts and not names[len(parts) - 1]:
+        parts.pop()
+    counted = (
+        a and b and a[1] == b[1] and abs(int(a[2]) - int(b[2])) == 1
+        for a, b in pairwise(parts[::-1])
+    )
+    run = 1 + len(list(takewhile(bool, counted)))
+    return len(parts) - run if 2 * run > len(parts) > 1 else None
 
 
 def _are_numbered(names: list[str]) -> bool:
@@ -67,6 +70,17 @@ def _parted(sheet: Sheet) -> tuple[list[str], Rows, Rows] | None:
         names and rows.widths[first:last].max() == len(names) + 1
     )  # its row labels have none
     return ["", *names] if is_from_r else names, rows[first:last], rows[last:]
+
+
+def _with_names_first(names: list[str], rows: Rows) -> tuple[list[str], Rows]:
+    """Columns of text that follow the values describe the rows, as those before them do."""
+    width, head = int(rows.widths.max()), rows[:_HEAD]
+    kinds = (mostly(head.column(column)) for column in range(width - 1, 0, -1))
+    stop = width - len(list(takewhile(lambda held: held in ("text", "date"), kinds)))
+    if stop == width or (rows.widths < width).any():
+        return names, rows
+    moved = Rows.of((number, cells[stop:] + cells[:stop]) for number, cells in rows)
+    return names[stop:width] + names[:stop], moved
 
 
 def _leading(names: list[str], rows: Rows, width: int) -> Frame:
@@ -153,7 +167,7 @@ def find_rows(sheet: Sheet, wanted: Selection, many: bool) -> Frame | None:
         if is_said:
             raise CalibError("None of its rows is a series of numbers. Leave --series-in out.")
         return None
-    names, rows, footer = parts
+    (names, rows), footer = _with_names_first(*parts[:2]), parts[2]
     if not is_said and _is_dated(names, rows[:_HEAD]):
         return None
     keys = _leading(names, rows, first := _key_count(names, rows[:_HEAD], wanted))
