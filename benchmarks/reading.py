@@ -1,6 +1,7 @@
 """Reading takes time in proportion to the rows in every layout, and a plain file is no slower.
 
-It also times many series at once against one after another.
+It also times many series at once against one after another, and measures the memory that large
+files take.
 
 python benchmarks/reading.py [FOLDER]    # FOLDER: a checkout of the release to compare with
 """
@@ -35,6 +36,13 @@ start = time.process_time()
 Reader().read(sys.argv[1])
 print(time.process_time() - start)
 """
+MEASURE_READING = """
+import sys
+from calib.reading.reader import Reader
+Reader().read_many(sys.argv[1])
+print(next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1])
+"""
+LARGE_BYTES, MOST_MEGABYTES = 29_000_000, 1000
 
 
 def walk(rows):
@@ -140,6 +148,28 @@ def many(path):
         row(name, f"{len(members):,}", f"{taken:.1f}", f"{loop / taken:.1f}")
 
 
+def memory(path):
+    """The peak of a whole process, which Linux tells in kB."""
+    heading(f"a CSV of {LARGE_BYTES // 10**6} MB", "lines", "MB of memory")
+    noise = np.round(np.random.default_rng(0).standard_normal(6_000_000), 2)
+    months = pd.period_range("1950", periods=600, freq="M")
+    panel = pd.DataFrame(noise.reshape(600, -1), months).add_prefix("y").rename_axis("date")
+    files = {
+        "values alone": pd.Series(noise, name="y").to_csv(index=False),
+        "a counter and values": pd.Series(noise[:2_500_000], name="y").to_csv(),
+        "ISO dates and values": daily(1_200_000).to_csv(index=False),
+        "10,000 columns": panel.to_csv(),
+        "time across the columns": panel.T.to_csv(),
+        "a long table": panel.iloc[:, :2600].unstack().rename_axis(["series", "date"]).to_csv(),
+    }
+    peaks = []
+    for name, text in files.items():
+        path.write_text(text := text[: text.rindex("\n", 0, LARGE_BYTES) + 1])
+        peaks.append(printed(PROJECT, MEASURE_READING, path) / 1000)
+        row(name, f"{len(text.splitlines()):,}", f"{peaks[-1]:.0f}")
+    return max(peaks) <= MOST_MEGABYTES
+
+
 def against(release, path):
     heading(f"{PLAIN_ROWS:,} rows", "release, s", "now, s", "ratio")
     table = daily(PLAIN_ROWS)
@@ -163,4 +193,5 @@ if __name__ == "__main__":
         file = Path(folder) / "data"
         holds = [scaling(file), *(against(Path(name).resolve(), file) for name in sys.argv[1:])]
         many(file)
+        holds.append(memory(file))
     sys.exit(not all(holds))

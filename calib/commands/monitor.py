@@ -22,7 +22,7 @@ def command(file: str, detect: str, plot: Path | None, as_json: bool, **given: A
     """Apply a monitoring rule to the series in FILE.
 
     FILE is delimited text or .xlsx, also in a .gz or .zip, of at most 100 MB; the formats extra
-    adds .xls, Stata and Parquet.
+    adds .xls, Stata, Parquet and Feather.
 
     By default the horizon is the series' length, the bandwidth a fifth of it and the start 0.3 of
     it. With - for FILE, and --horizon, standard input is read until a signal comes, the horizon is

@@ -224,3 +224,9 @@ def test_a_name_in_two_spellings_is_noted(read, read_many, slip):
     text = "\n".join(["year,name,y", rows[0].replace("Zoë", slip), *rows[1:]])
     assert "spell them alike" in read(text, where=("name=Zoë",)).notes[0]
     assert [len(member.series.notes) for member in read_many(text)] == [1, 1, 0]
+
+
+def test_an_empty_column_of_flags_is_no_series(read_many):
+    rows = (f"{1950 + n},{n * 7 % 11},,,\n" for n in range(30))
+    found = read_many("year,y,OBS_FLAG,footnote_codes,z\n" + "".join(rows))
+    assert [member.name for member in found] == ["y", "z"]

@@ -89,9 +89,10 @@ def test_rows_without_names_answer_to_their_numbers(read):
     assert read(lines(*WALKS), series_in="rows", where=("row=3",)).values.tolist() == [*WALKS[2]]
 
 
-def test_one_line_of_numbers_is_a_series(read):
-    found = read(lines(WALKS[0]))
-    assert found.values.tolist() == WALKS[0].tolist() and "each row" in found.notes[0]
+def test_one_line_of_numbers_may_be_a_series_or_a_table_that_was_cut_short(read):
+    with pytest.raises(CalibError, match=IN_DOUBT):
+        read(lines(WALKS[0]))
+    assert read(lines(WALKS[0]), series_in="rows").values.tolist() == WALKS[0].tolist()
 
 
 def test_columns_numbered_past_a_thousand_are_not_years(read):

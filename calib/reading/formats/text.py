@@ -39,6 +39,8 @@ def _words_in_a_date(words: list[str], header: list[str]) -> int:
 
 
 def _words(line: str) -> list[str]:
+    if line.isascii() and '"' not in line:
+        return line.split()
     return [word.strip('"') for word in _WORD.findall(line)]
 
 

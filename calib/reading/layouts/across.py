@@ -234,7 +234,9 @@ def chosen_rows(
     telling = [keys.find(wanted.by)] if wanted.by else panels.telling_rows(keys)
     fault = ""
     if wanted.column is not None or wanted.regressors:
-        fault = " A column is no series, so leave --column and --regressors out."
+        fault = (
+            " A column is no series, so leave --column and --regressors out; --where picks rows."
+        )
     if not many and len(keys.rows) > 1:
         fault += f" Each of {len(keys.rows)} rows is a series{panels.advice(keys, telling)}"
     if fault:

@@ -1,5 +1,6 @@
 """From a table to its series: the one that is meant, or each of them."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,6 +16,9 @@ from calib.reading.layouts.selection import Selection
 from calib.reading.series import Pending, Series, without_averages
 from calib.reading.times import Span, Times, stacks
 from calib.spec import checks, wording
+
+_REMARKS = re.compile(r"(?i)(\b|_)(flag|footnote|note|comment|remark|status|symbol)s?(\b|_)")
+"""In the name of a column that remarks on the values, and is often empty."""
 
 
 @dataclass(frozen=True)
@@ -124,6 +128,9 @@ class Body:
         shared = replace(self.axis, labels=time.labels, times=time.times) if time else self.axis
         return replace(self, axis=shared, others=[]).series(column)
 
+    def _long(self, column: int, rows: RowInts, notes: tuple[str, ...]) -> Series:
+        return self.take(rows).noting(*notes).series(column)
+
     def _keys(self) -> list[int]:
         """The columns that name the series, if the table is long."""
         if self.wanted.by:
@@ -137,10 +144,10 @@ class Body:
             column, notes = self._one_column(keys)
             whole, groups = self.noting(*notes), panels.groups(frame, keys)
             slips = lists.lookalike_notes(name for name, _ in groups)
-            parts = ((name, whole.take(rows).noting(*slips[name])) for name, rows in groups)
-            return [(name, partial(part.series, column)) for name, part in parts]
+            return [(n, partial(whole._long, column, rows, slips[n])) for n, rows in groups]
         # An empty or a spoilt column is a series too, so that its fault is told.
         empty = [c for c in self.others if frame.kinds[c] == "missing" and frame.aliases(c)]
+        empty = [c for c in empty if not _REMARKS.search(frame.name(c))]
         texts = [c for c in self.others if frame.kinds[c] == "text"]
         spoilt = [c for c in texts if any(map(notation.is_number, frame.cells(c)))]
         columns = self.values if self.wanted.column else sorted({*self.values, *empty, *spoilt})

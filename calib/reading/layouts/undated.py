@@ -14,6 +14,7 @@ from calib.reading.layouts import across, axis, blocks, panels, selection
 from calib.reading.layouts.frame import Frame, framed, mostly
 from calib.reading.layouts.selection import Selection
 from calib.reading.times import Span
+from calib.spec.wording import counted
 
 _HEAD = 200
 """So many rows and columns are enough to judge a table by."""
@@ -37,11 +38,11 @@ def _numbered_from(names: list[str]) -> int | None:
     parts = [_NUMBERED.fullmatch(name) for name in names[:_HEAD]]
     while parts and not names[len(parts) - 1]:
         parts.pop()
-    counted = (
+    follow = (
         a and b and a[1] == b[1] and abs(int(a[2]) - int(b[2])) == 1
         for a, b in pairwise(parts[::-1])
     )
-    run = 1 + len(list(takewhile(bool, counted)))
+    run = 1 + len(list(takewhile(bool, follow)))
     return len(parts) - run if 2 * run > len(parts) > 1 else None
 
 
@@ -150,12 +151,13 @@ def _are_series(names: list[str], keys: Frame, rows: Rows, wanted: Selection) ->
         return False
     if _selects_single_rows(keys, wanted):
         return in_doubt or _are_numbered(names)
-    if in_doubt and len(rows) >= _FEWEST_VALUES:
+    if in_doubt:
         raise CalibError(
-            f"It has no times, and its series may be its {len(rows):,} rows or its {longest:,} "
-            "columns of numbers. Give --series-in rows or --series-in columns."
+            f"It has {counted(len(rows), 'row')} of up to {longest} numbers and no times, so that "
+            "each row may be a series, or each column. Give --series-in rows or "
+            "--series-in columns."
         )
-    return in_doubt
+    return False
 
 
 def find_rows(sheet: Sheet, wanted: Selection, many: bool) -> Frame | None:
