@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from itertools import chain, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +14,8 @@ from calib.reading.layouts import axis, blocks, panels, parts, selection
 from calib.reading.layouts.frame import Frame, framed, refuse_unsaved
 from calib.reading.layouts.headers import is_metadata
 from calib.reading.layouts.selection import Selection
+from calib.reading.layouts.turning import chosen_rows, long_frame, turned
 from calib.reading.times import Span, dates, spacing, spellings, words
-from calib.spec import wording
 
 _DEEPEST_HEADER = 60
 _NEAR = 25
@@ -227,40 +226,6 @@ def _runs_across(sheet: Sheet, header: TimeHeader, keys: Frame, wanted: Selectio
     )
 
 
-def chosen_rows(
-    keys: Frame, rows: Rows, wanted: Selection, many: bool, layout: str
-) -> tuple[list[str], Rows]:
-    """The names and the rows of the series that are left among the `keys`."""
-    telling = [keys.find(wanted.by)] if wanted.by else panels.telling_rows(keys)
-    fault = ""
-    if wanted.column is not None or wanted.regressors:
-        fault = (
-            " A column is no series, so leave --column and --regressors out; --where picks rows."
-        )
-    if not many and len(keys.rows) > 1:
-        fault += f" Each of {len(keys.rows)} rows is a series{panels.advice(keys, telling)}"
-    if fault:
-        raise CalibError(layout + fault)
-    named = [" ".join(cells[c] for c in telling or range(len(cells))) for _, cells in keys.rows]
-    names = lists.distinct_names([name.strip() or "values" for name in named])
-    return names, rows[np.isin(rows.numbers, keys.rows.numbers)]
-
-
-def turned(names: list[str], rows: Rows, times: dict[int, str], wanted: Selection) -> Frame:
-    """The frame of a name, a time and a value for each cell of the rows that is under a time."""
-    each_name = (name for name in names for _ in times)
-    each_time = chain.from_iterable(repeat(times.values(), len(rows)))
-    values = (cell_at(row, column) for row in rows for column in times)
-    cells = Rows.of_columns(rows.numbers.repeat(len(times)), [each_name, each_time, values])
-    return _long_frame(cells, names[0], wanted)
-
-
-def _long_frame(cells: Rows, name: str, wanted: Selection) -> Frame:
-    title = wording.clipped(" ".join(value for _, value in wanted.conditions).strip() or name)
-    title = f"series {title}" if title.isdecimal() else title  # a number would choose a column
-    return Frame(["", "time", title], ["text", "date", "number"], cells)
-
-
 def _unrolled(periods: list[str], rows: Rows, times: dict[int, str], wanted: Selection) -> Frame:
     """The one series of a grid that has a row for each period and a column for each year."""
     pairs = [pair for pair in zip(periods, rows, strict=True) if spellings.period(pair[0])]
@@ -270,7 +235,7 @@ def _unrolled(periods: list[str], rows: Rows, times: dict[int, str], wanted: Sel
         for column, year in times.items()
         for period, row in pairs
     )
-    return _long_frame(cells, "values", wanted)
+    return long_frame(cells, "values", wanted)
 
 
 def find_across(sheet: Sheet, wanted: Selection, many: bool) -> Frame | None:

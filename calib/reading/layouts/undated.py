@@ -10,7 +10,7 @@ from calib.errors import CalibError
 from calib.reading import notation
 from calib.reading.formats.rows import Rows
 from calib.reading.formats.sheet import Sheet
-from calib.reading.layouts import across, axis, blocks, panels, selection
+from calib.reading.layouts import axis, blocks, panels, selection, turning
 from calib.reading.layouts.frame import Frame, framed, mostly
 from calib.reading.layouts.selection import Selection
 from calib.reading.times import Span
@@ -181,7 +181,7 @@ def find_rows(sheet: Sheet, wanted: Selection, many: bool) -> Frame | None:
         numbers = list(map(str, range(1, len(rows) + 1)))
         keys = framed(["row"], 1, Rows.of_columns(rows.numbers, [numbers]))
     keys = selection.rows_where(panels.with_group_labels(keys, wanted.keys), wanted)
-    chosen, rows = across.chosen_rows(keys, rows, wanted, many, "Its series are its rows.")
+    chosen, rows = turning.chosen_rows(keys, rows, wanted, many, "Its series are its rows.")
     steps = {column: str(column - first + 1) for column in range(first, rows.widths.max())}
-    frame = across.turned(chosen, rows, steps, wanted).noting(*notes)
+    frame = turning.turned(chosen, rows, steps, wanted).noting(*notes)
     return replace(frame, names=["", "t", frame.name(2)], kinds=["text", "number", "number"])
