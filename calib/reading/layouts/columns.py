@@ -1,19 +1,24 @@
 """From a table to its series: the one that is meant, or each of them."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from calib.errors import CalibError, concerning
-from calib.reading import RowInts, codes, notation
+from calib.reading import RowInts, codes, lists, notation
 from calib.reading.formats.sheet import Sheet
 from calib.reading.layouts import axis, panels, selection
 from calib.reading.layouts.frame import Frame, code_of, refuse_unsaved
 from calib.reading.layouts.selection import Selection
-from calib.reading.series import Series, without_averages
+from calib.reading.series import Pending, Series, without_averages
 from calib.reading.times import Span, Times, stacks
+from calib.spec import checks, wording
+
+_REMARKS = re.compile(r"(?i)(\b|_)(flag|footnote|note|comment|remark|status|symbol)s?(\b|_)")
+"""In the name of a column that remarks on the values, and is often empty."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,9 @@ class Body:
     def take(self, kept: RowInts) -> "Body":
         return replace(self, frame=self.frame.take(kept), axis=self.axis.take(kept))
 
+    def noting(self, *notes: str) -> "Body":
+        return replace(self, axis=self.axis.noting(*notes))
+
     def _faults(self, chosen: int | None) -> list[str]:
         """What to say of rows that are several series, or one series at several frequencies."""
         faults, frame, times = [], self.frame, self.axis.times
@@ -53,9 +61,13 @@ class Body:
             raise CalibError(" ".join(faults))
 
     def _column(self, column: int) -> Series:
-        cells, rows, missing = self.frame.cells(column), self.frame.row_numbers, self.wanted.missing
+        cells, rows, missing = (
+            self.frame.cells(column),
+            self.frame.rows.numbers,
+            self.wanted.missing,
+        )
         if self.sheet.delimiter is None and notation.UNSAVED in cells:
-            refuse_unsaved([self.frame.rows[cells.index(notation.UNSAVED)]])
+            refuse_unsaved(self.frame.rows[[cells.index(notation.UNSAVED)]])
         cells = ["" if cell in missing else cell for cell in cells] if missing else cells
         decimal, points_likely = self.wanted.decimal, self.sheet.points_likely
         values, notes = notation.read_numbers(cells, rows, decimal, points_likely)
@@ -116,21 +128,64 @@ class Body:
         shared = replace(self.axis, labels=time.labels, times=time.times) if time else self.axis
         return replace(self, axis=shared, others=[]).series(column)
 
-    def each(self) -> list[tuple[str, Callable[[], Series]]]:
+    def _long(self, column: int, rows: RowInts, notes: tuple[str, ...]) -> Series:
+        return self.take(rows).noting(*notes).series(column)
+
+    def _keys(self) -> list[int]:
+        """The columns that name the series, if the table is long."""
+        if self.wanted.by:
+            return [self.frame.find(self.wanted.by)]
+        return panels.naming_columns(self.frame, self.axis.times, self.others, len(self.values))
+
+    def each(self) -> Pending:
         """The name of every series, and the way to read it."""
-        frame, by = self.frame, self.wanted.by
-        keys = [frame.find(by)] if by else []
-        keys = keys or panels.naming_columns(frame, self.axis.times, self.others, len(self.values))
-        if keys:
+        frame = self.frame
+        if keys := self._keys():
             column, notes = self._one_column(keys)
-            whole, groups = replace(self, axis=self.axis.noting(*notes)), panels.groups(frame, keys)
-            return [(name, partial(whole.take(rows).series, column)) for name, rows in groups]
+            whole, groups = self.noting(*notes), panels.groups(frame, keys)
+            slips = lists.lookalike_notes(name for name, _ in groups)
+            return [(n, partial(whole._long, column, rows, slips[n])) for n, rows in groups]
         # An empty or a spoilt column is a series too, so that its fault is told.
         empty = [c for c in self.others if frame.kinds[c] == "missing" and frame.aliases(c)]
+        empty = [c for c in empty if not _REMARKS.search(frame.name(c))]
         texts = [c for c in self.others if frame.kinds[c] == "text"]
         spoilt = [c for c in texts if any(map(notation.is_number, frame.cells(c)))]
         columns = self.values if self.wanted.column else sorted({*self.values, *empty, *spoilt})
         return [(frame.name(c, self.wanted.column), partial(self._wide, c)) for c in columns]
+
+    def some(self, names: Sequence[str]) -> Pending:
+        """The named columns, or the named series of a long table; by default, all with numbers."""
+        frame, keys = self.frame, self._keys()
+        if keys and (self.wanted.by or len({*self.values} - {*keys}) == 1):
+            every = self.each()
+            found = [_position(name, [own for own, _ in every]) for name in names]
+            return [every[n] for n in _each_once(found, names)] or every
+        if keys:
+            self._refuse_several(None)
+        columns = _each_once(list(map(frame.find, names)), names) or self.values
+        asked = names or [self.wanted.column or ""] * len(columns)
+        pairs = zip(columns, asked, strict=True)
+        return [(frame.name(column, name), partial(self._wide, column)) for column, name in pairs]
+
+
+def _position(name: str, known: list[str]) -> int:
+    """Which series of a long table has a name. The letter case counts only in a tie."""
+    for spell in str, str.casefold:
+        if spell(name.strip()) in (spelt := list(map(spell, known))):
+            return spelt.index(spell(name.strip()))
+    raise CalibError(
+        f"It has no series {name!r}. Its series are: {wording.listed(known)}."
+        + checks.nearest(name, known[:5000])
+    )
+
+
+def _each_once(found: list[int], names: Sequence[str]) -> list[int]:
+    """What the names were found to mean, unless two of them mean the same."""
+    for number, meant in enumerate(found):
+        if (first := found.index(meant)) < number:
+            both = f"{names[first]!r} and {names[number]!r}"
+            raise CalibError(f"{both} are the same series. Name each series once.")
+    return found
 
 
 def _lone_column(frame: Frame, column: int) -> int:
@@ -168,7 +223,7 @@ def to_table(sheet: Sheet, frame: Frame, wanted: Selection) -> Body:
             "monitored column out of --regressors."
         )
     count, notes = len(frame.rows), sheet.notes + frame.notes
-    shared = Series(np.zeros(count), rows=frame.row_numbers, notes=notes)
+    shared = Series(np.broadcast_to(0.0, count), rows=frame.rows.numbers, notes=notes)
     if time:
         shared = replace(shared, labels=time.labels, times=time.times)
     elif named != 0 and frame.kinds[0] == "text":
