@@ -12,9 +12,9 @@ import argparse
 import coupling
 import numpy as np
 
-from calib.laws.requests import make_law
-from calib.planning import budget, jobs
-from calib.planning.grid import make_grid
+from calib.engine import budget, jobs
+from calib.laws import make_law
+from calib.steland.limits.grid import make_grid
 
 USUAL, FAR, OTHER_SIDE = (0.01, 0.05), (0.0001, 0.0005), (0.99, 0.8)
 RUNNING_MEAN, RUNNING_LINE = {"detrend": "running-mean"}, {"detrend": "running-linear"}

@@ -6,13 +6,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from calib.engine.limits import cells
-from calib.engine.limits.matrices import limit_process
-from calib.engine.limits.pathmaps import PathMaps
-from calib.engine.limits.reducers import Extremes
 from calib.engine.program import cast
 from calib.engine.sampling import variates
-from calib.planning.grid import TimeGrid
+from calib.steland.limits import cells
+from calib.steland.limits.grid import TimeGrid
+from calib.steland.limits.matrices import limit_process
+from calib.steland.limits.pathmaps import PathMaps
+from calib.steland.limits.reducers import Extremes
 
 CHUNK = 256
 

@@ -12,8 +12,8 @@ import numpy as np
 import references
 
 import calib
-from calib.exact import law, mesh
-from calib.laws.requests import make_law
+from calib.laws import make_law
+from calib.steland.exact import law, mesh
 
 KERNELS = ["epanechnikov", "gaussian", "triangular", "biweight", "laplace", "flat"]
 OWN_KERNELS = [

@@ -18,11 +18,11 @@ import programs
 import turns
 from timing import heading, row
 
+from calib.arguments.settings import Settings
 from calib.engine import compiling, devices
-from calib.laws.finite import FiniteLaw
-from calib.planning.plan import make_plan
-from calib.spec.jax_settings import own_settings
-from calib.spec.settings import Settings
+from calib.engine.finite.law import FiniteLaw
+from calib.engine.jax_settings import own_settings
+from calib.engine.plan import make_plan
 
 # 11 ζ × 130 κ, the largest unit of the tables that release 7d64c09 shipped.
 LARGE_UNIT = {

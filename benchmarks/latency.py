@@ -13,10 +13,10 @@ import programs
 from timing import CALIB, cold_ratio, heading, row, timed
 
 import calib
+from calib.arguments.settings import Settings
 from calib.engine import compiling
 from calib.engine.estimates import quantiles
-from calib.planning.plan import make_plan
-from calib.spec.settings import Settings
+from calib.engine.plan import make_plan
 
 
 def horizons(process, sizes, **options):

@@ -15,15 +15,15 @@ import references
 from timing import heading, row
 
 import calib
+from calib.arguments.settings import Settings
+from calib.engine import jobs
 from calib.engine.estimates import runlengths
-from calib.engine.finite.simulation import RuleSimulation
 from calib.engine.finite.watchers import FirstSignal
-from calib.laws.finite import RuleLaw
-from calib.laws.requests import rule_of
-from calib.planning import jobs
-from calib.planning.plan import make_plan
-from calib.processes.series import SeriesModel, switching
-from calib.spec.settings import Settings
+from calib.engine.plan import make_plan
+from calib.nulls.autoregression import SeriesModel, switching
+from calib.steland.finite.simulation import RuleSimulation
+from calib.steland.laws.finite import RuleLaw
+from calib.steland.laws.requests import rule_of
 
 HORIZON, START, SERIES = 250, 75, 50_000
 MODEL = ("phi", "beta", "phi_after", "theta")

@@ -7,23 +7,22 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from calib.engine.kinds import simulation_of
 
 import calib
-from calib.engine import runner
+from calib.arguments.settings import REPLICATES, Settings
+from calib.engine import jobs, runner
 from calib.engine.estimates import distribution, quantiles
 from calib.engine.estimates.ranked import histograms_for
 from calib.engine.finite import supplied
-from calib.engine.finite.simulation import RuleSimulation
-from calib.engine.kinds import simulation_of
-from calib.engine.limits.matrices import for_gpu
-from calib.engine.limits.simulation import LimitProgram
+from calib.engine.plan import make_plan
 from calib.engine.program import cast
 from calib.engine.sampling.net import make_net
-from calib.laws.requests import make_law
-from calib.planning import jobs
-from calib.planning.plan import make_plan
-from calib.processes import MONITORED
-from calib.spec.settings import REPLICATES, Settings
+from calib.laws import make_law
+from calib.steland.finite.simulation import RuleSimulation
+from calib.steland.limits.matrices import for_gpu
+from calib.steland.limits.simulation import LimitProgram
+from calib.steland.processes import MONITORED
 
 
 def cusum(y):

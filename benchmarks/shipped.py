@@ -14,11 +14,11 @@ import numpy as np
 from timing import heading, row
 
 import calib
-from calib.laws.requests import make_law
-from calib.planning import jobs
-from calib.planning.plan import make_plan
-from calib.spec.settings import Settings
-from calib.store import catalog
+from calib.arguments.settings import Settings
+from calib.engine import jobs
+from calib.engine.plan import make_plan
+from calib.laws import make_law
+from calib.tables import catalog
 
 LEVELS = (0.01, 0.05, 0.1)
 SPANS = {"uz": {"a": (-32, 5)}, "u01": {"theta": (0.1, 0.9)}, "u10": {"theta": (0.1, 0.9)}}

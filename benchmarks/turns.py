@@ -9,8 +9,8 @@ from unittest import mock
 
 import jax
 
-from calib.laws import finite
-from calib.spec import fusing
+from calib.engine import fusing
+from calib.steland.laws import finite
 
 LABEL = r"turns_\w+"
 

@@ -1,4 +1,4 @@
-"""Control limits for kernel-weighted monitoring of unit roots and stationarity.
+"""Critical values of time-series statistics, and monitoring for unit roots and stationarity.
 
 >>> import calib
 >>> round(float(calib.limit("u1", zeta=5, kappa=0.3)), 4)
@@ -8,18 +8,18 @@
 from typing import TYPE_CHECKING
 
 from calib import released  # noqa: F401 (it keeps the names of earlier releases importable)
+from calib.arguments.lazy import on_first_use
 from calib.errors import CalibError
-from calib.spec.lazy import on_first_use
 from calib.version import __version__
 
 if TYPE_CHECKING:
-    from calib.api import limit, pvalue, run_length, sample_paths
-    from calib.building.build import build_table
+    from calib.api import draws, limit, pvalue, run_length, sample_paths
+    from calib.api.outcomes import test
+    from calib.api.studies import study
     from calib.design import Design
     from calib.diagnosis import Change
     from calib.monitors import Monitor, monitor
-    from calib.outcomes import test
-    from calib.processes.statistic import Statistic
+    from calib.nulls.null import Null
     from calib.released.pickles import restore
     from calib.results import (
         Limit,
@@ -34,8 +34,10 @@ if TYPE_CHECKING:
         Study,
     )
     from calib.screens import screen
-    from calib.store.table import Table, open_table
-    from calib.studies import study
+    from calib.statistics.statistic import Statistic
+    from calib.statistics.trajectory import Trajectory
+    from calib.tables.building.build import build_table
+    from calib.tables.table import Table, open_table
 
 __all__ = [
     "CalibError",
@@ -44,6 +46,7 @@ __all__ = [
     "Limit",
     "Monitor",
     "Monitoring",
+    "Null",
     "Outcome",
     "PValue",
     "Paths",
@@ -54,8 +57,10 @@ __all__ = [
     "Statistic",
     "Study",
     "Table",
+    "Trajectory",
     "__version__",
     "build_table",
+    "draws",
     "limit",
     "monitor",
     "open_table",
@@ -69,18 +74,21 @@ __all__ = [
 ]
 
 _MODULES = {
-    "api": "limit pvalue run_length sample_paths",
-    "building.build": "build_table",
+    "api.limits": "limit pvalue",
+    "api.outcomes": "test",
+    "api.runs": "draws run_length sample_paths",
+    "api.studies": "study",
     "design": "Design",
     "diagnosis": "Change",
     "monitors": "Monitor monitor",
-    "outcomes": "test",
-    "processes.statistic": "Statistic",
+    "nulls.null": "Null",
     "released.pickles": "restore",
     "results": "Limit Monitoring Outcome PValue Paths Result RunLength Screened Screening Study",
     "screens": "screen",
-    "store.table": "Table open_table",
-    "studies": "study",
+    "statistics.statistic": "Statistic",
+    "statistics.trajectory": "Trajectory",
+    "tables.building.build": "build_table",
+    "tables.table": "Table open_table",
 }
 
 if not TYPE_CHECKING:

@@ -9,6 +9,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from calib.arguments import checks
+from calib.arguments.pickling import PlainPickle
+from calib.arguments.public import public, public_class
+from calib.arguments.settings import PathLike, Progress
+from calib.maths.arrays import ArrayLike, Fields, Floats
 from calib.monitoring import arrivals
 from calib.monitoring.control import Options
 from calib.monitoring.growing import Growing, Labels
@@ -19,11 +24,7 @@ from calib.reading.live import Chronology
 from calib.reading.reader import Reader
 from calib.reading.series import Series, cleaned, from_python
 from calib.results import Monitoring
-from calib.spec import checks, kernels
-from calib.spec.arrays import ArrayLike, Fields, Floats
-from calib.spec.pickling import PlainPickle
-from calib.spec.public import public, public_class
-from calib.spec.settings import PathLike, Progress
+from calib.steland import kernels
 
 _OWN = "result", "_rule", "_missing", "_foreseen", "_notes", "_track", "_labels", "_timeline"
 """A monitor's attributes. Any others are the user's, and are pickled as they are."""

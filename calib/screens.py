@@ -9,22 +9,23 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from calib.arguments import checks
+from calib.arguments.public import public
+from calib.arguments.settings import Progress, check_enough_paths, make_settings
+from calib.arguments.wording import counted, listed
 from calib.calibration import plan
 from calib.calibration.fit import too_wide
+from calib.engine import jobs
 from calib.errors import CalibError
+from calib.maths.arrays import ArrayLike, Floats
 from calib.monitoring import findings
 from calib.monitoring.adjustments import CORRECTIONS
 from calib.monitoring.control import Options, checked_alpha, checked_period
-from calib.planning import jobs
-from calib.processes import DETECTS
 from calib.reading import codes
 from calib.reading.many import Member, many_from_python
 from calib.results.screening import Screened, Screening
-from calib.spec import checks, kernels
-from calib.spec.arrays import ArrayLike, Floats
-from calib.spec.public import public
-from calib.spec.settings import Progress, check_enough_paths, make_settings
-from calib.spec.wording import counted, listed
+from calib.steland import kernels
+from calib.steland.processes import DETECTS
 
 if TYPE_CHECKING:
     from calib.calibration.sequential import Evidence

@@ -15,7 +15,7 @@ from pathlib import Path
 from unittest import mock
 
 from calib import commands
-from calib.spec import machine
+from calib.engine import machine
 
 PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
 _RELAY = """calib() {{

@@ -5,7 +5,7 @@ import pytest
 from command_line import Cli
 from hypothesis import settings
 
-from calib.spec import machine
+from calib.engine import machine
 
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")

@@ -11,8 +11,8 @@ import pytest
 from command_line import PATH
 
 import calib
-from calib import processes
 from calib.commands import cli as root
+from calib.steland import processes
 
 PROJECT = Path(__file__).resolve().parent.parent
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]

@@ -17,9 +17,9 @@ import pytest
 from recording import SERIES
 
 import calib
+from calib.arguments import pickling
 from calib.monitoring import findings
 from calib.released.names import HOMES
-from calib.spec import pickling
 
 TESTS, PACKAGE = Path(__file__).parent, Path(calib.__file__).parent
 RELEASED = {"7d64c09": (TESTS / "fixtures" / "7d64c09" / "results.pickle").read_bytes()}

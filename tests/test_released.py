@@ -12,9 +12,9 @@ import pytest
 import recording
 
 import calib
-from calib.building.recipe import read_recipe
 from calib.monitoring.control import Control
-from calib.store.table import layouts
+from calib.tables.building.recipe import read_recipe
+from calib.tables.table import layouts
 
 FIXTURES = Path(__file__).parent / "fixtures"
 RELEASES = FIRST, SECOND, THIRD = "7d64c09", "67daeeb", "5dcf57d"

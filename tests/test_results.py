@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 import calib
-from calib.spec.digits import compact, plus_minus
+from calib.maths.digits import compact, plus_minus
 
 NAME = '<img src="x"> $\\frac{ $ & co'
 WINDOW = {"zeta": 5, "kappa": 0.3}

@@ -17,9 +17,9 @@ from statsmodels.stats.multitest import multipletests
 
 import calib
 from calib.engine import compiling, devices
-from calib.laws.requests import make_rule
 from calib.monitoring.adjustments import CORRECTIONS
-from calib.rules import evaluate
+from calib.steland.laws.requests import make_rule
+from calib.steland.rules import evaluate
 
 MONTHS = pd.period_range("2000-01", periods=250, freq="M")
 LATER = np.arange(250) >= 125

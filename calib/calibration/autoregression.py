@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from calib.calibration.regression import Columns, Panel
-from calib.spec.arrays import Float, Int
+from calib.maths.arrays import Float, Int
 
 ByLag = Float[np.ndarray, "series lag"]
 BySeries = Float[np.ndarray, "series 1"]

@@ -19,12 +19,12 @@ from calib.calibration.simulate import Leg, Models, Position, Walk, in_blocks
 from calib.calibration.spend import Standing
 from calib.engine import devices
 from calib.engine.compiling import compiled
+from calib.engine.jax_settings import own_settings
 from calib.engine.runner import place
-from calib.laws.rule import Rule
-from calib.rules.arithmetic import Host
-from calib.rules.blocks import BlockStatistic, Memory
-from calib.spec.arrays import Int
-from calib.spec.jax_settings import own_settings
+from calib.maths.arithmetic import Host
+from calib.maths.arrays import Int
+from calib.steland.laws.rule import Rule
+from calib.steland.rules.blocks import BlockStatistic, Memory
 
 UNIT = 128
 """The paths that are simulated side by side."""

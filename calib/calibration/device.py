@@ -11,15 +11,15 @@ import jax.numpy as jnp
 from jax import Array
 from jax.tree_util import register_dataclass
 
+from calib.arguments.tails import Tail
 from calib.calibration import simulate, spend
 from calib.calibration.simulate import Leg, Loadings, Models, Position, Walk
 from calib.calibration.spend import Standing
-from calib.engine.finite.traced import DEVICE
-from calib.rules.arithmetic import Count, Kept
-from calib.rules.blocks import BlockStatistic
-from calib.spec.arrays import Float, Int, Tensor
-from calib.spec.fusing import as_one_kernel
-from calib.spec.tails import Tail
+from calib.engine.arithmetic import DEVICE
+from calib.engine.fusing import as_one_kernel
+from calib.maths.arithmetic import Count, Kept
+from calib.maths.arrays import Float, Int, Tensor
+from calib.steland.rules.blocks import BlockStatistic
 
 register_dataclass(Models)
 

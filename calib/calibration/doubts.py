@@ -6,7 +6,7 @@ from calib.calibration import outliers
 from calib.calibration.autoregression import Autoregression, burg, whitened
 from calib.calibration.fit import Null, has_unit_root, steps
 from calib.calibration.regression import Columns, Panel
-from calib.spec.arrays import Bool, Float, Int
+from calib.maths.arrays import Bool, Float, Int
 
 _ENOUGH = 30
 _FEWEST_EVENTS = 5

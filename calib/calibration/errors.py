@@ -12,10 +12,10 @@ from calib.calibration import outliers
 from calib.calibration.autoregression import whitened
 from calib.calibration.fit import Null, has_unit_root, widening
 from calib.calibration.regression import Columns, Panel, fitted
-from calib.rules import evaluate
-from calib.rules.carry import Carry
-from calib.spec import fits
-from calib.spec.arrays import Bool, Float, Int
+from calib.maths import fits
+from calib.maths.arrays import Bool, Float, Int
+from calib.steland.rules import evaluate
+from calib.steland.rules.carry import Carry
 
 ByTime = Float[np.ndarray, "time series"]
 

@@ -9,19 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from calib.arguments.ranges import FIRST_START
 from calib.calibration import simulate
 from calib.calibration.errors import ErrorFilter, Errors
 from calib.calibration.fit import Null
 from calib.calibration.regression import Terms
 from calib.calibration.simulate import Leg, Models, Position, Removal, Walk
 from calib.errors import CalibError
-from calib.laws.rule import Rule
-from calib.rules import statistics
-from calib.rules.arithmetic import Host
-from calib.rules.blocks import BlockStatistic
-from calib.spec import fits, lags
-from calib.spec.arrays import Float, Numbers
-from calib.spec.ranges import FIRST_START
+from calib.maths import fits
+from calib.maths.arithmetic import Host
+from calib.maths.arrays import Float, Numbers
+from calib.steland import lags
+from calib.steland.laws.rule import Rule
+from calib.steland.rules import statistics
+from calib.steland.rules.blocks import BlockStatistic
 
 PATHS = 4096
 _PATHS_AT_ONCE = 1024

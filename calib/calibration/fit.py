@@ -20,10 +20,10 @@ from calib.calibration.autoregression import (
 )
 from calib.calibration.regression import Columns, Panel, Terms, fitted, least_squares, projected
 from calib.errors import CalibError
-from calib.laws.rule import Rule
-from calib.rules import evaluate
-from calib.spec import fits
-from calib.spec.arrays import Bool, Float, Int
+from calib.maths import fits
+from calib.maths.arrays import Bool, Float, Int
+from calib.steland.laws.rule import Rule
+from calib.steland.rules import evaluate
 
 _MOST_POOLED = {75: 0.35, 300: 0.6}
 """By the start. A short one leaves the coefficients uncertain, which raises the limit anyway."""

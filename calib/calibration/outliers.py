@@ -7,7 +7,7 @@ import numpy as np
 
 from calib.calibration.autoregression import BySeries
 from calib.calibration.regression import Panel
-from calib.spec.arrays import Bool, Float, Int
+from calib.maths.arrays import Bool, Float, Int
 
 _NEIGHBOURS, _MOST_NEIGHBOURS = 2, 3
 """On each side. The median of five is not moved by a pair of outliers, nor that of 7 by three."""

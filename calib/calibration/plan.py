@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
+from calib.arguments import checks
+from calib.arguments.ranges import LONGEST_SIMULATED
+from calib.arguments.settings import Settings, check_enough_paths
+from calib.engine import jobs
 from calib.errors import CalibError
-from calib.laws.rule import Rule
-from calib.planning import jobs
-from calib.planning.plan import dtype_for
-from calib.spec import checks
-from calib.spec.ranges import LONGEST_SIMULATED
-from calib.spec.settings import Settings, check_enough_paths
+from calib.steland.laws.plans import dtype_for
+from calib.steland.laws.rule import Rule
 
 _PATHS = 1024
 IN_TAIL = 50

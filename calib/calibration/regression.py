@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.errors import CalibError
-from calib.spec.arrays import Float
+from calib.maths.arrays import Float
 
 Panel = Float[np.ndarray, "series time"]
 Columns = Float[np.ndarray, "#series time column"]

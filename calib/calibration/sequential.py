@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from jax import Device
 
+from calib.arguments.settings import Settings
 from calib.calibration import spend
 from calib.calibration.batch import UNIT, Batch, Inputs
 from calib.calibration.errors import ByTime, Errors
@@ -22,9 +23,8 @@ from calib.calibration.regression import Columns
 from calib.calibration.simulate import Removal
 from calib.calibration.spend import Standing
 from calib.engine import devices
-from calib.planning.plan import dtype_for
-from calib.spec.arrays import Bool, Float, Int
-from calib.spec.settings import Settings
+from calib.maths.arrays import Bool, Float, Int
+from calib.steland.laws.plans import dtype_for
 
 _UNITS_ON_CPU, _UNITS_ON_GPU = 8, 256
 """The units of one batch. Every batch has as many, so that one program serves them all."""

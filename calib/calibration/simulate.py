@@ -12,11 +12,11 @@ import numpy as np
 
 from calib.calibration.errors import Errors
 from calib.calibration.regression import Columns, Terms, orthonormaliser
-from calib.laws.rule import Rule
-from calib.rules.arithmetic import Arithmetic, Count
-from calib.rules.blocks import BlockStatistic, Memory
-from calib.spec import fits
-from calib.spec.arrays import Float, Int, Tensor, UInt
+from calib.maths import fits
+from calib.maths.arithmetic import Arithmetic, Count
+from calib.maths.arrays import Float, Int, Tensor, UInt
+from calib.steland.laws.rule import Rule
+from calib.steland.rules.blocks import BlockStatistic, Memory
 
 Block = Float[Tensor, "row path"]
 Loadings = Float[Tensor, "*unit column path"]

@@ -11,9 +11,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from calib.laws.rule import Rule
-from calib.spec.arrays import Bool, Float, Int, Tensor
-from calib.spec.tails import Tail
+from calib.arguments.tails import Tail
+from calib.maths.arrays import Bool, Float, Int, Tensor
+from calib.steland.laws.rule import Rule
 
 ByTime = Float[np.ndarray, "... time"]
 Counts = Int[np.ndarray, "... time"]

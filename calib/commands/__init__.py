@@ -9,8 +9,8 @@ from typing import Any, NoReturn
 
 import click
 
+from calib.engine import machine
 from calib.errors import CalibError
-from calib.spec import machine
 from calib.version import __version__
 
 _COMMANDS = (
@@ -22,6 +22,7 @@ _COMMANDS = (
     "runlength",
     "study",
     "paths",
+    "draws",
     "batch",
     "table",
     "bench",
@@ -35,7 +36,7 @@ class _Commands(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
-            from calib.spec.checks import choice
+            from calib.arguments.checks import choice
 
             choice("command", cmd_name, _COMMANDS)
             return None

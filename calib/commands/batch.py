@@ -8,13 +8,13 @@ from typing import BinaryIO
 import click
 
 from calib import api
-from calib.building.own import OwnStatistics
+from calib.arguments import checks
 from calib.commands import options, output
 from calib.commands.code import load_statistic
 from calib.errors import CalibError
+from calib.maths.arrays import Fields
 from calib.results import plain
-from calib.spec import checks
-from calib.spec.arrays import Fields
+from calib.tables.building.own import OwnStatistics
 
 LONGEST_LINE = 2**20
 

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from calib.commands import options, output, plots, workloads
-from calib.spec import machine
+from calib.engine import machine
 
 _COLUMNS = {
     "workload": "{}",

@@ -8,10 +8,10 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from calib.errors import CalibError
+from calib.maths.arrays import Fields
 from calib.results.plots import canvas
 from calib.results.plots.canvas import figure_of, logarithmic
-from calib.spec.arrays import Fields
-from calib.store.export import Panel, greek
+from calib.tables.export import Panel, greek
 
 _MOST_PANELS = 12
 

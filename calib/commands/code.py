@@ -1,4 +1,4 @@
-"""FILE.py:NAME, a user's statistic in a file. Only the command line makes calib run such a file."""
+"""FILE.py:NAME, a user's statistic or model. Only the command line makes calib run such a file."""
 
 import copy
 import sys
@@ -7,9 +7,10 @@ from contextlib import redirect_stdout
 from pathlib import Path
 from types import ModuleType
 
+from calib.arguments import checks
 from calib.errors import CalibError
-from calib.processes.statistic import UNNAMED, Statistic
-from calib.spec import checks
+from calib.nulls.null import Null
+from calib.statistics.statistic import UNNAMED, Statistic
 
 _MODULE = "calib_statistic_file"
 
@@ -45,6 +46,18 @@ def _run(path: Path) -> dict[str, object]:
         # Its functions then travel to a cluster's workers by value.
         del sys.modules[_MODULE]
     return vars(module)
+
+
+def load_model(text: str) -> object:
+    """The function, or the `Null`, that FILE.py:NAME names."""
+    file, _, name = text.rpartition(":")
+    found = _run(Path(file)).get(name) if file.endswith(".py") else None
+    if isinstance(found, Statistic) or not (callable(found) or isinstance(found, Null)):
+        raise CalibError(
+            f"{checks.shown(text)} names no model. Write it as FILE.py:NAME, for a function from "
+            "standard normal errors to the series, or a calib.Null."
+        )
+    return found
 
 
 def load_statistic(text: str) -> Statistic:

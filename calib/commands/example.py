@@ -4,7 +4,7 @@ from importlib.resources import files
 
 import click
 
-from calib.spec import checks
+from calib.arguments import checks
 
 
 @click.command("example")

@@ -1,11 +1,15 @@
 """The options that commands share. Values are only parsed here; the library checks them."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import click
 import numpy as np
+
+from calib.arguments.declared import TAKEN
+from calib.statistics import built_in
 
 Decorator = Callable[[Any], Any]
 
@@ -24,6 +28,34 @@ def _lag(text: str) -> Any:
     return text if text[:1].isalpha() else number(text)
 
 
+def _setting(text: str) -> object:
+    """A number, true or false, or else a word."""
+    with suppress(ValueError):
+        return number(text)
+    return {"true": True, "false": False}.get(text.lower(), text)
+
+
+def _assignments(
+    _context: Any, option: click.Parameter, texts: tuple[str, ...]
+) -> dict[str, list[object]]:
+    """The values that each NAME=VALUE[,VALUE…] gives."""
+    found: dict[str, list[object]] = {}
+    for text in texts:
+        name, _, listed = (part.strip() for part in text.partition("="))
+        if not (name and listed):
+            raise click.BadParameter(f"{text!r} is not NAME=VALUE, as in trim=0.1.", param=option)
+        settings = (_setting(part.strip()) for part in listed.split(","))
+        found.setdefault(name.replace("-", "_"), []).extend(settings)
+    return found
+
+
+def assignments(text: str, metavar: str = "NAME=VALUE") -> Decorator:
+    """--set, for the parameters that a statistic declares."""
+    return click.option(
+        "--set", "parameters", multiple=True, callback=_assignments, metavar=metavar, help=text
+    )
+
+
 def _flatten(_context: Any, parameter: click.Parameter, texts: tuple[str, ...]) -> list[Any]:
     try:
         return [number(part) for text in texts for part in text.split(",")]
@@ -39,12 +71,20 @@ def _plot_path(_context: Any, _parameter: Any, path: Path | None) -> Path | None
     return path
 
 
-def _process(_context: click.Context, _parameter: click.Parameter, text: str) -> object:
-    if ".py" not in text:
+def _process(_context: click.Context, _parameter: click.Parameter, text: str | None) -> object:
+    if text is None or ".py" not in text:
         return text
     from calib.commands.code import load_statistic
 
     return load_statistic(text)
+
+
+def _model(_context: click.Context, _parameter: click.Parameter, text: str | None) -> object:
+    if text is None or ".py" not in text:
+        return text
+    from calib.commands.code import load_model
+
+    return load_model(text)
 
 
 def value(name: str, text: str, metavar: str = "X", **more: Any) -> Decorator:
@@ -91,17 +131,17 @@ _LAGS = click.option(
 )
 _FINITE = switch("--finite", "Use the law at this very horizon, for independent Gaussian errors.")
 _COUNTS = together(
-    value("--horizon", "The number of observations monitored, N.", "N"),
+    value("--horizon", "The number of observations, N; inf for a limit law.", "N"),
     value("--bandwidth", "The kernel's bandwidth in observations, h.", "H"),
     value("--start", "The first observation that may signal, k.", "K"),
 )
 
 process = click.argument("process", callback=_process)
-_PROCESSES = """PROCESS is a limit process of the rules: u1 (a random walk, watched for
+_PROCESSES = f"""PROCESS is a limit process of the rules: u1 (a random walk, watched for
     stationarity), u2 (a stationary series, watched for a unit root), uz (local to unity), u01 or
     u10 (a change at theta). These need --zeta and --kappa, or --horizon, --bandwidth and --start.
-    Or it is a statistic, which needs --horizon: df, kim, sadf, gsadf, or FILE.py:NAME for a
-    calib.Statistic of your own."""
+    Or it is a statistic, which needs --horizon: {", ".join(built_in.NAMES)}, or FILE.py:NAME for a
+    calib.Statistic of your own, whose parameters --set gives."""
 
 
 def any_process(command: Callable[..., None]) -> Callable[..., None]:
@@ -110,7 +150,15 @@ def any_process(command: Callable[..., None]) -> Callable[..., None]:
     return process(command)
 
 
-window = value("--window", "For sadf and gsadf: the fewest rows of a regression.", "N")
+window = value("--window", "For sadf and gsadf: the fewest rows of a regression, or a share.", "N")
+variables = value("--variables", "For a statistic of several series: how many.", "K")
+parameters = assignments("A parameter of the statistic, such as trim=0.1; repeatable.")
+model = click.option(
+    "--model",
+    callback=_model,
+    metavar="FILE.py:NAME",
+    help="A JAX function from normal errors to the series, in place of the null hypothesis.",
+)
 tail = word("--tail", "lower or upper; the default follows the process.")
 design = together(
     values("--zeta", "Horizon over bandwidth, 1 to 200."),
@@ -126,13 +174,24 @@ design = together(
     tail,
     _FINITE,
     _LAGS,
+    variables,
+    parameters,
 )
 
 
-def rule(detrend: str) -> Decorator:
+_DETECT = word("--detect", "stationarity or unit-root.", required=True)
+subject_of_a_study = word(
+    "--detect",
+    "stationarity or unit-root; or a statistic, by its name or as FILE.py:NAME.",
+    required=True,
+    callback=_process,
+)
+
+
+def rule(detrend: str, detect: Decorator = _DETECT) -> Decorator:
     """The options of a rule on data, with this default detrending."""
     return together(
-        word("--detect", "stationarity or unit-root.", required=True),
+        detect,
         _COUNTS,
         value("--zeta", "Horizon over bandwidth, instead of --bandwidth."),
         value("--kappa", "Start over horizon, instead of --start."),
@@ -184,8 +243,19 @@ plot = click.option(
 
 def request(options: dict[str, Any]) -> dict[str, Any]:
     """Keywords for the library: those given, with lists spread so as to give every combination."""
-    given = {k: v for k, v in options.items() if v is not None and v not in ((), [])}
+    given = {k: v for k, v in options.items() if v is not None and v not in ((), [], {})}
     lists = [k for k in ("zeta", "kappa", "a", "theta", "alpha") if isinstance(given.get(k), list)]
     long = [name for name in lists if len(given[name]) > 1]
     spread = np.ix_(*(given[name] for name in long))
-    return given | {name: given[name][0] for name in lists} | dict(zip(long, spread, strict=True))
+    given |= {name: given[name][0] for name in lists} | dict(zip(long, spread, strict=True))
+    for name, (first, *more) in given.pop("parameters", {}).items():
+        if more or name in given:
+            raise click.UsageError(
+                f"{name} is given more than one value. Ask for each in turn, or build a table."
+            )
+        if name in TAKEN:
+            raise click.UsageError(
+                f"{name} is no parameter of a statistic, and --set cannot give it."
+            )
+        given[name] = first
+    return given

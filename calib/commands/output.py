@@ -9,9 +9,9 @@ from typing import Any
 
 import click
 
-from calib.planning.budget import duration
+from calib.arguments.settings import Progress
+from calib.engine.budget import duration
 from calib.results import Result
-from calib.spec.settings import Progress
 
 _QUIET_SECONDS = 1.5
 _LOG_SECONDS = 10

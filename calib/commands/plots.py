@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
+from calib.arguments.extras import require
 from calib.errors import CalibError
-from calib.spec.extras import require
-from calib.store.files import check_target, write_whole
+from calib.tables.files import check_target, write_whole
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

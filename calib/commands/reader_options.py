@@ -64,4 +64,12 @@ regressors_option = click.option(
     help="Monitor the residual of the series on these columns, fitted up to the start.",
 )
 
+columns_option = click.option(
+    "--columns",
+    multiple=True,
+    callback=_columns,
+    metavar="COLUMN,...",
+    help="The columns of a statistic of several series, in its order.",
+)
+
 by_option = options.word("--by", "The column that names the series of a long file.")

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from calib import studies
+from calib.api import studies
 from calib.commands import options, output, plots
 from calib.commands.sections import Sectioned, section
 
@@ -19,16 +19,19 @@ from calib.commands.sections import Sectioned, section
     options.value("--phi-after", "The AR coefficient from the change on."),
     options.value("--eta", "Or: from the change on, a walk becomes the errors times this."),
     options.value("--df", "Student-t errors with these degrees of freedom, above 2."),
+    options.model,
 )
-@section("The rule", options.rule(detrend="none"))
+@section("The rule", options.rule("none", options.subject_of_a_study))
+@section("A statistic", options.variables, options.window, options.tail, options.parameters)
 @section("The limit", options.control, options.source)
 @section("The simulation", options.simulation)
 @section("The output", options.quantiles, options.plot, options.as_json)
 def command(plot: Path | None, as_json: bool, **given: Any) -> None:
-    """Print how often and how soon a rule signals on simulated series.
+    """Print how often and how soon a rule, or a statistic, signals on simulated series.
 
-    The series is Y[n] = phi Y[n-1] + e[n] - beta e[n-1], from Y[0] = 0. With --calibrate each
-    series gets a limit of its own, and --paths, the number of series, is 2000 by default.
+    The series is Y[n] = phi Y[n-1] + e[n] - beta e[n-1], from Y[0] = 0, unless --model makes it. A
+    statistic needs only --horizon, and its rate of signals is its size or power. With --calibrate
+    each series gets a limit of its own, and --paths, the number of series, is 2000 by default.
 
     \b
     Example:

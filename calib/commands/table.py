@@ -7,15 +7,15 @@ from pathlib import Path
 import click
 import numpy as np
 
-from calib.building import verification
+from calib.arguments import checks
+from calib.arguments.settings import make_settings
 from calib.commands import options, output, plots
 from calib.commands.code import load_statistic, names_code
-from calib.planning.budget import duration
-from calib.spec import checks
-from calib.spec.settings import make_settings
-from calib.store import catalog, export, selection
-from calib.store.files import check_target, write_whole
-from calib.store.table import Table, open_table
+from calib.engine.budget import duration
+from calib.tables import catalog, export, selection
+from calib.tables.building import verification
+from calib.tables.files import check_target, write_whole
+from calib.tables.table import Table, open_table
 
 Names = tuple[str, ...]
 
@@ -85,9 +85,9 @@ def build(
     Example:
       calib table build recipe.toml -o mine.h5 --dry-run
     """
-    from calib.building.build import build_table
-    from calib.building.connection import check_scheduler
-    from calib.building.forecast import forecast
+    from calib.tables.building.build import build_table
+    from calib.tables.building.connection import check_scheduler
+    from calib.tables.building.forecast import forecast
 
     check_scheduler(scheduler)
     files, code = _files_and_code(recipe, statistics)
@@ -157,8 +157,9 @@ def show(names: Names, recipe: bool, as_json: bool) -> None:
     ),
     *(
         options.values(f"--{name}", f"These values of {name}; default, the table's nodes.")
-        for name in ("zeta", "kappa", "a", "theta", "horizon", "window", "alpha")
+        for name in ("zeta", "kappa", "a", "theta", "horizon", "variables", "window", "alpha")
     ),
+    options.assignments("These values of any other axis, such as lags=0,4.", "NAME=X[,X…]"),
 )
 @click.option(
     "--format",
@@ -175,12 +176,13 @@ def export_slice(
     path: Path | None,
     force: bool,
     plot: Path | None,
+    parameters: dict[str, Sequence[object]],
     **given: Sequence[object],
 ) -> None:
     """Write or plot a slice of a table.
 
-    Values between the nodes are interpolated, but never between horizons. Each has
-    the digits that its error supports.
+    Values between the nodes are interpolated, and so are horizons if the table has enough of them.
+    Each has the digits that its error supports.
 
     \b
     Example:
@@ -191,7 +193,7 @@ def export_slice(
     write = export.FORMATS[checks.choice("format", chosen or default, export.FORMATS)]
     if path:
         check_target(path, force)
-    records = selection.select(_opened(names), given)
+    records = selection.select(_opened(names), given | parameters)
     if plot:
         from calib.commands import charts
 

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
+from calib.arguments import checks
+from calib.arguments.settings import Progress, make_settings
+from calib.engine import machine, simulations
 from calib.errors import CalibError
-from calib.laws.requests import make_law
-from calib.routing import simulations
-from calib.spec import checks, machine
-from calib.spec.settings import Progress, make_settings
+from calib.laws import make_law
 from calib.version import __version__
 
 if TYPE_CHECKING:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from calib.spec.pickling import PlainPickle
+from calib.arguments.pickling import PlainPickle
 
 KINDS = ("level-shift", "trend", "unit-root")
 COVERAGE = 0.9

@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from calib.errors import CalibError
-from calib.spec.arrays import Float
+from calib.maths.arrays import Float
 
 Values = Float[np.ndarray, " time"]
 

@@ -10,7 +10,7 @@ from math import lgamma, log, pi
 
 import numpy as np
 
-from calib.spec.arrays import Float
+from calib.maths.arrays import Float
 
 Columns = Float[np.ndarray, "column row"]
 Gram = Float[np.ndarray, "column column ..."]

@@ -22,7 +22,7 @@ from calib.diagnosis.regression import (
     sums_from,
     variance_ratio,
 )
-from calib.spec.arrays import Float
+from calib.maths.arrays import Float
 
 _USUAL_SIZE = 2.0
 """Of a step, in errors' standard deviations; and of a ramp's rise over a quarter of the series."""

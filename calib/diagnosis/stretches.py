@@ -20,7 +20,7 @@ from calib.diagnosis.regression import (
     sums_from,
     variance_ratio,
 )
-from calib.spec.arrays import Float
+from calib.maths.arrays import Float
 
 Sums = Callable[[ByDate], ByDate]
 

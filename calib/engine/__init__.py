@@ -1,1 +1,1 @@
-"""Simulation with JAX: random bits → paths → statistics → estimates. No files and no screen."""
+"""Plans, samples, runs and estimates any law. Only what runs a simulation imports JAX."""

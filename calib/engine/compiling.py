@@ -17,11 +17,11 @@ import jaxlib
 import numpy as np
 from jax import Device
 from jax.experimental import serialize_executable
+from jax.sharding import make_single_device_sharding
 from jax.stages import Compiled, Wrapped
 
-from calib.engine import program_cache
-from calib.spec import fusing, machine
-from calib.spec.jax_settings import own_settings
+from calib.engine import fusing, machine, program_cache
+from calib.engine.jax_settings import own_settings
 
 Options = dict[str, Any]
 """XLA takes whole numbers too, which JAX's own annotation leaves out."""
@@ -56,7 +56,7 @@ def _surroundings() -> str:
 @cache
 def _options(device: Device, loops: bool) -> Options:
     """Those of the compiler's options for this device that this release of XLA knows."""
-    shape = jax.ShapeDtypeStruct((), np.float32, sharding=jax.sharding.SingleDeviceSharding(device))
+    shape = jax.ShapeDtypeStruct((), np.float32, sharding=make_single_device_sharding(device))
     trivial, known = jax.jit(lambda x: x).lower(shape), {}
     for_cpu = (
         _CPU_OPTIONS | {"xla_cpu_use_fusion_emitters": loops} | (_LOOP_OPTIONS if loops else {})
@@ -147,7 +147,7 @@ def compiled(
     key = function, device, structure, shapes, tuple(static.items())
 
     def compile_it() -> Compiled:
-        sharding = jax.sharding.SingleDeviceSharding(device)
+        sharding = make_single_device_sharding(device)
         abstract = [jax.ShapeDtypeStruct(*shape, sharding=sharding) for shape in shapes]
         lowered = function.lower(*jax.tree.unflatten(structure, abstract), **static)
         return lowered.compile(_options(device, loops))

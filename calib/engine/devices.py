@@ -13,7 +13,7 @@ import jax
 from jax import Device
 
 from calib.errors import CalibError
-from calib.spec.sizes import power_of_two
+from calib.maths.sizes import power_of_two
 
 _CPU_CACHE_BYTES, _CPU_MOST_BYTES = 2**23, 2**26
 _CPU_BATCH = 256
@@ -51,15 +51,20 @@ def _start() -> _Start:
     return _Start(os.getpid(), tuple(" ".join(text.split()) for text in complaints))
 
 
-def _local(backend: str) -> list[Device]:
+def check_not_forked() -> None:
+    """Before any use of JAX: note which process starts it, and refuse a fork of that process."""
     with _STARTING:
         started = _start()
     if started.process != os.getpid():
         raise CalibError(
-            "This process was forked from one that had already simulated, and JAX would hang in "
-            "it. Start workers with multiprocessing.get_context('spawn'), or fork before the first "
-            "simulation."
+            "This process was forked from one that had already simulated, or computed a statistic, "
+            "and JAX would hang in it. Start workers with multiprocessing.get_context('spawn'), or "
+            "fork before the first simulation."
         )
+
+
+def _local(backend: str) -> list[Device]:
+    check_not_forked()
     try:
         return jax.local_devices(backend=backend)
     except (RuntimeError, AssertionError):
@@ -69,6 +74,11 @@ def _local(backend: str) -> list[Device]:
 def gpus() -> list[Device]:
     """The local GPUs; none if JAX has no GPU backend."""
     return _local("gpu")
+
+
+def cpus() -> list[Device]:
+    """The local CPUs; none if JAX_PLATFORMS leaves them out."""
+    return _local("cpu")
 
 
 def gpu_trouble() -> str:
@@ -87,7 +97,7 @@ def select(device: str) -> list[Device]:
             "install the CUDA extra from the checkout: pip install '.[cuda13]' (or '.[cuda12]' "
             "for older drivers). Or choose device 'cpu'."
         )
-    if not (found := _local("cpu")):
+    if not (found := cpus()):
         raise CalibError(
             f"JAX cannot use the CPU.{gpu_trouble()} Unset JAX_PLATFORMS, or add cpu to it."
         )

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from calib.engine.program import State
-from calib.spec.arrays import Int, Tensor
+from calib.maths.arrays import Int, Tensor
 
 Parts = TypeVar("Parts")
 Mapped = TypeVar("Mapped")

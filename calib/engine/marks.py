@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from calib.engine.program import Summaries
-from calib.spec.arrays import Bool, Float
+from calib.maths.arrays import Bool, Float
 
 NO_SIGNAL = np.inf
 BROKEN = -np.inf

@@ -13,7 +13,7 @@ from jax import Array
 from jax.typing import DTypeLike
 
 from calib.engine.sampling.net import Points
-from calib.spec.arrays import Float
+from calib.maths.arrays import Float
 
 Inputs = Float[Array, "input path"]
 Weights = Float[Array, "1 path"]

@@ -10,7 +10,7 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-from calib.spec import machine
+from calib.engine import machine
 
 MOST_BYTES = 64 * 2**20
 _SUFFIX = ".program"

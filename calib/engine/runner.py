@@ -15,19 +15,18 @@ from jax import Array, Device
 from jax.stages import Compiled
 from jax.tree_util import register_dataclass
 
-from calib.engine import devices
+from calib.arguments.settings import REPLICATES
+from calib.engine import budget, devices, fusing
 from calib.engine.clock import DeviceClock
 from calib.engine.compiling import compiled
+from calib.engine.jax_settings import own_settings
+from calib.engine.law import Law
 from calib.engine.marks import has_nan
+from calib.engine.plan import Plan
 from calib.engine.program import Counter, Program, State, Summaries, Weights, cast
 from calib.engine.sampling.net import Net, batches, make_net
-from calib.laws.law import Law
-from calib.planning.plan import Plan
-from calib.spec import fusing
-from calib.spec.arrays import Bool, Float, Int, UInt
-from calib.spec.jax_settings import own_settings
-from calib.spec.settings import REPLICATES
-from calib.spec.sizes import power_of_two
+from calib.maths.arrays import Bool, Float, Int, UInt
+from calib.maths.sizes import power_of_two
 
 Found = TypeVar("Found")
 _CALL_SECONDS = 0.2
@@ -136,6 +135,12 @@ class Runner(Generic[State]):
         )
         if is_cpu and program.loops and not settings.batch:
             self.largest = min(self.largest, fusing.LANES)
+        if settings.paths and not settings.batch:
+            # A batch of the usual size shares its program, which is worth a few idle paths only.
+            needed = power_of_two(2 * math.ceil(settings.paths / REPLICATES) - 1)
+            idle = REPLICATES * (devices.batch_for(0, self.largest) - needed)
+            if is_cpu and idle * plan.seconds_per_path > budget.COMPILE_SECONDS:
+                self.largest = needed
         self._compiled: dict[tuple[int, int], Compiled] = {}
         self.clock = DeviceClock()
 
@@ -206,7 +211,12 @@ class Runner(Generic[State]):
             return jax.tree.map(lambda *arrays: np.stack(arrays), *self.tallies)
 
     def _points(
-        self, replicates: int, points: int, batch: int, kept: slice = slice(None)
+        self,
+        replicates: int,
+        points: int,
+        batch: int,
+        kept: slice = slice(None),
+        report: Callable[[int], None] = lambda paths: None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Summaries and weights of the first points of the first replicates, which go last."""
 
@@ -217,15 +227,20 @@ class Runner(Generic[State]):
                     return np.vstack([np.asarray(drawn.summaries)[kept], drawn.weights])
 
             tasks = [(r, first) for r in range(replicates) for first in range(0, points, count)]
-            rows = np.hstack(list(self._in_parallel(one, tasks)))
+            parts = []
+            for (_, first), part in zip(tasks, self._in_parallel(one, tasks), strict=True):
+                parts.append(part)
+                report(min(count, points - first))
+            rows = np.hstack(parts)
             rows = rows.reshape(len(rows), replicates, -1)[..., :points].mT
             return rows[:-1], rows[-1:]
 
         return self._shrinking(fetch, batch)
 
-    def pilot(self, paths: int, replicates: int) -> Sample:
+    def pilot(self, paths: int, replicates: int, report: Callable[[int], None]) -> Sample:
         """The first paths of the first replicates, by the compiled program that counts."""
-        found = self._points(replicates, paths // replicates, devices.batch_for(0, self.largest))
+        batch = devices.batch_for(0, self.largest)
+        found = self._points(replicates, paths // replicates, batch, report=report)
         return Sample(*(part.reshape(len(part), -1) for part in found))
 
     def sample(self, paths: int, kept: slice) -> Sample:

@@ -7,13 +7,14 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
+from calib.arguments.settings import REPLICATES
+from calib.engine import budget
 from calib.engine.estimates.signals import Timeline
+from calib.engine.law import Law
+from calib.engine.plan import Plan
 from calib.engine.program import Counter, Program, State
 from calib.engine.runner import Runner, Sample
-from calib.laws.law import Law
-from calib.planning import budget
-from calib.planning.plan import Plan
-from calib.spec.arrays import Bool, Float
+from calib.maths.arrays import Bool, Float
 
 ROUND = 2**13
 """Accuracy is checked at multiples of this many paths, whatever the size of a batch."""
@@ -35,29 +36,19 @@ class Sampler(Protocol[Fetched]):
 
 
 class Simulation(ABC):
-    """The programs of a plan. Times are shares of the horizon; in a finite sample, observations."""
+    """The programs of a plan."""
 
     pilot_replicates = 1
 
     def __init__(self, plan: Plan[Law], notes: tuple[str, ...] = ()) -> None:
         self.plan, self.law, self.job, self.settings = plan, plan.law, plan.job, plan.settings
         self.notes = notes
+        self._piloted = 0
+        """The paths of its pilots, which count as work done."""
 
     @abstractmethod
     def extremes(self) -> Program:
         """The extreme in each of the job's windows, over and over, on paths of the law itself."""
-
-    @abstractmethod
-    def passage(self, limit: float) -> Program:
-        """The time of the first signal."""
-
-    @abstractmethod
-    def timeline(self, theta: float | None) -> Timeline:
-        """The times at which signals are counted."""
-
-    @abstractmethod
-    def trajectories(self) -> tuple[Program, slice, Float[np.ndarray, " time"]]:
-        """The statistic through time, the summaries that are watched, and their times as shares."""
 
     def aimed(
         self, judged: Bool[np.ndarray, " window"], counter: Counter[State], rarest: float = 0.01
@@ -67,12 +58,25 @@ class Simulation(ABC):
         return program, self.pilot(program, counter, rarest)
 
     def pilot(self, program: Program, counter: Counter[State], rarest: float) -> Sample:
-        """Enough paths to see a tail of this probability.
+        """Enough paths to see a tail of this probability, but no more than `paths` asks for.
 
         With a `counter` of the shape that is used afterwards, the two runs share their program.
         """
-        paths = max(_PILOT_PATHS, round(_IN_PILOTS_TAIL / rarest))
-        return Runner(self.plan, program, counter, _PILOT_SEED).pilot(paths, self.pilot_replicates)
+        paths, asked = max(_PILOT_PATHS, round(_IN_PILOTS_TAIL / rarest)), self.settings.paths
+        seed, replicates = _PILOT_SEED, self.pilot_replicates
+        if asked and asked < paths:
+            paths = REPLICATES * math.ceil(asked / REPLICATES)
+            if not self.job.aims:
+                # So few might not reach as far as the paths that follow, unless they are the same.
+                seed, replicates = 0, REPLICATES
+        expected = self._piloted + paths + max(self.plan.expected_paths(0.05), paths)
+
+        def report(count: int) -> None:
+            self._piloted += count
+            if self.settings.progress:
+                self.settings.progress(min(self._piloted, expected - 1), expected)
+
+        return Runner(self.plan, program, counter, seed).pilot(paths, replicates, report)
 
     def accumulate(
         self, sampler: Sampler[State], needed: Callable[[int], float], least: float = FEWEST
@@ -85,7 +89,7 @@ class Simulation(ABC):
             for count in sampler.count(done, total):
                 done += count
                 if settings.progress:
-                    settings.progress(done, max(expected, total))
+                    settings.progress(self._piloted + done, self._piloted + max(expected, total))
             if settings.paths or (wanted := needed(done)) <= done:
                 return done
             expected = budget.MARGIN * wanted
@@ -93,3 +97,19 @@ class Simulation(ABC):
             # An early estimate of the need is rough, and more often too high than too low.
             step = expected if expected < 2 * done else min(expected / 1.5, 8 * done)
             total = ROUND * math.ceil(step / ROUND)
+
+
+class TimedSimulation(Simulation):
+    """One whose statistic runs through time: in shares of the horizon, or in observations."""
+
+    @abstractmethod
+    def passage(self, limit: float) -> Program:
+        """The time of the first signal."""
+
+    @abstractmethod
+    def timeline(self, theta: float | None) -> Timeline:
+        """The times at which signals are counted."""
+
+    @abstractmethod
+    def trajectories(self) -> tuple[Program, slice, Float[np.ndarray, " time"]]:
+        """The statistic through time, the summaries that are watched, and their times as shares."""

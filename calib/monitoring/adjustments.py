@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calib.spec.arrays import Float
+from calib.maths.arrays import Float
 
 PValues = Float[np.ndarray, " series"]
 

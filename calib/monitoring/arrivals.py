@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from calib.arguments.wording import counted, listed
 from calib.errors import CalibError
 from calib.reading import arrays, resent
 from calib.reading.live import Chronology, times_of
 from calib.reading.series import Series, from_python
 from calib.reading.times import Span, Times
-from calib.spec.wording import counted, listed
 
 _RECENT = 64
 """The labels that show whether the series is regular, besides those that an update may overlap."""

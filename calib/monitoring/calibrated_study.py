@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from calib.arguments.settings import Settings
 from calib.calibration import doubts
 from calib.calibration.fit import Null
 from calib.calibration.plan import CalibrationPlan
+from calib.engine import budget, jobs
+from calib.engine.finite.law import Fetch
+from calib.engine.plan import make_plan
 from calib.errors import CalibError, concerning
-from calib.laws.finite import RuleLaw
+from calib.maths.arrays import Int
 from calib.monitoring.supply import Adjustment
 from calib.monitoring.track import Track
-from calib.planning import budget, jobs
-from calib.planning.plan import make_plan
-from calib.processes.series import Fetch
-from calib.spec.arrays import Int
-from calib.spec.settings import Settings
+from calib.steland.laws.finite import RuleLaw
 
 SERIES = 2000
 _AT_ONCE = 128

@@ -14,13 +14,13 @@ from calib.calibration.plan import check_horizon
 from calib.calibration.regression import check_room
 from calib.calibration.sequential import Cohort
 from calib.errors import CalibError
-from calib.laws.rule import Rule
+from calib.maths import fits
 from calib.monitoring import track
 from calib.monitoring.control import Options, rule_with_defaults
 from calib.reading.many import Member
 from calib.reading.series import Series
-from calib.rules import evaluate
-from calib.spec import fits
+from calib.steland.laws.rule import Rule
+from calib.steland.rules import evaluate
 
 _AT_ONCE = 2**18
 """The observations that are fitted together."""

@@ -3,15 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from calib import answers
+from calib.arguments import checks
+from calib.arguments.ranges import FIRST_START
+from calib.arguments.settings import Settings, check_enough_paths
+from calib.engine import jobs
 from calib.errors import CalibError
-from calib.laws.requests import is_finite, make_rule, null_law
-from calib.laws.rule import Rule
-from calib.planning import jobs
-from calib.processes.series import whole_part
-from calib.routing import answers
-from calib.spec import checks
-from calib.spec.ranges import FIRST_START
-from calib.spec.settings import Settings, check_enough_paths
+from calib.maths.sizes import whole_part
+from calib.steland.laws.requests import is_finite, make_rule, null_law
+from calib.steland.laws.rule import Rule
 
 Options = Mapping[str, object]
 DEFAULT_DETREND = "running-mean"
@@ -83,5 +83,5 @@ def control_limit(rule: Rule, options: Options, settings: Settings) -> Control:
         return Control(checks.limit(given), None, "given", None)
     alpha = checked_alpha(options)
     check_enough_paths(settings, jobs.rarest(alpha))
-    found = answers.answer(null_law(rule, is_finite(options)), "alpha", alpha, settings)
-    return Control(found["value"], found["stderr"], found["source"], alpha, found["notes"])
+    found = answers.limit_of(null_law(rule, is_finite(options)), alpha, settings)
+    return Control(found.value, found.stderr, found.source, alpha, found.notes)

@@ -9,6 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
+from calib import answers
+from calib.arguments.ranges import LONGEST_SIMULATED
+from calib.arguments.settings import Settings
 from calib.calibration import doubts, false_alarms
 from calib.calibration.errors import ErrorFilter
 from calib.calibration.fit import Null, no_errors
@@ -16,16 +19,14 @@ from calib.calibration.regression import Columns
 from calib.design import Design
 from calib.diagnosis import Change, diagnose_stationarity, diagnose_unit_root
 from calib.errors import CalibError
-from calib.laws.requests import make_law, rule_of
-from calib.laws.rule import Rule
+from calib.laws import make_law
+from calib.maths import fits
 from calib.monitoring.control import Control
 from calib.monitoring.track import Regressors
 from calib.reading.series import Series, with_code_notes
 from calib.results import Fitted, PValue
-from calib.routing import answers
-from calib.spec import fits
-from calib.spec.ranges import LONGEST_SIMULATED
-from calib.spec.settings import Settings
+from calib.steland.laws.requests import rule_of
+from calib.steland.laws.rule import Rule
 
 
 @dataclass(frozen=True)
@@ -37,8 +38,8 @@ class Significance:
     settings: Settings
 
     def __call__(self) -> PValue:
-        law = make_law(self.law.process, vars(self.law))
-        return PValue(**answers.answer(law, "statistic", self.extreme, self.settings))
+        law = make_law(self.law.process, self.law.settings())
+        return answers.pvalue_of(law, self.extreme, self.settings)
 
 
 def _stderr(rate: float) -> float:

@@ -4,25 +4,27 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import cast
 
+from calib.arguments import checks
+from calib.arguments.settings import Settings, make_settings
 from calib.calibration import plan as calibration
 from calib.calibration.plan import CalibrationPlan
 from calib.calibration.regression import check_room
 from calib.design import Design
 from calib.errors import CalibError
-from calib.laws.requests import is_finite, null_law, rule_of
-from calib.laws.rule import Rule
+from calib.maths import fits
+from calib.maths.arrays import Fields
 from calib.monitoring import control as controls
 from calib.monitoring.control import Control, Options
 from calib.monitoring.findings import Assessment, CodeSearch, Inquest, OutlierSearch, Significance
 from calib.monitoring.track import Track
-from calib.planning.plan import dtype_for
-from calib.processes import DETECTS
 from calib.reading.live import spacing_notes
 from calib.reading.series import Series
 from calib.results import Monitoring
-from calib.spec import checks, fits, lags
-from calib.spec.arrays import Fields
-from calib.spec.settings import Settings, make_settings
+from calib.steland import lags
+from calib.steland.laws.plans import dtype_for
+from calib.steland.laws.requests import is_finite, null_law, rule_of
+from calib.steland.laws.rule import Rule
+from calib.steland.processes import DETECTS
 
 _KEYWORDS = "rtol", "paths", "seed", "device", "dtype", "steps", "source", "tables"
 

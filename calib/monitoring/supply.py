@@ -1,4 +1,4 @@
-"""The series of a study that the host supplies: the user's own, or a model's, and regressors."""
+"""The series of a study that the host supplies: the user's own, and their regressors."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,54 +6,42 @@ from typing import Any
 import numpy as np
 
 from calib.calibration.regression import Columns, Regression, Terms, check_regressors, check_room
+from calib.engine.finite.law import Fetch
 from calib.errors import CalibError
-from calib.laws.rule import Rule
-from calib.processes.series import Fetch, SeriesModel
+from calib.maths import fits
 from calib.reading import arrays
-from calib.rules import blocks, evaluate
-from calib.rules.arithmetic import Host
-from calib.spec import fits
+from calib.steland.laws.rule import Rule
+from calib.steland.rules import evaluate
 
 Generate = Callable[[np.random.Generator, int], Any]
 
 
-def of_model(model: SeriesModel, seed: int) -> Fetch:
-    def fetch(first: int, count: int) -> np.ndarray:
-        generator, shape = np.random.default_rng([seed, first]), (len(model.phi) + 1, count)
-        e = generator.standard_t(model.df, shape) if model.df else generator.standard_normal(shape)
-        errors = model.gain[:, None] * (e[1:] - model.beta * e[:-1])
-        return np.asarray(
-            blocks.autoregression(Host(), model.phi[:, None, None], 0 * e[:1], errors)[1]
-        )
-
-    return fetch
-
-
-def _checked(values: Any, count: int, rule: Rule) -> np.ndarray:
-    """[time, series], from the user's [series, time]."""
+def _checked(values: Any, count: int, shape: tuple[int, ...]) -> np.ndarray:
+    """[time, ..., series], from the user's [series, time, ...]."""
     try:
         array = np.asarray(values, float)
     except (TypeError, ValueError) as error:
         raise CalibError(f"series must hold numbers: {error}. Give a 2-D array.") from None
-    if array.shape != (count, rule.horizon):
+    if array.shape != (count, *shape):
         raise CalibError(
-            f"series has the shape {array.shape}, where {(count, rule.horizon)} is needed: "
+            f"series has the shape {array.shape}, where {(count, *shape)} is needed: "
             "one row of `horizon` observations for each series."
         )
     if not np.isfinite(array).all():
         raise CalibError("series holds NaN or infinity. Generate finite values.")
-    return array.T
+    return np.moveaxis(array, 0, -1)
 
 
-def of_function(series: Generate, rule: Rule, seed: int) -> Fetch:
+def of_function(series: Generate, shape: tuple[int, ...], seed: int) -> Fetch:
+    """The series, each of this shape, that a function of a generator and a count makes."""
     return lambda first, count: _checked(
-        series(np.random.default_rng([seed, first]), count), count, rule
+        series(np.random.default_rng([seed, first]), count), count, shape
     )
 
 
-def of_array(series: Any, rule: Rule) -> Fetch:
-    _checked(series[:1], 1, rule)
-    return lambda first, count: _checked(series[first : first + count], count, rule)
+def of_array(series: Any, shape: tuple[int, ...]) -> Fetch:
+    _checked(series[:1], 1, shape)
+    return lambda first, count: _checked(series[first : first + count], count, shape)
 
 
 def _standardised(y: np.ndarray, rule: Rule) -> np.ndarray:

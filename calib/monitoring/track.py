@@ -10,15 +10,15 @@ import numpy as np
 from calib.calibration.plan import CalibrationPlan
 from calib.calibration.regression import Regression, Terms, check_regressors, check_room
 from calib.errors import CalibError
-from calib.laws.rule import Rule
+from calib.maths import fits
+from calib.maths.arrays import Float
 from calib.monitoring.control import Control
 from calib.monitoring.growing import Growing
 from calib.reading.series import Series
 from calib.results import Monitoring, PValue
-from calib.rules import evaluate
-from calib.rules.live import LiveStatistic
-from calib.spec import fits
-from calib.spec.arrays import Float
+from calib.steland.laws.rule import Rule
+from calib.steland.rules import evaluate
+from calib.steland.rules.live import LiveStatistic
 
 if TYPE_CHECKING:
     from calib.calibration.judge import Calibration, Looks

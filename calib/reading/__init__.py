@@ -4,7 +4,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from calib.spec.arrays import Bool, Float, Int
+from calib.maths.arrays import Bool, Float, Int
 
 RowFloats: TypeAlias = Float[np.ndarray, " row"]
 RowInts: TypeAlias = Int[np.ndarray, " row"]

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from calib.arguments import checks
+from calib.arguments.wording import counted
 from calib.errors import CalibError, concerning
+from calib.maths.arrays import Float
 from calib.reading import RowFloats, codes, indexes
 from calib.reading.lists import distinct_names
-from calib.spec import checks
-from calib.spec.arrays import Float
-from calib.spec.wording import counted
 
 
 def _number(value: Any, position: int) -> float:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from calib.arguments import checks
 from calib.errors import CalibError
 from calib.reading import RowFloats, RowMask
-from calib.spec import checks
 
 _NINES = [float(f"{'9' * n}.{'9' * d}") for n in range(1, 10) for d in range(5) if n + d > 1]
 _FILL_VALUES = [1e20, 1e30, 1e36, 9.96921e36, 9.969209968386869e36]

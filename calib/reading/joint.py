@@ -7,7 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from calib.arguments import checks
+from calib.arguments.wording import counted, listed
 from calib.errors import CalibError, concerning
+from calib.maths.arrays import Bool, Float
 from calib.reading import RowInts, arrays, indexes, many
 from calib.reading.lists import distinct_names
 from calib.reading.series import (
@@ -19,9 +22,6 @@ from calib.reading.series import (
     with_code_notes,
 )
 from calib.reading.times import Span, Times, stacks
-from calib.spec import checks
-from calib.spec.arrays import Bool, Float
-from calib.spec.wording import counted, listed
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from calib.arguments import checks
+from calib.arguments.wording import listed
 from calib.errors import CalibError
 from calib.reading import arrays, indexes
 from calib.reading.layouts import axis, panels
@@ -14,8 +16,6 @@ from calib.reading.layouts.frame import of_columns
 from calib.reading.lists import distinct_names
 from calib.reading.series import Pending, Series, arranged, from_python, with_code_notes
 from calib.reading.times import words
-from calib.spec import checks
-from calib.spec.wording import listed
 
 _LEADING = 3
 """Whole numbers in so many first columns of a frame may be times or name series."""

@@ -6,9 +6,9 @@ from itertools import compress, repeat
 
 import numpy as np
 
+from calib.arguments.wording import counted
 from calib.errors import CalibError
 from calib.reading import RowFloats, RowInts, lists
-from calib.spec.wording import counted
 
 UNSAVED = "#UNSAVED_FORMULA!"
 """Stands in a workbook's cell for a formula whose result was not saved."""

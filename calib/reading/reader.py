@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 
+from calib.arguments import checks
 from calib.errors import CalibError, concerning
 from calib.reading import pipes
 from calib.reading.formats import archives, datasets, encodings, signatures, text, workbooks
@@ -16,7 +17,6 @@ from calib.reading.layouts.columns import Body
 from calib.reading.layouts.selection import Selection
 from calib.reading.many import Member, members
 from calib.reading.series import AbsentRows, Series, cleaned
-from calib.spec import checks
 
 _WORKBOOKS = {"zip": "xlsx", "xls": "xls"}
 

@@ -10,10 +10,10 @@ from itertools import compress
 
 import numpy as np
 
+from calib.arguments.wording import counted
 from calib.reading import RowFloats, RowInts
 from calib.reading.series import Series
 from calib.reading.times import HOUR, Span, Times, spacing
-from calib.spec.wording import counted
 
 _ROUNDING = 1e-12
 """The share by which a value may change when it is written as text and read again."""

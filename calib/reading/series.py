@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from calib.arguments.wording import counted
 from calib.errors import CalibError
+from calib.maths.arrays import Float, Int
 from calib.reading import RowFloats, RowInts, arrays, codes, indexes
 from calib.reading.times import Times, spacing, stacks
-from calib.spec.arrays import Float, Int
-from calib.spec.wording import counted
 
 GAP_REMEDY = "Fill them in, or give --drop-missing (drop_missing=True in Python) to close the gaps."
 

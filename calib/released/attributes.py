@@ -108,4 +108,6 @@ def as_state(kind: type, attributes: State) -> State:
     names = {base.__name__ for base in kind.__mro__}
     if "Monitor" in names:
         return _monitor(attributes)
+    if "Table" in names:
+        return {"path": attributes["path"], "content": attributes["_file"]._bytes}
     return _monitoring(attributes) if "Monitoring" in names else attributes

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import TypedDict
 
-from calib.spec import kernels
-from calib.spec.settings import PathLike, Progress
+from calib.arguments.settings import PathLike, Progress
+from calib.steland import kernels
 
 __all__ = ["Progress", "RuleOptions", "SimulationOptions", "SourceOptions"]
 

@@ -45,7 +45,7 @@ HOMES = {
     "calib.store.table.Table": "calib:Table",
     "calib.store.table.open_table": "calib:open_table",
     "calib.studies.study": "calib:study",
-    # Inner classes of monitors and results. At most their attributes are read, so they may go.
+    # Inner classes of monitors, results and tables. At most their attributes are read, so they may go.
     "calib.calibration.plan.CalibrationPlan": _REMAINS,
     "calib.control.Control": _REMAINS,
     "calib.laws.rule.Rule": _REMAINS,
@@ -68,6 +68,9 @@ HOMES = {
     "calib.routing.control.Control": _REMAINS,
     "calib.settings.Settings": _REMAINS,
     "calib.spec.settings.Settings": _REMAINS,
+    "calib.store.format.File": _REMAINS,
+    "calib.store.layout.Layout": _REMAINS,
+    "calib.store.layout.StatisticLayout": _REMAINS,
     # What only earlier releases had.
     "calib.control.RuleOptions": "calib.released.keywords:RuleOptions",
     "calib.monitors._calibrated_pvalue": "calib.released.attributes:calibrated_pvalue",
@@ -79,9 +82,5 @@ HOMES = {
     "calib.settings.Progress": "calib.released.keywords:Progress",
     "calib.settings.SimulationOptions": "calib.released.keywords:SimulationOptions",
     "calib.settings.SourceOptions": "calib.released.keywords:SourceOptions",
-    # Inner classes that a pickled `Table` or `Statistic` needs whole. A move changes their homes.
-    "calib.spec.tails.Tail": "calib.spec.tails:Tail",
-    "calib.store.format.File": "calib.store.format:File",
-    "calib.store.layout.Layout": "calib.store.layout:Layout",
-    "calib.store.layout.StatisticLayout": "calib.store.layout:StatisticLayout",
+    "calib.spec.tails.Tail": "calib.arguments.tails:Tail",
 }

@@ -3,9 +3,9 @@
 from importlib import import_module
 from typing import Any
 
+from calib.arguments.pickling import ATTRIBUTES, VERSION, too_new
 from calib.released.attributes import as_state
 from calib.results import Monitoring
-from calib.spec.pickling import ATTRIBUTES, VERSION, too_new
 
 _UPGRADES = {ATTRIBUTES: as_state}
 """From the class and the state of each earlier version to the state of the next."""

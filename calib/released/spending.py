@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calib.spec.arrays import Bool, Float, Int
+from calib.maths.arrays import Bool, Float, Int
 
 _WINDOWS = 4
 """More would follow a change sooner, but each would rest on fewer simulated series."""

@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING
 
+from calib.arguments.lazy import on_first_use
 from calib.results.base import Result, plain
 from calib.results.runs import Paths, RunLength, Study
 from calib.results.values import Limit, PValue
-from calib.spec.lazy import on_first_use
 
 if TYPE_CHECKING:
     from calib.results.monitoring import Fitted, Monitoring

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 
+from calib.arguments.extras import require
+from calib.arguments.pickling import PlainPickle
 from calib.design import Design, element
-from calib.spec.arrays import Fields
-from calib.spec.digits import plus_minus
-from calib.spec.extras import require
-from calib.spec.pickling import PlainPickle
+from calib.maths.arrays import Fields
+from calib.maths.digits import plus_minus
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -132,7 +132,7 @@ class Estimated(Result):
 
     def varied(self) -> list[str]:
         """The settings of the design that are arrays."""
-        return [name for name, value in vars(self.design).items() if np.ndim(value)]
+        return [name for name, value in self.design.settings().items() if np.ndim(value)]
 
     def split(self) -> list[Self]:
         """One result for each element of the request."""

@@ -7,6 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
 
+from calib.arguments.tails import Tail
+from calib.maths.arrays import Fields, Float
+from calib.maths.digits import plus_minus
 from calib.results.base import (
     PYTHON_ONLY,
     limit_text,
@@ -15,9 +18,6 @@ from calib.results.base import (
 )
 from calib.results.series import OnSeries
 from calib.results.values import PValue
-from calib.spec.arrays import Fields, Float
-from calib.spec.digits import plus_minus
-from calib.spec.tails import Tail
 
 if TYPE_CHECKING:
     import pandas as pd

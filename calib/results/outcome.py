@@ -1,13 +1,14 @@
 """A statistic of a series, and its p-value."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from calib.maths.arrays import Float
+from calib.nulls.null import in_words
 from calib.results.base import origin, probability_text
 from calib.results.series import OnSeries
-from calib.spec.arrays import Float
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,17 +29,19 @@ class Outcome(OnSeries):
         The probability of a value at least as extreme under the null hypothesis, and its error.
     bound : {"<", ">"} or None
         If given, the p-value is only known to be below or above `pvalue`.
-    null : {"noise", "random-walk"}
+    null : {"noise", "random-walk", "brownian-motion", "custom"}
         The null hypothesis, on independent Gaussian errors.
     source, paths : str, int
         Whether the p-value is from a table or a simulation, and of how many series.
     trajectory : ndarray or None
-        The statistic at each observation, and NaN before its first, if it has a trajectory.
+        The statistic at each observation, and NaN where it has no value, if it has a trajectory.
     extreme_at, extreme_label : int or None, object
         The observation, counted from 1, at which the trajectory has its extreme, and its label.
     series, labels, column, observations, frequency : ndarray, sequence, str, int, str
         What was read, as in `Monitoring`, with `first_value`, `first_label`, `last_value` and
-        `last_label`.
+        `last_label`. Several series are the columns of `series`, and these values are the first's.
+    columns : tuple of str or None
+        The names of several series.
     """
 
     statistic: float
@@ -51,12 +54,26 @@ class Outcome(OnSeries):
     trajectory: Float[np.ndarray, " observation"] | None
     extreme_at: int | None
     extreme_label: Any
+    columns: tuple[str, ...] | None = None
+
+    @property
+    def first_value(self) -> float:
+        return float(self.series.flat[0])
+
+    @property
+    def last_value(self) -> float:
+        return float(np.ravel(self.series[-1])[0])
 
     def to_frame(self) -> "pd.DataFrame":
         """A pandas frame with a row for each observation. A lone statistic stands in the last."""
         lone = np.append(np.full(self.observations - 1, np.nan), self.statistic)
         values = lone if self.trajectory is None else self.trajectory
-        return self._by_observation({"statistic": values})
+        if self.columns is None:
+            return self._by_observation({"statistic": values})
+        found = replace(self, series=self.series[:, 0])._by_observation({"statistic": values})
+        for place, name in enumerate(self.columns):
+            found.insert(1 + place, name, self.series[:, place], allow_duplicates=True)
+        return found.iloc[:, 1:]
 
     def plot(self, ax: "Given" = None) -> "Figure":
         """Draw the series above the statistic's trajectory, if it has one.
@@ -74,8 +91,8 @@ class Outcome(OnSeries):
         return f"Test of {self.column or 'a series'} by the statistic {self.design.process}"
 
     def _lines(self) -> list[str]:
-        null = {"noise": "", "random-walk": "a random walk of "}[self.null]
-        lines = [f"Null hypothesis: the series is {null}independent Gaussian errors."]
+        subject = "the series is" if self.columns is None else "each of the series is"
+        lines = [f"Null hypothesis: {subject} {in_words(self.null)}."]
         lines.append(self.verdict())
         if self.extreme_at is not None:
             label = "" if self.extreme_label is None else f" ({self.extreme_label})"

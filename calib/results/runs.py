@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from calib.maths.arrays import Fields, Float, Numbers
+from calib.maths.digits import plus_minus
 from calib.results.base import PYTHON_ONLY, Estimated, Result, frame, limit_text
-from calib.spec.arrays import Fields, Float, Numbers
-from calib.spec.digits import plus_minus
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -81,7 +81,10 @@ class RunLength(Estimated):
         return f"at {at}, in {unit}"
 
     def _title(self) -> str:
-        return f"Run length {self._heading()}"
+        return f"{self._subject().capitalize()} {self._heading()}"
+
+    def _subject(self) -> str:
+        return "run length"
 
     def _cells(self) -> dict[str, str]:
         return self._figures() | {"paths": f"{self.paths:,}"}
@@ -113,12 +116,15 @@ class RunLength(Estimated):
 
     def _line(self) -> str:
         lines = (f"  {name:<20}{text}" for name, text in self._figures().items())
-        return "\n".join([f"run length {self._heading()} ({self.paths:,} paths)", *lines])
+        return "\n".join([f"{self._subject()} {self._heading()} ({self.paths:,} paths)", *lines])
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Study(RunLength):
     """What `study` returns: a `RunLength`, whose standard errors take the limit as given.
+
+    For a statistic, `signal_probability` is the share of series on which it rejects: its size under
+    the null hypothesis, and its power under any other model.
 
     Attributes
     ----------
@@ -145,6 +151,24 @@ class Study(RunLength):
         if self.regressors:
             columns["regressors"] = ", ".join(self.regressors)
         return self.model | columns
+
+    @property
+    def _is_of_one_number(self) -> bool:
+        """Whether the statistic is computed once, on the whole series, and so has no run length."""
+        return self.design.start is None and len(self.times) == 1
+
+    def _figures(self) -> dict[str, str]:
+        if not self._is_of_one_number:
+            return super()._figures()
+        return {
+            "rejection rate": plus_minus(self.signal_probability, self.signal_probability_stderr)
+        }
+
+    def _heading(self) -> str:
+        return f"at the limit {self.limit:.6g}" if self._is_of_one_number else super()._heading()
+
+    def _subject(self) -> str:
+        return "test" if self._is_of_one_number else super()._subject()
 
     def _parts(self) -> "Sequence[str | Listing]":
         return [*super()._parts(), *self._setting()]
@@ -189,4 +213,6 @@ class Paths(Result):
         return self._drawn(ax)
 
     def _lines(self) -> list[str]:
-        return [f"{len(self.values):,} paths at {len(self.s):,} times from {self.s[0]:g} to 1"]
+        return [
+            f"{len(self.values):,} paths at {len(self.s):,} times from {self.s[0]:g} to {self.s[-1]:g}"
+        ]

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from calib.arguments.extras import require
+from calib.arguments.pickling import PlainPickle
+from calib.maths.arrays import Fields, Float
 from calib.results.base import PYTHON_ONLY, Result, plain
 from calib.results.monitoring import change_fields
-from calib.spec.arrays import Fields, Float
-from calib.spec.extras import require
-from calib.spec.pickling import PlainPickle
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from calib.maths.arrays import Fields, Float
 from calib.results.base import PYTHON_ONLY, Result, frame, plain
-from calib.spec.arrays import Fields, Float
 
 if TYPE_CHECKING:
     import pandas as pd

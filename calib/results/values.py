@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from calib.maths.arrays import Fields, Numbers
+from calib.maths.digits import plus_minus
 from calib.results.base import Estimated, origin, probability_text
-from calib.spec.arrays import Fields, Numbers
-from calib.spec.digits import plus_minus
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

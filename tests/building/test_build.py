@@ -9,10 +9,10 @@ import pytest
 from recipes import RECIPE, values, wait_until
 
 import calib
-from calib.building import units
-from calib.building.recipe import read_recipe
-from calib.building.workspace import Workspace
 from calib.engine import compiling, runner
+from calib.tables.building import units
+from calib.tables.building.recipe import read_recipe
+from calib.tables.building.workspace import Workspace
 
 
 def test_units_are_seeded_by_what_they_are(recipe, unbroken):

@@ -18,8 +18,8 @@ from distributed.core import Status
 from recipes import NAMED, values, wait_until
 
 import calib
-from calib.building import cluster as building
-from calib.building import connection, releases, units
+from calib.tables.building import cluster as building
+from calib.tables.building import connection, releases, units
 
 LOOPBACK = {
     "host": "127.0.0.1",

@@ -6,8 +6,8 @@ import pytest
 from recipes import RECIPE, VERSION3
 
 import calib
-from calib.building.recipe import read_recipe
-from calib.store.table import layouts
+from calib.tables.building.recipe import read_recipe
+from calib.tables.table import layouts
 
 
 def test_a_dry_run_sizes_the_build_and_writes_nothing(cli, recipe):

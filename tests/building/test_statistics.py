@@ -13,8 +13,8 @@ from recipes import CODE, OWN, VERSION3
 from scipy import stats
 
 import calib
-from calib.building import units
-from calib.building.recipe import read_recipe
+from calib.tables.building import units
+from calib.tables.building.recipe import read_recipe
 
 PEAK = {"horizon": 10, "source": "table"}
 

@@ -6,9 +6,9 @@ import numpy as np
 from recipes import VERSION3
 
 from calib.commands.code import load_statistic
-from calib.laws.requests import statistic_law
-from calib.store import format as table_format
-from calib.store.layout import Layout
+from calib.statistics.laws import statistic_law
+from calib.tables import format as table_format
+from calib.tables.layout import Layout
 
 
 def test_verify_passes_a_sound_table_and_fails_a_wrong_one(cli, version1):

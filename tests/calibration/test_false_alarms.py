@@ -10,7 +10,7 @@ from series import changing
 
 import calib
 from calib.calibration import false_alarms
-from calib.laws.requests import rule_of
+from calib.steland.laws.requests import rule_of
 
 
 def autoregressive(phi, shape, seed=0):

@@ -12,7 +12,7 @@ import calib
 from calib.calibration import autoregression
 from calib.calibration.errors import ErrorFilter
 from calib.calibration.fit import Null
-from calib.laws.requests import make_rule
+from calib.steland.laws.requests import make_rule
 
 RULE = {"horizon": 250, "zeta": 5, "start": 75, "detrend": "running-mean"}
 NONE = np.empty((1, 250, 0))

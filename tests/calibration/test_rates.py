@@ -10,7 +10,7 @@ import calib
 from calib import screens
 from calib.calibration import errors, fit, outliers, simulate, spend
 from calib.calibration.autoregression import Autoregression
-from calib.laws.requests import make_rule
+from calib.steland.laws.requests import make_rule
 
 TIME = np.arange(250)
 

@@ -18,10 +18,10 @@ from calib.calibration.errors import Errors
 from calib.calibration.regression import Terms
 from calib.calibration.simulate import Leg, Models, Position, Removal, Walk
 from calib.engine import compiling
-from calib.laws.requests import make_rule
-from calib.rules.arithmetic import Host
-from calib.rules.blocks import BlockStatistic
-from calib.spec import fits
+from calib.maths import fits
+from calib.maths.arithmetic import Host
+from calib.steland.laws.requests import make_rule
+from calib.steland.rules.blocks import BlockStatistic
 
 COEFFICIENTS = np.array([0.5, 0.2, *[0] * 11, -0.2])
 

@@ -6,15 +6,15 @@ from types import SimpleNamespace
 import jax
 import numpy as np
 import pytest
+from calib.engine.kinds import simulation_of
 from programs import LEVELS, PROGRAMS, USUAL, calls, job_of, plan_of
 
 import calib
+from calib.arguments.settings import Settings
 from calib.engine import devices, layouts
 from calib.engine.estimates import quantiles
-from calib.engine.kinds import simulation_of
-from calib.planning.plan import make_plan
-from calib.spec.jax_settings import own_settings
-from calib.spec.settings import Settings
+from calib.engine.jax_settings import own_settings
+from calib.engine.plan import make_plan
 
 
 def test_a_gpu_batch_follows_its_free_memory_and_the_paths_needed():

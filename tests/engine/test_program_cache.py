@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 from jax.experimental.compilation_cache import compilation_cache
 
-from calib.engine import compiling, program_cache
-from calib.spec import machine
+from calib.engine import compiling, machine, program_cache
 
 LINE = "limit u2 --zeta 5 --kappa 0.3 --paths 1000"
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs owners and modes")

@@ -4,10 +4,10 @@ import jax
 import numpy as np
 import pytest
 
-from calib.engine.limits.reducers import Extreme, Extremes, Passage
-from calib.engine.limits.trace import Trace, through_middles
+from calib.engine.jax_settings import own_settings
 from calib.engine.program import cast
-from calib.spec.jax_settings import own_settings
+from calib.steland.limits.reducers import Extreme, Extremes, Passage
+from calib.steland.limits.trace import Trace, through_middles
 
 reduced = jax.jit(lambda reducer, trace: reducer(trace))
 

@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from calib.engine.kinds import simulation_of
 from programs import LEVELS, USUAL, plan_of
 
 import calib
@@ -18,8 +19,7 @@ from calib.engine import compiling, devices, runner
 from calib.engine.estimates import quantiles
 from calib.engine.estimates.histogram import WHOLE, Histograms
 from calib.engine.finite import supplied
-from calib.engine.kinds import simulation_of
-from calib.rules import blocks
+from calib.steland.rules import blocks
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import oracles
 import pytest
 
 import calib
-from calib.exact import law
+from calib.steland.exact import law
 
 EXACT = {"kappa": 1, "source": "exact"}
 KPSS = "u2 --zeta 1 --kappa 1 --kernel flat --detrend mean --source exact"

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from programs import job_of
 
-from calib.laws.requests import make_law
-from calib.planning import jobs
-from calib.planning.grid import make_grid
+from calib.engine import jobs
+from calib.laws import make_law
+from calib.steland.limits.grid import make_grid
 
 
 def grid_of(job, steps=None):

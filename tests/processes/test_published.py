@@ -13,8 +13,8 @@ from statsmodels.datasets import macrodata
 from statsmodels.tsa.stattools import adfuller
 
 import calib
-from calib.laws.requests import make_law
-from calib.spec.jax_settings import own_settings
+from calib.engine.jax_settings import own_settings
+from calib.laws import make_law
 
 
 def value_of(name, y, **options):

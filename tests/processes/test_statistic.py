@@ -13,9 +13,9 @@ from scipy import stats
 from series import noise
 
 import calib
-from calib.laws.requests import make_law
-from calib.routing import simulations
-from calib.spec.settings import Settings
+from calib.arguments.settings import Settings
+from calib.engine import simulations
+from calib.laws import make_law
 
 N, PATHS = 24, 2**15
 LEVELS = np.array([0.01, 0.05, 0.5, 0.9])

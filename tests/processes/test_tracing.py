@@ -10,7 +10,7 @@ import pytest
 
 import calib
 from calib.engine import compiling
-from calib.processes.tracing import trace
+from calib.engine.functions.tracing import trace
 
 OFFSET = 0.0
 

@@ -5,9 +5,9 @@ import pytest
 from distances import distance
 
 import calib
+from calib.arguments.settings import Settings
 from calib.engine.estimates import quantiles
 from calib.engine.simulation import Simulation
-from calib.spec.settings import Settings
 
 
 def test_the_source_follows_the_request():

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from series import DETECTS, changing
 
 import calib
-from calib.laws.requests import make_rule
-from calib.rules import evaluate, live
+from calib.steland.laws.requests import make_rule
+from calib.steland.rules import evaluate, live
 
 
 @settings(max_examples=25)

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 
-from calib.spec import fusing
+from calib.engine import fusing
 
 
 @pytest.mark.parametrize("is_tested", [True, False])

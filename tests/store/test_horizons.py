@@ -15,8 +15,8 @@ from scipy import stats
 from statsmodels.tsa.adfvalues import mackinnoncrit
 
 import calib
-from calib.store import catalog, lookup
-from calib.store.format import File, encode
+from calib.tables import catalog, lookup
+from calib.tables.format import File, encode
 
 TABLE = {"tables": VERSION3, "source": "table"}
 

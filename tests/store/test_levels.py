@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from calib.spec.tails import Tail
-from calib.store.layout import StatisticLayout
-from calib.store.levels import QuantileCurve
+from calib.arguments.tails import Tail
+from calib.tables.layout import StatisticLayout
+from calib.tables.levels import QuantileCurve
 
 LAWS = {
     "normal": stats.norm(),

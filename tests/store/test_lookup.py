@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import calib
-from calib.spec.tails import Tail
-from calib.store import ordering
-from calib.store.surface import Surface
+from calib.arguments.tails import Tail
+from calib.tables import ordering
+from calib.tables.surface import Surface
 
 
 def test_a_users_table_comes_first_and_is_never_extrapolated(version1, monkeypatch):

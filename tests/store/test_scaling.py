@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from scipy import integrate
 
 import calib
-from calib.processes import MONITORED
-from calib.processes.uz import same_sign
-from calib.spec.tails import Tail
-from calib.store import packing
+from calib.arguments.tails import Tail
+from calib.steland.processes import MONITORED
+from calib.steland.processes.uz import same_sign
+from calib.tables import packing
 
 VERSION2 = Path(__file__).parent.parent / "fixtures" / "version2.h5"
 """It must open in every release, and is never rebuilt."""

@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import calib
-from calib.store import catalog
+from calib.tables import catalog
 
 DENSITIES = ["epanechnikov", "gaussian", "triangular", "biweight", "laplace"]
 FITS = ["mean", "linear", "running-mean", "running-linear"]

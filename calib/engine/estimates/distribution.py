@@ -5,17 +5,17 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from calib.arguments.settings import REPLICATES
 from calib.engine import devices
 from calib.engine.compiling import compiled
 from calib.engine.estimates.estimate import error_of_mean
 from calib.engine.estimates.histogram import WHOLE, Tally
 from calib.engine.estimates.precision import ByLevel, Quantiles
 from calib.engine.estimates.ranked import AnyHistograms
+from calib.engine.jax_settings import own_settings
 from calib.engine.runner import Runner, place, replicate_sizes
-from calib.spec.arrays import Float, Int, Tensor
-from calib.spec.jax_settings import own_settings
-from calib.spec.odds import from_log_odds, log_odds
-from calib.spec.settings import REPLICATES
+from calib.maths.arrays import Float, Int, Tensor
+from calib.maths.odds import from_log_odds, log_odds
 
 _MOST_ON_HOST = 8
 """So few histograms are summed sooner on the host than the device's sum is compiled."""

@@ -1,15 +1,24 @@
 """An estimate, and its standard error from the scatter of the replicates."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from calib.spec.arrays import Float, Numbers
-from calib.spec.estimate import Estimate
-from calib.spec.settings import REPLICATES
+from calib.arguments.settings import REPLICATES
+from calib.maths.arrays import Float, Numbers
+from calib.maths.estimate import Estimate
 
 _STUDENT = 1.0406
 """Student's 97.5% point for 31 degrees of freedom over the normal's: ±1.96 stderr covers 95%."""
+
+
+class Outline(NamedTuple):
+    """Of a law that may have any sign and size, from a pilot."""
+
+    median: float
+    spread: float
+    has_ties: bool
 
 
 @dataclass(frozen=True)
@@ -21,6 +30,9 @@ class Run(Estimate):
     host_share: float = 0.0
     """The share of the time, once the program was running, in which no device had work."""
     device_seconds: float = 0.0
+    outline: Outline | None = None
+    is_doubtful: bool = False
+    """Whether its errors rest on an extrapolation that could not be confirmed."""
 
 
 def standard_error(estimates: Float[np.ndarray, "replicate ..."]) -> Numbers:

@@ -12,7 +12,7 @@ from jax.tree_util import register_dataclass
 
 from calib.engine.layouts import updated_by_rows
 from calib.engine.program import Summaries, Weights, static
-from calib.spec.arrays import Float, Int, Tensor
+from calib.maths.arrays import Float, Int, Tensor
 
 _INNER, _PAD = 704, 160
 _BINS = _INNER + 2 * _PAD

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from calib.engine.estimates.estimate import Outline
 from calib.engine.estimates.histogram import ROUNDING
 from calib.errors import CalibError
-from calib.spec.arrays import Bool, Float
+from calib.maths.arrays import Bool, Float
 
 _NORMAL_QUARTILES = 1.349
 _FEWEST_STEPS = 1000
@@ -80,3 +81,12 @@ class Precision:
             unseen = self.is_discrete * found.width / 12**0.5
             stderr = np.maximum(stderr, np.where(at_atom, found.jump, unseen))
         return value, np.maximum(stderr, floor), at_atom
+
+
+def outline_of(pilot: Float[np.ndarray, " path"]) -> Outline:
+    # Rounding alone makes a few values equal: the more, the coarser their number type. The errors
+    # have float32's digits, and a function of one of them has no more.
+    by_chance = 2 + 1000 * np.finfo(np.float32).eps * pilot.size
+    has_ties = np.unique(pilot, return_counts=True)[1].max() > int(by_chance)
+    spread = Precision.of(pilot[None], is_positive=False).spread
+    return Outline(float(np.median(pilot.astype(float))), spread, bool(has_ties))

@@ -4,20 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from calib.arguments.settings import Settings
+from calib.engine import jobs
+from calib.engine.budget import paths_for
 from calib.engine.estimates.distribution import cumulative, excess_share
 from calib.engine.estimates.estimate import standard_error
 from calib.engine.estimates.precision import Precision
 from calib.engine.estimates.thresholds import Thresholds
-from calib.engine.kinds import simulation_of
+from calib.engine.law import Law
+from calib.engine.plan import Plan, make_plan
 from calib.engine.runner import Runner, replicate_sizes
 from calib.engine.simulation import FEWEST
-from calib.laws.law import Law
-from calib.planning import jobs
-from calib.planning.budget import paths_for
-from calib.planning.plan import GridPlan, Plan, make_plan
-from calib.spec.arrays import Float
-from calib.spec.estimate import Estimate
-from calib.spec.settings import Settings
+from calib.maths.arrays import Float
+from calib.maths.estimate import Estimate
 
 _SMALL = 0.01
 _PATIENCE_SECONDS = 60
@@ -89,7 +88,7 @@ def _estimate(each: Each, paths: int, plan: Plan[Law], notes: tuple[str, ...]) -
 
 def _probabilities(plan: Plan[Law], statistics: Float[np.ndarray, " value"]) -> list[Estimate]:
     """One simulation for all the statistics."""
-    simulation, sign = simulation_of(plan), plan.law.tail.sign
+    simulation, sign = plan.simulation(), plan.law.tail.sign
     levels, place = np.unique(sign * statistics, return_inverse=True)
     counter = Thresholds.of(levels, sign, plan.dtype)
     if plan.job.aims or not plan.law.is_positive:
@@ -116,7 +115,7 @@ def _probabilities(plan: Plan[Law], statistics: Float[np.ndarray, " value"]) -> 
 
 def pvalues(plan: Plan[Law], statistics: Float[np.ndarray, " value"]) -> list[Estimate]:
     """The probability of an extreme at least as far out as each of the statistics."""
-    if not (isinstance(plan, GridPlan) or plan.law.can_aim(1)):
+    if not (plan.depends_on_levels or plan.law.can_aim(1)):
         return _probabilities(plan, statistics)
     # A first look decides how fine a grid the answers need, and whether to aim.
     law, settings = plan.law, plan.settings

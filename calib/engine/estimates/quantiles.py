@@ -4,22 +4,21 @@ from functools import lru_cache
 
 import numpy as np
 
+from calib.engine import jobs
+from calib.engine.budget import least_paths, paths_for
 from calib.engine.estimates.distribution import Distributions
 from calib.engine.estimates.estimate import Run
-from calib.engine.estimates.precision import Precision
+from calib.engine.estimates.precision import Precision, outline_of
 from calib.engine.estimates.ranked import histograms_for
-from calib.engine.kinds import simulation_of
+from calib.engine.law import Law
+from calib.engine.plan import Plan
 from calib.engine.program import Program
 from calib.engine.runner import Runner, Sample
 from calib.engine.simulation import Simulation
-from calib.laws.law import Law
-from calib.planning import jobs
-from calib.planning.budget import least_paths, paths_for
-from calib.planning.plan import Plan
-from calib.spec.arrays import Bool, Float
+from calib.maths.arrays import Bool, Float
 
 _PATIENCE_SECONDS = 10
-_ATOM_NOTE = (
+ATOM_NOTE = (
     "The law has an atom at the limit, to within rounding, so that the false-alarm "
     "rate there need not be alpha."
 )
@@ -42,7 +41,7 @@ def limits(
 
     `judged` marks the limits that must meet `rtol`; all of them by default.
     """
-    job, settings, simulation = plan.job, plan.settings, simulation_of(plan)
+    job, settings, simulation = plan.job, plan.settings, plan.simulation()
     windows, below = len(job.windows), plan.law.tail.below(alpha)
     marked = np.ones((windows, len(alpha)), bool) if judged is None else judged
     checked = marked.any(axis=0)
@@ -69,7 +68,7 @@ def limits(
     value, stderr, at_atom = precision.settled(laws(paths).quantiles(below))
     value, stderr, notes = value[:windows], stderr[:windows], simulation.notes
     if at_atom[:windows].any():
-        notes += (_ATOM_NOTE,)
+        notes += (ATOM_NOTE,)
     errors = stderr / precision.size(value)
     if settings.good_enough and (errors > settings.tolerance)[marked].any():
         notes += (
@@ -77,4 +76,5 @@ def limits(
             "see its stderr, and give rtol for more.",
         )
     worst = float(errors[marked].max())
-    return Run(value, stderr, paths, notes, None, worst, host_share, device_seconds)
+    outline = None if plan.law.is_positive else outline_of(pilot.values[0])
+    return Run(value, stderr, paths, notes, None, worst, host_share, device_seconds, outline)

@@ -10,8 +10,8 @@ from jax.tree_util import register_dataclass
 from calib.engine.estimates.histogram import Histograms, PerSummary, Tally, counted
 from calib.engine.estimates.precision import Precision
 from calib.engine.program import Summaries, Weights, static
-from calib.spec.arrays import Float, Int, Tensor
-from calib.spec.odds import from_log_odds
+from calib.maths.arrays import Float, Int, Tensor
+from calib.maths.odds import from_log_odds
 
 _BINS = 4096
 

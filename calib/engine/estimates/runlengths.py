@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from calib.arguments.settings import REPLICATES
 from calib.engine.estimates import probabilities
 from calib.engine.estimates.estimate import standard_error
 from calib.engine.estimates.signals import TICKS, Signals, Timeline
 from calib.engine.runner import Runner, replicate_sizes
-from calib.engine.simulation import Sampler, Simulation
-from calib.spec.arrays import Float, Int
-from calib.spec.estimate import Estimate
-from calib.spec.settings import REPLICATES
+from calib.engine.simulation import Sampler, Simulation, TimedSimulation
+from calib.maths.arrays import Float, Int
+from calib.maths.estimate import Estimate
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ def sampled(
 
 
 def simulated(
-    simulation: Simulation, limit: float, theta: float | None, levels: list[float]
+    simulation: TimedSimulation, limit: float, theta: float | None, levels: list[float]
 ) -> RunLengths:
     """The run lengths at a limit, on simulated paths."""
     timeline = simulation.timeline(theta)

@@ -10,9 +10,8 @@ from jax.tree_util import register_dataclass
 
 from calib.engine.marks import NO_SIGNAL
 from calib.engine.program import Summaries, Weights, static
-from calib.processes.series import change_point
-from calib.rules.blocks import padded_length
-from calib.spec.arrays import Float, Int, Tensor
+from calib.maths.arrays import Float, Int, Tensor
+from calib.maths.sizes import change_point, padded_length
 
 TICKS = 2**14
 """Times are summed in whole numbers, of which a step has this many."""

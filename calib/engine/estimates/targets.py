@@ -2,18 +2,17 @@
 
 import numpy as np
 
+from calib.engine.budget import paths_for
 from calib.engine.estimates.distribution import Distributions, cumulative
 from calib.engine.estimates.estimate import standard_error
 from calib.engine.estimates.precision import Precision
 from calib.engine.estimates.quantiles import piloted
 from calib.engine.estimates.ranked import histograms_for
-from calib.engine.kinds import simulation_of
+from calib.engine.law import Law
+from calib.engine.plan import Plan
 from calib.engine.runner import Runner, replicate_sizes
-from calib.laws.law import Law
-from calib.planning.budget import paths_for
-from calib.planning.plan import Plan
-from calib.spec.arrays import Float
-from calib.spec.estimate import Estimate
+from calib.maths.arrays import Float
+from calib.maths.estimate import Estimate
 
 _MIXED, _WHOLE = 0, 1
 
@@ -26,7 +25,7 @@ def limit_for(
     The weights belong to all windows but the last, which is the whole horizon. Those windows go to
     one histogram, and the last to another.
     """
-    law, simulation, last = plan.law, simulation_of(plan), len(weights)
+    law, simulation, last = plan.law, plan.simulation(), len(weights)
     program, pilot = piloted(simulation, np.ones(last + 1, bool), min(signalled, 1 - signalled))
     seen = np.array([pilot.values[:last].ravel(), pilot.values[last].repeat(last)])
     bins = histograms_for(law.is_positive).fitted(seen)

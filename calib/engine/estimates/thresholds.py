@@ -8,8 +8,8 @@ from jax.tree_util import register_dataclass
 
 from calib.engine.estimates.histogram import WHOLE
 from calib.engine.program import Summaries, Weights, static
-from calib.spec.arrays import Float, Int, Tensor
-from calib.spec.sizes import rung
+from calib.maths.arrays import Float, Int, Tensor
+from calib.maths.sizes import rung
 
 _COMPARED = 16
 """So few levels are all compared with a path; more are searched."""

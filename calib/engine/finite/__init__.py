@@ -1,1 +1,1 @@
-"""Finite samples: simulated or supplied series, and a rule or any other statistic on them."""
+"""What the laws of finite samples share, whatever their statistic."""

@@ -1,37 +1,53 @@
-"""A rule, or any other statistic, on simulated series."""
+"""Programs that make whole series, and then apply a statistic to them."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
-import jax
-import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jax.tree_util import register_dataclass
 from jax.typing import DTypeLike
 
-from calib.engine.finite.series import Block, Past, SimulatedSeries, Stream
-from calib.engine.finite.shifts import COMPONENTS
-from calib.engine.finite.traced import DEVICE
-from calib.engine.finite.watchers import Watcher
-from calib.engine.program import Summaries, Weights, static
+from calib.engine.program import Summaries, static
 from calib.engine.sampling.net import Points
-from calib.processes.tracing import Traced
-from calib.rules.arithmetic import Count
-from calib.rules.blocks import BlockStatistic, Memory
-from calib.spec import fits
-from calib.spec.fusing import LANES, as_one_kernel
+from calib.maths.arrays import Float
+
+Panel = Float[Array, "time ... path"]
+"""A series for each path. If it has several variables, they are the middle axis."""
+
+
+class WholeSeries(Protocol):
+    """Random bits to series."""
+
+    @property
+    def dimension(self) -> int:
+        """The coordinates that a path may read."""
+
+    @property
+    def footprint(self) -> int:
+        """Roughly how many numbers a path occupies on the device."""
+
+    def whole(self, points: Points, dtype: DTypeLike) -> Panel: ...
+
+
+class Applicable(Protocol):
+    """Series to the few numbers that are kept of each."""
+
+    @property
+    def summaries(self) -> int: ...
+
+    @property
+    def footprint(self) -> int: ...
+
+    def applied(self, series: Panel) -> Summaries: ...
 
 
 @register_dataclass
 @dataclass(frozen=True)
-class RuleProgram:
-    """U_n or Ũ_n, in one pass over the blocks up to the horizon; two with a full-sample fit."""
+class OnWholeSeries:
+    """A `Program`."""
 
-    series: SimulatedSeries
-    statistic: BlockStatistic
-    watcher: Watcher
-    fitted: int = static()
-    """The coefficients of a fit on the whole horizon."""
+    series: WholeSeries
+    statistic: Applicable
     loops = True
 
     @property
@@ -40,89 +56,23 @@ class RuleProgram:
 
     @property
     def summaries(self) -> int:
-        return self.watcher.summaries
+        return self.statistic.summaries
 
     @property
     def footprint(self) -> int:
-        return self.statistic.footprint + 4 * COMPONENTS + 4 * getattr(self.watcher, "length", 0)
-
-    @property
-    def _blocks(self) -> int:
-        return (self.watcher.horizon - 1) // self.statistic.size + 1
-
-    def _detrended(self, stream: Stream, blank: Block) -> Stream:
-        horizon = self.watcher.horizon
-
-        def add(block: Count, state: tuple[Past, Block, Block]) -> tuple[Past, Block, Block]:
-            past, totals, moments = state
-            (past, y), n = stream.following(past, block), self.statistic.ordinals(DEVICE, block)
-            y = jnp.where(n <= horizon, y, 0)
-            return past, totals + y, moments + n.astype(y.dtype) * y
-
-        _, totals, moments = DEVICE.loop(0, self._blocks, add, (stream.past, blank, blank))
-        fit = fits.line(
-            self.fitted, jnp.asarray(horizon, blank.dtype), totals.sum(0), moments.sum(0)
-        )
-
-        def following(past: Past, block: Count) -> tuple[Past, Block]:
-            (past, y), n = stream.following(past, block), self.statistic.ordinals(DEVICE, block)
-            return past, y - sum(c * n.astype(y.dtype) ** power for power, c in enumerate(fit))
-
-        return Stream(stream.past, following)
-
-    def on(self, stream: Stream) -> tuple[Summaries, Past]:
-        """The summaries of these series, and what their last block leaves."""
-        latest = stream.past.value
-        blank = jnp.zeros((self.statistic.size, latest.shape[1]), latest.dtype)
-        stream = self._detrended(stream, blank) if self.fitted else stream
-
-        def add(block: Count, state: tuple[Past, Memory, Array]) -> tuple[Past, Memory, Array]:
-            past, memory, kept = state
-            past, y = stream.following(past, block)
-            memory, values = self.statistic.step(DEVICE, memory, block, y)
-            n = self.statistic.ordinals(DEVICE, block)
-            return past, memory, self.watcher.add(kept, n, jnp.asarray(values))
-
-        state = stream.past, self.statistic.empty(DEVICE, blank.shape[1]), self.watcher.empty(blank)
-        past, _, kept = DEVICE.loop(0, self._blocks, add, state)
-        return self.watcher.found(kept), past
-
-    def __call__(self, points: Points, dtype: DTypeLike) -> tuple[Summaries, Weights | None]:
-        def simulated() -> tuple[Summaries, Weights | None]:
-            summaries, past = self.on(self.series.stream(points, dtype))
-            if self.series.aim is None or past.leanings is None:
-                return summaries, None
-            return summaries, self.series.aim.weights(past.leanings)
-
-        is_narrow = max(points.paths, *self.statistic.denominator.bartlett.shape) <= LANES
-        return as_one_kernel(simulated) if is_narrow else simulated()
-
-
-@register_dataclass
-@dataclass(frozen=True)
-class StatisticProgram:
-    """A function of one whole series, for each path. Its trajectory ends at the horizon."""
-
-    series: SimulatedSeries
-    watcher: Watcher
-    function: Traced = static()
-    horizon: int = static()
-    loops = True
-
-    @property
-    def dimension(self) -> int:
-        return self.series.dimension
-
-    @property
-    def summaries(self) -> int:
-        return self.watcher.summaries
-
-    @property
-    def footprint(self) -> int:
-        return 4 * self.dimension + 6 * self.function.widest
+        return self.series.footprint + self.statistic.footprint
 
     def __call__(self, points: Points, dtype: DTypeLike) -> tuple[Summaries, None]:
-        y = self.series.stream(points, dtype).whole(len(self.series.gain))[: self.horizon]
-        values = jax.vmap(self.function, in_axes=1, out_axes=1)(y)
-        n = np.arange(self.horizon - len(values), self.horizon, dtype=np.int32)[:, None] + 1
-        return self.watcher.found(self.watcher.add(self.watcher.empty(values), n, values)), None
+        return self.statistic.applied(self.series.whole(points, dtype)), None
+
+
+@register_dataclass
+@dataclass(frozen=True)
+class Unchanged:
+    """Keeps every observation of one series."""
+
+    summaries: int = static()
+    footprint = 0
+
+    def applied(self, series: Panel) -> Summaries:
+        return series

@@ -10,7 +10,7 @@ from jax.tree_util import register_dataclass
 from calib.engine.layouts import rows_of
 from calib.engine.marks import BROKEN, NO_SIGNAL, as_extreme, as_time, marked
 from calib.engine.program import Summaries, static
-from calib.spec.arrays import Float, Int, Tensor
+from calib.maths.arrays import Float, Int, Tensor
 
 Block = Float[Array, "row path"]
 Observations = Int[Tensor, "row 1"]

@@ -15,8 +15,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from calib.spec.arrays import Tensor, UInt
-from calib.spec.settings import REPLICATES
+from calib.arguments.settings import REPLICATES
+from calib.maths.arrays import Tensor, UInt
 
 BITS = 32
 _RUN = 512

@@ -10,14 +10,14 @@ from jax import Array
 from jax.tree_util import register_dataclass
 from jax.typing import DTypeLike
 
-from calib.engine.limits import modes
-from calib.engine.limits.functional import LimitProcess
-from calib.engine.limits.pathmaps import on_modes
 from calib.engine.program import Inputs, Weights, static
 from calib.engine.sampling import net, variates
 from calib.engine.sampling.net import Words
-from calib.planning.grid import TimeGrid
-from calib.spec.arrays import Float, Numbers, Tensor
+from calib.maths.arrays import Float, Numbers, Tensor
+from calib.steland.limits import modes
+from calib.steland.limits.functional import LimitProcess
+from calib.steland.limits.grid import TimeGrid
+from calib.steland.limits.pathmaps import on_modes
 
 _TRIAL_VECTORS = 32
 TRIAL_SHIFT = 1.0

@@ -18,7 +18,7 @@ from jax.typing import DTypeLike
 from calib.engine.program import Inputs, Weights, static
 from calib.engine.sampling import net, variates
 from calib.engine.sampling.net import Words
-from calib.spec.arrays import Float, Tensor, UInt
+from calib.maths.arrays import Float, Tensor, UInt
 
 RANK = 3
 """The directions in which a component differs from the standard law."""

@@ -35,32 +35,57 @@ def _horner(coefficients: list[float], x: Array) -> Array:
     return odd * x + even
 
 
-_OFFSET, _CENTRE, _RADIUS = 6.0, 3.92, 1.48
-"""w = √(6 − log₂(1 − u²)) runs over centre ± radius for the u that float32 holds."""
+_OFFSET = 6.0
 
 
 @cache
-def _normal_polynomials() -> tuple[list[float], list[float]]:
+def _logarithm() -> list[float]:
+    return _interpolant(lambda x: np.log2(1.5 + x / 2), 7)
+
+
+@cache
+def _ratio(bits: int) -> tuple[float, float, list[float]]:
+    """The normal quantile over u, as a polynomial in (w − centre) / radius; and those two.
+
+    w = √(6 − log₂(1 − u²)) runs over centre ± radius for the u that so many bits hold.
+    """
+    centre, radius, degree = {24: (3.92, 1.48, 9), 32: (4.267, 1.817, 11)}[bits]
+
     def ratio(x: float) -> float:
-        u = np.sqrt(-np.expm1(np.log(2) * (_OFFSET - (_CENTRE + _RADIUS * x) ** 2)))
+        u = np.sqrt(-np.expm1(np.log(2) * (_OFFSET - (centre + radius * x) ** 2)))
         return -NormalDist().inv_cdf((1 - u) / 2) / u
 
-    return _interpolant(lambda x: np.log2(1.5 + x / 2), 7), _interpolant(ratio, 9)
+    return centre, radius, _interpolant(ratio, degree)
+
+
+def _quantile(u: Array, rest: Array, bits: int) -> Array:
+    """u times a polynomial in w, in float32, given the `rest` 1 − u².
+
+    The logarithm is read from the float's own bits. That is within 5e-5 of the exact inverse, and
+    several times faster on a CPU.
+    """
+    centre, radius, ratio = _ratio(bits)
+    word = lax.bitcast_convert_type(rest, jnp.int32)
+    # A float32 is 2^(its upper bits − 127) times a mantissa in [1, 2), held in its lower 23 bits.
+    exponent = (word >> 23) - 127
+    mantissa = lax.bitcast_convert_type(word & (2**23 - 1) | 127 << 23, jnp.float32)
+    log2 = exponent.astype(np.float32) + _horner(_logarithm(), 2 * mantissa - 3)
+    return u * _horner(ratio, jnp.sqrt(_OFFSET - log2) * (1 / radius) - centre / radius)
 
 
 def normal(words: Array, dtype: DTypeLike) -> Array:
-    """Standard normal variables, by inversion.
-
-    In float32 the inverse is u times a polynomial in w, with the logarithm read from the float's
-    own bits. That is within 5e-5 of the exact inverse, and several times faster on a CPU.
-    """
+    """Standard normal variables, by inversion."""
     u = symmetric_uniform(words, dtype)
     if dtype != np.float32:
         return 2**0.5 * lax.erf_inv(u)
-    logarithm, ratio = _normal_polynomials()
-    bits = lax.bitcast_convert_type((1 - u) * (1 + u), jnp.int32)
-    # A float32 is 2^(its upper bits − 127) times a mantissa in [1, 2), held in its lower 23 bits.
-    exponent = (bits >> 23) - 127
-    mantissa = lax.bitcast_convert_type(bits & (2**23 - 1) | 127 << 23, jnp.float32)
-    log2 = exponent.astype(dtype) + _horner(logarithm, 2 * mantissa - 3)
-    return u * _horner(ratio, jnp.sqrt(_OFFSET - log2) * (1 / _RADIUS) - _CENTRE / _RADIUS)
+    return _quantile(u, (1 - u) * (1 + u), 24)
+
+
+def far_reaching_normal(words: Array) -> Array:
+    """The same in float32, with tails that reach as far as all 32 bits do: to 6.3, and not 5.4."""
+    signed = lax.bitcast_convert_type(words, jnp.int32)
+    u = (signed.astype(np.float32) + 0.5) * 2.0 ** (1 - BITS)
+    # The distance to the nearer end is a small whole number just where u has no digits left for it.
+    distance = (2 ** (BITS - 1) - 1) - (signed ^ signed >> (BITS - 1))
+    gap = (distance.astype(np.float32) + 0.5) * 2.0 ** (1 - BITS)
+    return _quantile(u, gap * (2 - gap), BITS)

@@ -5,9 +5,9 @@ import io
 import re
 from zipfile import ZIP_DEFLATED, ZIP_STORED, ZipFile
 
+from calib.arguments.wording import listed
 from calib.errors import CalibError
 from calib.reading.formats import sheet, signatures
-from calib.spec.wording import listed
 
 _DEEPEST = 3
 _LITTER = re.compile(r"(^|/)(__MACOSX/|\.[^/]*$)|/$")

@@ -7,12 +7,12 @@ from dataclasses import replace
 from typing import Any
 from zipfile import ZipFile
 
+from calib.arguments.wording import listed
 from calib.errors import CalibError
 from calib.reading import notation
 from calib.reading.formats import archives
 from calib.reading.formats.rows import Rows
 from calib.reading.formats.sheet import Sheet, Size, is_comment, opening
-from calib.spec.wording import listed
 
 _STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
 _ROW_STYLE = re.compile(rb'(<row r="\d+") [^>/]*')

@@ -8,6 +8,7 @@ from itertools import dropwhile, pairwise
 
 import numpy as np
 
+from calib.arguments.wording import counted
 from calib.errors import CalibError
 from calib.reading import notation
 from calib.reading.formats.rows import Row, Rows, cell_at
@@ -16,7 +17,6 @@ from calib.reading.layouts.frame import Frame, framed, refuse_unsaved
 from calib.reading.layouts.headers import find_headers
 from calib.reading.lists import sample
 from calib.reading.times import dates, spellings
-from calib.spec.wording import counted
 
 _SURELY_DATA = re.compile(r"-?\d[-\d.,]*")
 _NUMBER_STARTS = frozenset("-0123456789")

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from calib.arguments import checks, wording
 from calib.errors import CalibError, concerning
 from calib.reading import RowInts, codes, lists, notation
 from calib.reading.formats.sheet import Sheet
@@ -15,7 +16,6 @@ from calib.reading.layouts.frame import Frame, code_of, refuse_unsaved
 from calib.reading.layouts.selection import Selection
 from calib.reading.series import Pending, Series, without_averages
 from calib.reading.times import Span, Times, stacks
-from calib.spec import checks, wording
 
 _REMARKS = re.compile(r"(?i)(\b|_)(flag|footnote|note|comment|remark|status|symbol)s?(\b|_)")
 """In the name of a column that remarks on the values, and is often empty."""

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from itertools import product
 
+from calib.arguments import checks, wording
 from calib.errors import CalibError
 from calib.reading import RowInts, lists, notation
 from calib.reading.formats.rows import Rows
 from calib.reading.formats.sheet import kind
 from calib.reading.times import words
-from calib.spec import checks, wording
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from calib.arguments import wording
 from calib.reading import RowInts, lists
 from calib.reading.formats.rows import Rows
 from calib.reading.layouts.frame import Frame, code_of, mostly
 from calib.reading.times import Span, Times, spacing
-from calib.spec import wording
 
 _IDENTIFIER = re.compile(
     r"(geo|country|location|ref.?area|series|ticker|symbol|indicator|variable|entity|station"

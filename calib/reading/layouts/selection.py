@@ -5,12 +5,12 @@ from typing import Self
 
 import numpy as np
 
+from calib.arguments import checks, wording
 from calib.errors import CalibError
 from calib.reading import RowInts, lists, notation
 from calib.reading.layouts.frame import Frame, code_of
 from calib.reading.series import AbsentRows
 from calib.reading.times import Times, spacing, stacks
-from calib.spec import checks, wording
 
 _CODES = {"a": "yearly", "s": "half-yearly", "b": "daily"} | {n[0]: n for n in spacing.STEPS}
 """The codes of SDMX for the frequencies."""

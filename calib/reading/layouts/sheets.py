@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from calib.arguments.wording import listed
 from calib.errors import CalibError
 from calib.reading import notation
 from calib.reading.formats.rows import Rows
@@ -12,7 +13,6 @@ from calib.reading.layouts import across, axis, blocks, grids, panels, undated
 from calib.reading.layouts.columns import Body, to_table
 from calib.reading.layouts.selection import Selection
 from calib.reading.series import AbsentRows
-from calib.spec.wording import listed
 
 _FEWEST_ROWS = 4
 

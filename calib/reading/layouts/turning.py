@@ -4,13 +4,13 @@ from itertools import chain, repeat
 
 import numpy as np
 
+from calib.arguments import wording
 from calib.errors import CalibError
 from calib.reading import lists
 from calib.reading.formats.rows import Rows, cell_at
 from calib.reading.layouts import panels
 from calib.reading.layouts.frame import Frame
 from calib.reading.layouts.selection import Selection
-from calib.spec import wording
 
 
 def chosen_rows(

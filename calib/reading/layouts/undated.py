@@ -6,6 +6,7 @@ from itertools import pairwise, takewhile
 
 import numpy as np
 
+from calib.arguments.wording import counted
 from calib.errors import CalibError
 from calib.reading import notation
 from calib.reading.formats.rows import Rows
@@ -14,7 +15,6 @@ from calib.reading.layouts import axis, blocks, panels, selection, turning
 from calib.reading.layouts.frame import Frame, framed, mostly
 from calib.reading.layouts.selection import Selection
 from calib.reading.times import Span
-from calib.spec.wording import counted
 
 _HEAD = 200
 """So many rows and columns are enough to judge a table by."""

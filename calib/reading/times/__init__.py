@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from calib.maths.arrays import Float
 from calib.reading import RowFloats, RowInts, RowMask
-from calib.spec.arrays import Float
 
 HOUR = 3600
 DAY = 86400.0

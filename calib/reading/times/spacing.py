@@ -7,10 +7,10 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
+from calib.arguments.wording import counted
+from calib.maths.arrays import Bool, Float
 from calib.reading import RowFloats
 from calib.reading.times import DAY, HOUR, YEAR, Span, Times
-from calib.spec.arrays import Bool, Float
-from calib.spec.wording import counted
 
 STEPS = {
     "yearly": (358 * DAY, 372 * DAY),

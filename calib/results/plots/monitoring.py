@@ -7,21 +7,13 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from calib.arguments.tails import Tail
 from calib.diagnosis import Change
+from calib.results.base import Given
 from calib.results.monitoring import Monitoring
-from calib.results.plots.canvas import (
-    BLUE,
-    GREY,
-    RED,
-    Given,
-    as_text,
-    figure_of,
-    logarithmic,
-    panels,
-)
+from calib.results.plots.canvas import BLUE, GREY, RED, as_text, figure_of, logarithmic, panels
 from calib.results.screening import Screened
 from calib.results.series import OnSeries
-from calib.spec.tails import Tail
 
 _AMBER = "#d98e04"
 

@@ -5,8 +5,8 @@ from functools import partial, singledispatch
 from matplotlib.figure import Figure
 
 from calib.results import Limit, Monitoring, Outcome, Paths, PValue, Result, RunLength, Screening
+from calib.results.base import Given
 from calib.results.plots import monitoring, outcome, runs, screening, values
-from calib.results.plots.canvas import Given
 
 
 @singledispatch

@@ -4,17 +4,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from calib.results.plots.canvas import (
-    BLUE,
-    RED,
-    Given,
-    figure_of,
-    logarithmic,
-    panels,
-    title_of,
-)
+from calib.arguments.tails import Tail
+from calib.results.base import Given
+from calib.results.plots.canvas import BLUE, RED, figure_of, logarithmic, panels, title_of
 from calib.results.runs import Paths, RunLength
-from calib.spec.tails import Tail
 
 _MOST_NAMED = 12
 

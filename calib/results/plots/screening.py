@@ -6,16 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from calib.results.plots.canvas import (
-    BLUE,
-    GREY,
-    RED,
-    Given,
-    as_text,
-    figure_of,
-    logarithmic,
-    panels,
-)
+from calib.results.base import Given
+from calib.results.plots.canvas import BLUE, GREY, RED, as_text, figure_of, logarithmic, panels
 from calib.results.plots.monitoring import change_label, label_time, shade_change
 from calib.results.screening import Screened, Screening, printable
 

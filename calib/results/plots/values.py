@@ -4,14 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from calib.errors import CalibError
-from calib.results.plots.canvas import (
-    RED,
-    Given,
-    figure_of,
-    logarithmic,
-    panels,
-    title_of,
-)
+from calib.results.base import Given
+from calib.results.plots.canvas import RED, figure_of, logarithmic, panels, title_of
 from calib.results.values import Valued
 
 _MOST_NAMED = 12

@@ -12,8 +12,8 @@ from calib.engine.estimates.distribution import Distributions
 from calib.engine.estimates.histogram import WHOLE, Histograms
 from calib.engine.estimates.ranked import RankedHistograms
 from calib.engine.estimates.thresholds import Thresholds
+from calib.engine.jax_settings import own_settings
 from calib.engine.program import cast
-from calib.spec.jax_settings import own_settings
 
 add = jax.jit(lambda counter, *arguments: counter(*arguments))
 

@@ -8,17 +8,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from series import DETECTS, noise
 
-from calib.engine.finite.series import given as given_series
-from calib.engine.finite.simulation import RuleSimulation
+from calib.arguments.settings import Settings
+from calib.engine import jobs
+from calib.engine.jax_settings import own_settings
+from calib.engine.plan import make_plan
 from calib.engine.program import cast
-from calib.laws.finite import RuleLaw
-from calib.laws.requests import make_rule
-from calib.planning import jobs
-from calib.planning.plan import make_plan
-from calib.rules.arithmetic import Host
-from calib.rules.blocks import BlockStatistic
-from calib.spec.jax_settings import own_settings
-from calib.spec.settings import Settings
+from calib.maths.arithmetic import Host
+from calib.nulls.series import given as given_series
+from calib.steland.finite.simulation import RuleSimulation
+from calib.steland.laws.finite import RuleLaw
+from calib.steland.laws.requests import make_rule
+from calib.steland.rules.blocks import BlockStatistic
 
 START = 15
 RUNNING = ["none", "running-mean", "running-linear"]

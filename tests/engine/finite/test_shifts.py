@@ -7,7 +7,7 @@ from distances import scatter_matches
 from series import noise
 
 import calib
-from calib.engine.finite.simulation import RuleSimulation
+from calib.steland.finite.simulation import RuleSimulation
 
 RULE = {"finite": True, "horizon": 30, "bandwidth": 6, "start": 9, "detrend": "running-mean"}
 SERIES, SEEDS = 100_000, 60

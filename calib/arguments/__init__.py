@@ -1,0 +1,1 @@
+"""What users pass: its checks, its ranges and its description."""

@@ -1,0 +1,1 @@
+"""Formulas and array types that several parts share. They know nothing of calib's requests."""

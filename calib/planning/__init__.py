@@ -1,1 +1,0 @@
-"""Everything that is decided before JAX is imported: jobs, time grids and budgets."""

@@ -1,1 +1,0 @@
-"""The checked parts of a request, and the small formulas that every layer shares."""

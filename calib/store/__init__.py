@@ -1,1 +1,0 @@
-"""Tables of limits: the HDF5 format, interpolation and export. No JAX."""
