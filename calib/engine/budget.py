@@ -12,6 +12,9 @@ from calib.errors import CalibError
 from calib.maths.arrays import Float
 
 Levels = float | Float[np.ndarray, " level"]
+ROUND = 2**13
+"""Accuracy is checked at multiples of this many paths, whatever the size of a batch."""
+FEWEST = 2 * ROUND
 COMPILE_SECONDS = 0.3
 MARGIN = 1.1
 """A run aims this far past the paths that it needs; see docs/method.md#when-to-stop."""

@@ -76,6 +76,34 @@ class Plan(ABC, Generic[Kind]):
         return probabilities.pvalues(self, statistics)
 
 
+@dataclass(frozen=True)
+class Ladder(Plan[Kind]):
+    """The plan of a limit law that is extrapolated. A path has a summary for each horizon."""
+
+    @property
+    @abstractmethod
+    def horizons(self) -> list[int]:
+        """Its rungs, each twice the one before."""
+
+    @abstractmethod
+    def longer(self) -> "Ladder[Kind] | None":
+        """A ladder of longer horizons, if one can be afforded."""
+
+    def limits(
+        self,
+        alpha: Float[np.ndarray, " level"],
+        judged: Bool[np.ndarray, "window level"] | None = None,
+    ) -> "Run":
+        from calib.engine.estimates import asymptotic
+
+        return asymptotic.limits(self, alpha, judged)
+
+    def pvalues(self, statistics: Float[np.ndarray, " value"]) -> list[Estimate]:
+        from calib.engine.estimates import asymptotic
+
+        return asymptotic.pvalues(self, statistics)
+
+
 def make_plan(job: Job, settings: Settings) -> Plan[Law]:
     """Plan a job, or refuse settings that do not suit it."""
     return job.law.plan(job, settings)

@@ -9,6 +9,7 @@ import numpy as np
 
 from calib.arguments.settings import REPLICATES
 from calib.engine import budget
+from calib.engine.budget import FEWEST, ROUND
 from calib.engine.estimates.signals import Timeline
 from calib.engine.law import Law
 from calib.engine.plan import Plan
@@ -16,9 +17,6 @@ from calib.engine.program import Counter, Program, State
 from calib.engine.runner import Runner, Sample
 from calib.maths.arrays import Bool, Float
 
-ROUND = 2**13
-"""Accuracy is checked at multiples of this many paths, whatever the size of a batch."""
-FEWEST = 2 * ROUND
 _PILOT_PATHS = 2048
 _IN_PILOTS_TAIL = 40
 _PILOT_SEED = 2**64
@@ -45,6 +43,11 @@ class Simulation(ABC):
         self.notes = notes
         self._piloted = 0
         """The paths of its pilots, which count as work done."""
+
+    @property
+    def summaries(self) -> int:
+        """How many `extremes` a path has."""
+        return self.job.summaries
 
     @abstractmethod
     def extremes(self) -> Program:

@@ -110,6 +110,10 @@ class LadderSimulation(Simulation):
         self._series, self._statistics = zip(*(r.traced(plan.dtype) for r in rungs), strict=True)
         super().__init__(plan, self._statistics[0].values.notes + self._series[0].function.notes)
 
+    @property
+    def summaries(self) -> int:
+        return len(self._series)
+
     def extremes(self) -> LadderProgram:
         sign = self.law.tail.sign
         watched = (WatchedStatistic(Peak(s.first, s.last, sign), s) for s in self._statistics)

@@ -10,7 +10,7 @@ from calib.engine.estimates.histogram import ROUNDING
 from calib.errors import CalibError
 from calib.maths.arrays import Bool, Float
 
-_NORMAL_QUARTILES = 1.349
+NORMAL_QUARTILES = 1.349
 _FEWEST_STEPS = 1000
 """Between its ends, a law that is not discrete needs this many values of its number type."""
 
@@ -55,7 +55,7 @@ class Precision:
         # Where many values repeat the law is discrete, and every value is an atom.
         is_discrete = len(values) < 0.9 * pilot.shape[1]
         atoms = values if is_discrete else values[counts > 2]
-        spread = (upper - lower) / _NORMAL_QUARTILES or (high - low) / _FEWEST_STEPS
+        spread = (upper - lower) / NORMAL_QUARTILES or (high - low) / _FEWEST_STEPS
         # Without ties nothing is gained by a wide margin, and values near 0 may matter.
         residue = min(_FEWEST_STEPS * epsilon, ROUNDING) * spread * (len(atoms) > 0)
         return cls(spread, 4 * epsilon, max(residue, 2 * tiny), atoms, is_discrete)

@@ -6,7 +6,7 @@ import numpy as np
 
 from calib.arguments.settings import Settings
 from calib.engine import jobs
-from calib.engine.budget import paths_for
+from calib.engine.budget import FEWEST, paths_for
 from calib.engine.estimates.distribution import cumulative, excess_share
 from calib.engine.estimates.estimate import standard_error
 from calib.engine.estimates.precision import Precision
@@ -14,7 +14,6 @@ from calib.engine.estimates.thresholds import Thresholds
 from calib.engine.law import Law
 from calib.engine.plan import Plan, make_plan
 from calib.engine.runner import Runner, replicate_sizes
-from calib.engine.simulation import FEWEST
 from calib.maths.arrays import Float
 from calib.maths.estimate import Estimate
 

@@ -28,7 +28,7 @@ def piloted(
     simulation: Simulation, judged: Bool[np.ndarray, " window"], rarest: float = 0.01
 ) -> tuple[Program, Sample]:
     """The program of a run for limits, and the pilot that has compiled it."""
-    bins = histograms_for(simulation.law.is_positive).any(simulation.job.summaries)
+    bins = histograms_for(simulation.law.is_positive).any(simulation.summaries)
     return simulation.aimed(judged, bins, min(rarest, 0.01))
 
 

@@ -58,19 +58,22 @@ def sizes(jaxpr: core.Jaxpr, open_turns: int) -> tuple[float, int]:
         size = max((math.prod(getattr(x.aval, "shape", ())) for x in equation.outvars), default=1)
         is_open = equation.primitive.name == "while"
         turns = open_turns if is_open else equation.params.get("length", 1)
-        work, widest = work + size * _summed_terms(equation), max(widest, size)
+        work, widest = work + _work(equation, size), max(widest, size)
         for inner in core.jaxprs_in_params(equation.params):
             inner_work, inner_widest = sizes(inner, open_turns)
             work, widest = work + turns * inner_work, max(widest, inner_widest)
     return work, widest
 
 
-def _summed_terms(equation: core.JaxprEqn) -> int:
-    """How many products make one number of an equation's result."""
-    if equation.primitive.name != "dot_general":
-        return 1
-    (contracted, _), _ = equation.params["dimension_numbers"]
-    return math.prod(getattr(equation.invars[0].aval, "shape", ())[axis] for axis in contracted)
+def _work(equation: core.JaxprEqn, size: int) -> int:
+    """The operations of an equation whose result has this size, without its inner programs."""
+    shapes = [getattr(atom.aval, "shape", ()) for atom in equation.invars]
+    if equation.primitive.name == "dynamic_update_slice":
+        return math.prod(shapes[1])
+    if equation.primitive.name == "dot_general":
+        (summed, _), _ = equation.params["dimension_numbers"]
+        return size * math.prod(shapes[0][axis] for axis in summed)
+    return size
 
 
 def applied(equation: core.JaxprEqn, operands: Sequence[Any], **changed: Any) -> list[Array]:
