@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from calib.calibration import plan
+from calib.calibration import plan, runaways
 from calib.calibration.fit import too_wide
 from calib.errors import CalibError
 from calib.monitoring import findings
@@ -41,6 +41,10 @@ def _row(
     rule, labels, number = one.rule, one.series.labels, one.number
     reached, paths = evidence.reached[number], int(evidence.paths[number])
     at = int(evidence.signal_at[number]) if adjusted <= alpha else None
+    change, notes = None, one.series.notes + one.notes
+    if at is not None:
+        change = findings.diagnose(rule, one.watched, at, one.is_adjusted, one.exploded_at)
+        notes += (runaways.NOTE,) if at == one.exploded_at else ()
     return Screened(
         name=name,
         signal=at is not None,
@@ -51,14 +55,14 @@ def _row(
         score=float(evidence.score[number]),
         signal_at=at,
         signal_label=None if at is None or labels is None else labels[at - 1],
-        change=None if at is None else findings.diagnose(rule, one.watched, at, one.is_adjusted),
+        change=change,
         outliers=one.outliers,
         coefficients=one.coefficients,
         observations=len(one.series.values),
         start=rule.start,
         horizon=rule.horizon,
         paths=paths,
-        notes=one.series.notes + one.notes,
+        notes=notes,
         watched=None if at is None else one.watched,
         labels=None if at is None else labels,
     )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calib.calibration import outliers
+from calib.calibration import outliers, runaways
 from calib.calibration.autoregression import whitened
 from calib.calibration.fit import Null, has_unit_root, widening
 from calib.calibration.regression import Columns, Panel, fitted
@@ -85,6 +85,9 @@ class ErrorFilter:
         self._kept: list[fits.Values] = []
         self._level = np.empty((0, len(null.unit)))
         self._held = np.zeros(self._level.shape, bool)
+        self._was_running = np.zeros(self._owner.shape, bool)
+        self.is_explosive = self._held
+        """Whether each series was certain to be exploding, at each time of the latest piece."""
 
     def _residuals(self, carry: Carry, y: Panel, regressors: Columns) -> tuple[ByTime, ByTime]:
         """What the regressors' steps explain of the autoregression's residuals, and the rest."""
@@ -124,19 +127,31 @@ class ErrorFilter:
         average *= np.where(is_later, _rise(carry, squares, is_short), 1)
         return squares + null.pooled.T * (average - squares)
 
+    def _runaways(self, carry: Carry, errors: ByTime, time: np.ndarray) -> runaways.Flags:
+        """They are sought after the start, and only where persistence is the alternative."""
+        is_sought = (time >= self._null.rule.start) & (not has_unit_root(self._null.rule))
+        least = np.where(is_sought, self._null.least_shock.T, np.inf)
+        seen = _window(carry, errors, runaways.LOOKS_BACK)
+        is_running, self.is_explosive = runaways.find(seen, least, self._was_running)
+        self._was_running = is_running[-1:]
+        return is_running
+
     def extend(self, y: Panel, regressors: Columns) -> Errors:
         """The errors of the next observations."""
         carry = Carry(np, evaluate.cumsum, self._kept)
         drive, errors = self._residuals(carry, y, regressors)
-        is_shock = outliers.shocks(
+        time = self.count + np.arange(len(errors))[:, None]
+        is_running = self._runaways(carry, errors, time)
+        is_shock = ~is_running & outliers.shocks(
             _window(carry, errors, outliers.LOOKS_BACK), self._null.least_shock
         )
         # An outlier echoes in the next residual. A run of both keeps its shape, with one sign.
-        self._held = held = is_shock | _window(carry, is_shock, 1)[:-1]
-        time = self.count + np.arange(len(errors))[:, None]
+        self._held = held = is_shock | (_window(carry, is_shock, 1)[:-1] & ~is_running)
         opens = np.where(held & _window(carry, held, 1)[:-1], self._owner, time)
         owner = np.maximum.accumulate(opens, axis=0)
-        size = np.where(held, errors, np.sqrt(self._variances(carry, errors, held)))
+        ordinary = np.sqrt(self._variances(carry, errors, held | is_running))
+        # In a runaway the paths get errors of the size that was usual up to the start.
+        size = np.select([held, is_running], [errors, 1.0], ordinary)
         self._kept, self._owner, self.count = carry.kept, owner[-1:], self.count + len(errors)
         return Errors(size, drive, owner)
 

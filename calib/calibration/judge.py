@@ -72,8 +72,10 @@ class Calibration:
             )
         if not spend.is_sound(own[watched], standing.centre, standing.scale):
             raise too_wide()
-        pvalue = spend.pvalues(shares[watched], standing.reached, plan.paths)
+        is_explosive = self._errors.is_explosive[watched, 0]
+        reached = standing.reached * ~is_explosive
+        pvalue = spend.pvalues(shares[watched], reached, plan.paths)
         score = (own[watched] - standing.centre) / standing.scale
-        stderr = spend.pvalue_stderr(pvalue, standing.reached, score, plan.paths)
+        stderr = spend.pvalue_stderr(pvalue, reached, score, plan.paths)
         limit, limit_stderr = spend.limits(standing, rank[watched], plan.paths, rule.tail)
-        return Looks(limit, limit_stderr, pvalue, stderr, score)
+        return Looks(limit * ~is_explosive, limit_stderr * ~is_explosive, pvalue, stderr, score)

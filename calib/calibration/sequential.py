@@ -81,10 +81,17 @@ class Cohort:
     """Fitted series of one rule and one length, and the counts of their paths at each time."""
 
     def __init__(
-        self, numbers: Chosen, null: Null, errors: Errors, regressors: Columns, statistic: ByTime
+        self,
+        numbers: Chosen,
+        null: Null,
+        errors: Errors,
+        is_explosive: Bool[np.ndarray, "time series"],
+        regressors: Columns,
+        statistic: ByTime,
     ) -> None:
         """`numbers` are the places of the series among all those that are screened."""
         self.numbers, self.null, self._errors = numbers, null, errors
+        self._is_explosive = is_explosive
         self._removal = Removal.of(null.rule, null.terms, regressors)
         self._own = spend.symmetric(np, statistic, null.rule.tail)
         self._centre, self._scale = np.zeros((2, *statistic.shape))
@@ -98,6 +105,7 @@ class Cohort:
         """Forget the other series."""
         self.numbers, self.null = self.numbers[chosen], self.null.of_series(chosen)
         self._errors = Errors(*(part[:, chosen] for part in self._errors))
+        self._is_explosive = self._is_explosive[:, chosen]
         self._removal = Removal(*(part[chosen % len(part)] for part in self._removal))
         self._own, self._sums = self._own[:, chosen], self._sums[..., chosen]
         self._centre, self._scale = self._centre[:, chosen], self._scale[:, chosen]
@@ -119,6 +127,7 @@ class Cohort:
         parts = np.stack([standing.reached, centre, centre**2 + scale**2])
         for place, series in enumerate(units):
             self._sums[:, self._watched, series] += parts[:, self._watched, place]
+        self._sums[0][:, units] *= ~self._is_explosive[:, units]
 
     def _pvalues(self, evidence: Evidence, errors: float = 0) -> ByTime:
         """At each time, if the counts were so many standard errors higher."""

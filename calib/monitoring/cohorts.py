@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib.calibration import doubts
+from calib.calibration import doubts, runaways
 from calib.calibration.errors import ErrorFilter
 from calib.calibration.fit import Null, no_errors
 from calib.calibration.plan import check_horizon
@@ -38,6 +38,7 @@ class Candidate:
     is_adjusted: bool = False
     coefficients: dict[str, float] | None = None
     outliers: tuple[int, ...] = ()
+    exploded_at: int | None = None
     notes: tuple[str, ...] = ()
 
     @property
@@ -116,13 +117,14 @@ class Roll:
             notes = doubts.notes(null, y, regressors, seasons)
         for place, one in enumerate(group):
             one.outliers = tuple(error_filter.outliers(place))
+            one.exploded_at = runaways.known_at(error_filter.is_explosive[:, place])
             one.notes = notes[place] + doubts.season_note(seasons[place])
             if null.is_exact[place]:
                 with self.refusing(one.number):
                     track.check_defined(rule, one.watched, evaluate.statistic(one.watched, rule))
                     raise no_errors(rule)
         numbers = np.array([one.number for one in group])
-        cohort = Cohort(numbers, null, errors, regressors, statistic)
+        cohort = Cohort(numbers, null, errors, error_filter.is_explosive, regressors, statistic)
         cohort.keep(np.flatnonzero(~null.is_exact))
         return cohort if len(cohort.numbers) else None
 

@@ -132,11 +132,17 @@ class OutlierSearch:
         return () if null.is_exact[0] else tuple(errors.outliers())
 
 
-def diagnose(rule: Rule, watched: np.ndarray, signal_at: int, is_adjusted: bool) -> Change:
-    """What changed in the series that the rule saw. A fit's residuals have had a mean taken out."""
+def diagnose(
+    rule: Rule, watched: np.ndarray, signal_at: int, is_adjusted: bool, exploded_at: int | None
+) -> Change:
+    """What changed in the series that the rule saw. A fit's residuals have had a mean taken out.
+
+    What follows an explosion and its signal is left out, since it would dwarf all that came before.
+    """
     account = diagnose_stationarity if rule.process.is_integrated else diagnose_unit_root
     terms = max(fits.TERMS[rule.detrend], is_adjusted)
-    return account(watched[: rule.horizon], start=rule.start, signal_at=signal_at, terms=terms)
+    end = rule.horizon if exploded_at is None else max(exploded_at, signal_at)
+    return account(watched[:end], start=rule.start, signal_at=signal_at, terms=terms)
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,9 +153,11 @@ class Inquest:
     watched: np.ndarray
     signal_at: int
     is_adjusted: bool
+    exploded_at: int | None = None
 
     def __call__(self) -> Change:
-        return diagnose(rule_of(self.design), self.watched, self.signal_at, self.is_adjusted)
+        rule = rule_of(self.design)
+        return diagnose(rule, self.watched, self.signal_at, self.is_adjusted, self.exploded_at)
 
 
 @dataclass(frozen=True, eq=False)

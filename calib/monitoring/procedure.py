@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from calib.calibration import plan as calibration
+from calib.calibration import runaways
 from calib.calibration.plan import CalibrationPlan
 from calib.calibration.regression import check_room
 from calib.design import Design
@@ -111,7 +112,12 @@ class Procedure:
         """The fields of a verdict that come from a calibrated limit."""
         fields: Fields = dict(zip(("limit", "limit_stderr"), track.limit, strict=True))
         if at := track.signal_at:
-            fields["_inquest"] = Inquest(self.design, track.watched.values, at, track.is_adjusted)
+            exploded_at = runaways.known_at(
+                (track.limits.values == 0) & (self.detect == "unit-root")
+            )
+            seen = track.watched.values, at, track.is_adjusted, exploded_at
+            fields["_inquest"] = Inquest(self.design, *seen)
+            fields["notes"] = (runaways.NOTE,) if at == exploded_at else ()
         return fields | {"limits": track.limits.values, "paths": plan.paths, "_test": track.pvalue}
 
     def _regressed(self, track: Track) -> Fields:
