@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping
 from functools import partial
+from statistics import multimode
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from calib.calibration import plan, runaways
+from calib.calibration import plan, runaways, spend
 from calib.calibration.fit import too_wide
 from calib.errors import CalibError
 from calib.monitoring import findings
 from calib.monitoring.adjustments import CORRECTIONS
 from calib.monitoring.control import Options, checked_alpha, checked_period
 from calib.planning import jobs
+from calib.planning.plan import dtype_for
 from calib.processes import DETECTS
 from calib.reading import codes
 from calib.reading.many import Member, many_from_python
@@ -27,19 +27,19 @@ from calib.spec.settings import Progress, check_enough_paths, make_settings
 from calib.spec.wording import counted, listed
 
 if TYPE_CHECKING:
-    from calib.calibration.sequential import Evidence
+    from calib.calibration.evidence import Evidence, Reported
     from calib.monitoring.cohorts import Candidate
 
 _MOST_NOTES = 6
+_MORE_PATHS = 16
+"""So many times the paths leave a quarter of the error."""
 
 
 def _row(
-    name: str, one: Candidate, evidence: Evidence, figures: list[float], alpha: float
+    name: str, one: Candidate, evidence: Evidence, reported: Reported, adjusted: float, alpha: float
 ) -> Screened:
-    """The verdict on a series that could be judged, from its p-value, error and adjusted one."""
-    pvalue, stderr, adjusted = figures
+    """The verdict on a series that could be judged."""
     rule, labels, number = one.rule, one.series.labels, one.number
-    reached, paths = evidence.reached[number], int(evidence.paths[number])
     at = int(evidence.signal_at[number]) if adjusted <= alpha else None
     change, notes = None, one.series.notes + one.notes
     if at is not None:
@@ -48,9 +48,10 @@ def _row(
     return Screened(
         name=name,
         signal=at is not None,
-        pvalue=pvalue,
-        pvalue_stderr=stderr,
-        bound=None if reached or pvalue == 1 else "<",
+        borderline=bool(reported.is_borderline[number]),
+        pvalue=float(reported.pvalue[number]),
+        pvalue_stderr=float(reported.stderr[number]),
+        bound="<" if reported.is_bound[number] else None,
         adjusted_pvalue=adjusted,
         score=float(evidence.score[number]),
         signal_at=at,
@@ -61,7 +62,7 @@ def _row(
         observations=len(one.series.values),
         start=rule.start,
         horizon=rule.horizon,
-        paths=paths,
+        paths=int(evidence.paths[number]),
         notes=notes,
         watched=None if at is None else one.watched,
         labels=None if at is None else labels,
@@ -92,6 +93,19 @@ def _gathered(rows: list[Screened]) -> tuple[str, ...]:
     return tuple(notes)
 
 
+def _unsettled(rows: list[Screened]) -> tuple[str, ...]:
+    """A note on the borderline verdicts, if there are any."""
+    borderline = [row for row in rows if row.borderline]
+    if not borderline:
+        return ()
+    more = _MORE_PATHS * max(row.paths or 0 for row in borderline)
+    return (
+        f"Series {listed([row.name for row in borderline])}: The verdict is not settled. It lies "
+        "within the simulation's error, so another seed may reverse it. To narrow that error, give "
+        f"--paths {more} (paths={more} in Python).",
+    )
+
+
 def judge_all(members: list[Member], detect: str, adjust: str, options: Options) -> Screening:
     """The verdicts on cleaned series, each of whose lengths is its default horizon."""
     detect = checks.choice("detect", detect, DETECTS)
@@ -113,23 +127,17 @@ def judge_all(members: list[Member], detect: str, adjust: str, options: Options)
     level_for = partial(correction.level, alpha=alpha)
     evidence = Rounds(len(members), alpha, settings).run(roll.cohorts(), level_for)
     for number in [number for number in roll.candidates if not evidence.paths[number]]:
-        roll.refuse(number, too_wide())
+        roll.refuse(number, too_wide(dtype_for(roll.candidates[number].rule, settings.dtype)))
     if not roll.candidates:
         raise _none_judged(members, roll.errors)
-    judged = list(roll.candidates)
-    pvalues = evidence.pvalue[judged]
+    judged, reported = list(roll.candidates), evidence.reported(level_for)
+    pvalues = reported.pvalue[judged]
     rows = {n: Screened(name=members[n].name, error=error) for n, error in roll.errors.items()}
-    figures = np.stack([pvalues, evidence.pvalue_stderr[judged], correction.adjusted(pvalues)])
-    for n, own in zip(judged, figures.T.tolist(), strict=True):
-        rows[n] = _row(members[n].name, roll.candidates[n], evidence, own, alpha)
+    for n, adjusted in zip(judged, correction.adjusted(pvalues).tolist(), strict=True):
+        rows[n] = _row(members[n].name, roll.candidates[n], evidence, reported, adjusted, alpha)
     ordered, level = [rows[number] for number in range(len(members))], level_for(pvalues)
-    notes = _gathered(ordered)
-    if settings.paths and (unsure := int(np.logical_and(*evidence.doubts(level_for)).sum())):
-        notes += (
-            f"With paths = {settings.paths:,} at most, {unsure} of the verdicts are not settled. "
-            "Raise paths, or leave it out.",
-        )
-    commonest = Counter(one.rule.horizon for one in roll.candidates.values()).most_common(1)[0][0]
+    notes = _gathered(ordered) + _unsettled(ordered)
+    commonest = max(multimode(one.rule.horizon for one in roll.candidates.values()))
     rule = next(one.rule for one in roll.candidates.values() if one.rule.horizon == commonest)
     return Screening(
         design=rule.design(),
@@ -139,6 +147,7 @@ def judge_all(members: list[Member], detect: str, adjust: str, options: Options)
         alpha=alpha,
         level=level,
         period=period,
+        confidence=spend.CONFIDENCE,
         series=tuple(ordered),
     )
 
@@ -192,7 +201,8 @@ def screen(
     calibrate : True
         A screen always calibrates.
     paths : int, optional
-        The most simulated series for any one series; by default, as many as its verdict needs.
+        The most simulated series for any one series. A verdict that is in doubt gets them all. By
+        default it gets enough to know its p-value roughly, and may stay `borderline`.
 
     Returns
     -------

@@ -5,6 +5,7 @@ short part is kept as partial autocorrelations: their estimates are nearly indep
 values between −1 and 1 make a stationary series.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -191,12 +192,17 @@ class Autoregression:
         return self._likeliest(self._stationary(self.unbiased))
 
     def draw(
-        self, generator: np.random.Generator, paths: int
+        self, generators: Sequence[np.random.Generator], paths: int
     ) -> Float[np.ndarray, "series lag path"]:
-        """For each path, the coefficients of a model that the sample could have come from."""
-        series, lags = self.estimates.shape
-        noise = generator.standard_normal((series, lags + 1, paths), np.float32)
-        length, kind, season = generator.random((3, series, 1, paths), np.float32)
+        """For each path, the coefficients of a model that the sample could have come from.
+
+        Each series has a generator of its own.
+        """
+        lags = self.estimates.shape[1]
+        noise = np.array([g.standard_normal((lags + 1, paths), np.float32) for g in generators])
+        length, kind, season = np.stack(
+            [g.random((3, 1, paths), np.float32) for g in generators], axis=1
+        )
         drawn = self.unbiased[..., None] + self.stderrs[..., None] * noise[:, 1:]
         partials = self._stationary(drawn.astype(np.float32))
         # Half of the models go on beyond their order as an ARMA(1, 1) does, geometrically.

@@ -1,6 +1,6 @@
 """The paths of some series, run on a device through as many observations as have come."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -67,10 +67,18 @@ _shared = lru_cache(4)(_placed)
 
 
 class Batch:
-    """As many paths for each of the fitted series, each with a model of its own."""
+    """As many paths for each of the fitted series, each with a model of its own.
+
+    A series' paths come from its own generator alone, whichever others share the batch.
+    """
 
     def __init__(
-        self, null: Null, paths: int, generator: np.random.Generator, dtype: str, device: Device
+        self,
+        null: Null,
+        paths: int,
+        generators: Sequence[np.random.Generator],
+        dtype: str,
+        device: Device,
     ) -> None:
         rule, series, each = null.rule, len(null.unit), -(-paths // UNIT)
         self._rule, self._dtype, self._device = rule, dtype, device
@@ -78,8 +86,8 @@ class Batch:
         prepare = _placed if callable(rule.kernel) else _shared
         self._statistic, memory = prepare(rule, series * each, dtype, device)
         self._shape = _LEG // self._statistic.size, self._statistic.size
-        keys = generator.integers(0, 2**32, (series * each, UNIT), np.uint32)
-        drawn = null.autoregression.draw(generator, each * UNIT).reshape(series, -1, each, UNIT)
+        keys = np.vstack([g.integers(0, 2**32, (each, UNIT), np.uint32) for g in generators])
+        drawn = null.autoregression.draw(generators, each * UNIT).reshape(series, -1, each, UNIT)
         by_unit = drawn.swapaxes(1, 2).reshape(len(keys), -1, UNIT)
         self._models = Models.of(rule, by_unit, keys, dtype)
         self._loadings = np.zeros((len(keys), 0, UNIT), dtype)

@@ -5,7 +5,7 @@ import numpy as np
 from calib.calibration import outliers
 from calib.calibration.autoregression import Autoregression, burg, whitened
 from calib.calibration.fit import Null, has_unit_root, steps
-from calib.calibration.regression import Columns, Panel
+from calib.calibration.regression import Columns, Panel, earliest_start
 from calib.spec.arrays import Bool, Float, Int
 
 _ENOUGH = 30
@@ -17,8 +17,9 @@ _PER_REGRESSOR = -6.0
 """About how far each regressor that is a random walk moves those points (Phillips and Ouliaris)."""
 
 _PERIODS = (*range(2, 14), 24, 52)
-_CALENDAR = {"half-yearly": [2], "quarterly": [4], "monthly": [12], "weekly": [52]}
+_CALENDAR = {"yearly": [], "half-yearly": [2], "quarterly": [4], "monthly": [12], "weekly": [52]}
 _CALENDAR |= {"daily": [5, 7], "hourly": [24]}
+"""The cycles of each frequency, in observations."""
 _FEWEST_CYCLES, _LONGEST_SEARCHED = 3, 2000
 _ANY_SEASON, _CALENDAR_SEASON = 3.5, 2.6
 """The normal scores beyond which a season counts: of any period, and of one that the dates have."""
@@ -67,32 +68,52 @@ def _season_score(x: Panel, period: int) -> Float[np.ndarray, " series"]:
     return ((1 - below) * root - (1 - above)) / np.sqrt(above + below * root**2)
 
 
+def _possible_periods(null: Null, frequency: str | None) -> list[int]:
+    """Those that the first observations can show, and that `period` would then accept.
+
+    A series with dates has only the cycles of its calendar, each of which takes in every period
+    that divides it. Those periods stand in for a cycle that has been seen too seldom.
+    """
+    start, trend, regressors = null.rule.start, null.terms.trend, null.loadings.shape[1]
+    seen = [
+        period
+        for period in _PERIODS
+        if period * _FEWEST_CYCLES < start and earliest_start(trend, period, regressors) <= start
+    ]
+    if frequency not in _CALENDAR:
+        return seen
+    cycles = _CALENDAR[frequency]
+    return [p for p in seen if any(p == c if c in seen else c % p == 0 for c in cycles)]
+
+
 def seasons(
     null: Null, y: Panel, regressors: Columns, frequency: str | None
 ) -> Int[np.ndarray, " series"]:
     """The period of a season that each series shows up to the start, if none was given; or 0."""
     if null.terms.period > 1:
         return np.zeros(len(y), int)
-    known = min(null.rule.start, _LONGEST_SEARCHED)
+    known, possible = min(null.rule.start, _LONGEST_SEARCHED), _possible_periods(null, frequency)
     level = null.level(y[:, :known], regressors[:, :known])
     part = steps(level) if has_unit_root(null.rule) else level
     model, of_dates = null.autoregression, _CALENDAR.get(frequency or "", [])
     is_clear = model.seasonal_unbiased > _SEASONAL_LAG * model.seasonal_stderr
     # In a sparse series, two or three chance pairs of events make a lag stand out.
     is_clear &= 2 * null.events > known
+    is_clear &= np.isin(model.seasonal_lag, possible)
     found, best = (model.seasonal_lag * is_clear)[:, 0], np.zeros(len(y))
-    for period in (p for p in _PERIODS if p * _FEWEST_CYCLES < known):
+    for period in possible:
         least = _CALENDAR_SEASON if period in of_dates else _ANY_SEASON
         margin = _season_score(part, period) - least
         found, best = np.where(margin > best, period, found), np.maximum(margin, best)
     return found
 
 
-def season_note(period: int) -> tuple[str, ...]:
-    """A note on one of the `seasons`, unless it is 0."""
+def season_note(period: int, is_finite: bool = False) -> tuple[str, ...]:
+    """A note on one of the `seasons`, unless it is 0. A finite limit does not allow a period."""
     note = (
         f"The series shows a season of {period} observations, which distorts the false-alarm rate "
-        f"and can hide a change. Give --period {period} (period={period} in Python) to take it out."
+        f"and can hide a change. Give --period {period} (period={period} in Python) to take it out"
+        f"{', with calibrate in place of finite' if is_finite else ''}."
     )
     return (note,) if period else ()
 
@@ -106,9 +127,10 @@ def notes(
     """
     start, is_walk = null.rule.start, has_unit_root(null.rule)
     if start < _ENOUGH:
+        later = "A start" if null.rule.horizon > _ENOUGH else "A longer series with a start"
         short = (
             f"The first {start} observations are too few to fit a model of the series well, so "
-            f"the false-alarm rate is uncertain. A start of {_ENOUGH} or later is safer."
+            f"the false-alarm rate is uncertain. {later} of {_ENOUGH} or later is safer."
         )
         return [(short,)] * len(y)
     sparse = (

@@ -12,10 +12,11 @@ from calib.calibration import outliers, runaways
 from calib.calibration.autoregression import whitened
 from calib.calibration.fit import Null, has_unit_root, widening
 from calib.calibration.regression import Columns, Panel, fitted
+from calib.calibration.runaways import Flags
 from calib.rules import evaluate
 from calib.rules.carry import Carry
 from calib.spec import fits
-from calib.spec.arrays import Bool, Float, Int
+from calib.spec.arrays import Float, Int
 
 ByTime = Float[np.ndarray, "time series"]
 
@@ -101,9 +102,7 @@ class ErrorFilter:
         drive = fitted(moves, null.loadings)
         return drive.T, (whitened(seen, null.autoregression.predictor) - drive).T
 
-    def _variances(
-        self, carry: Carry, errors: ByTime, held: Bool[np.ndarray, "time series"]
-    ) -> ByTime:
+    def _variances(self, carry: Carry, errors: ByTime, held: Flags, is_running: Flags) -> ByTime:
         """Of the ordinary errors: each one's own square, mixed with the average if skewed."""
         null, is_walk = self._null, has_unit_root(self._null.rule)
         i = self.count + np.arange(1.0, len(errors) + 1)[:, None]
@@ -120,6 +119,8 @@ class ErrorFilter:
             errors = np.where(is_later, _without_persistence(carry, errors, before, most), errors)
         fitting = widening(null.rule.start, null.coefficients.shape[1])
         squares = (errors * ~held * np.where(is_later, 1, fitting)) ** 2
+        # In a runaway the paths get errors of the size that was usual up to the start.
+        squares[is_running] = 1
         average = carry.cumsum(squares) / i
         if not self.count:
             average[: null.rule.start] = average[null.rule.start - 1]
@@ -127,7 +128,7 @@ class ErrorFilter:
         average *= np.where(is_later, _rise(carry, squares, is_short), 1)
         return squares + null.pooled.T * (average - squares)
 
-    def _runaways(self, carry: Carry, errors: ByTime, time: np.ndarray) -> runaways.Flags:
+    def _runaways(self, carry: Carry, errors: ByTime, time: np.ndarray) -> Flags:
         """They are sought after the start, and only where persistence is the alternative."""
         is_sought = (time >= self._null.rule.start) & (not has_unit_root(self._null.rule))
         least = np.where(is_sought, self._null.least_shock.T, np.inf)
@@ -149,9 +150,9 @@ class ErrorFilter:
         self._held = held = is_shock | (_window(carry, is_shock, 1)[:-1] & ~is_running)
         opens = np.where(held & _window(carry, held, 1)[:-1], self._owner, time)
         owner = np.maximum.accumulate(opens, axis=0)
-        ordinary = np.sqrt(self._variances(carry, errors, held | is_running))
-        # In a runaway the paths get errors of the size that was usual up to the start.
-        size = np.select([held, is_running], [errors, 1.0], ordinary)
+        # The errors of an explosion are left out like shocks, since they would swamp every sum.
+        variances = self._variances(carry, errors, held | self.is_explosive, is_running)
+        size = np.where(held, errors, np.sqrt(variances))
         self._kept, self._owner, self.count = carry.kept, owner[-1:], self.count + len(errors)
         return Errors(size, drive, owner)
 

@@ -182,9 +182,10 @@ def no_errors(rule: Rule) -> CalibError:
     )
 
 
-def too_wide() -> CalibError:
+def too_wide(dtype: str) -> CalibError:
     """The refusal of a series whose paths overflow."""
+    wider = "" if dtype == "float64" else " Or give dtype 'float64', which has a wider range."
     return CalibError(
-        "The series' errors vary too widely in size to be simulated in this number type. "
-        "Check it for a wrong value, take logarithms, or give dtype 'float64'."
+        f"The series' errors vary too widely in size to be simulated in {dtype}. Check it for a "
+        f"wrong value, or take logarithms.{wider}"
     )

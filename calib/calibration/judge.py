@@ -40,7 +40,7 @@ class Calibration:
         self._removal = Removal.of(plan.rule, self._null.terms, regressors)
         generator = np.random.default_rng(plan.settings.seed)
         device = devices.select(plan.settings.device)[0]
-        self._batch = Batch(self._null, plan.paths, generator, plan.dtype, device)
+        self._batch = Batch(self._null, plan.paths, [generator], plan.dtype, device)
 
     def _standing(
         self, y: ByTime, regressors: Columns, own: ByTime, rank: spend.Counts
@@ -71,7 +71,7 @@ class Calibration:
                 *(x[watched, 0].astype(float) for x in self._standing(y, regressors, own, rank))
             )
         if not spend.is_sound(own[watched], standing.centre, standing.scale):
-            raise too_wide()
+            raise too_wide(plan.dtype)
         is_explosive = self._errors.is_explosive[watched, 0]
         reached = standing.reached * ~is_explosive
         pvalue = spend.pvalues(shares[watched], reached, plan.paths)

@@ -59,8 +59,12 @@ def check_options(options: Mapping[str, object], settings: Settings) -> None:
         devices.select(settings.device)
 
 
-def check_horizon(rule: Rule) -> None:
-    remedy = "That is the longest series that calibrate simulates; leave calibrate out beyond it."
+def check_horizon(rule: Rule, otherwise: str = "") -> None:
+    """`otherwise` is a further remedy, which only this caller has."""
+    remedy = (
+        "That is the longest series that a calibration simulates. Give a shorter horizon, keep "
+        f"only the latest {LONGEST_SIMULATED:,} observations, or aggregate them.{otherwise}"
+    )
     checks.integer("horizon", rule.horizon, 1, LONGEST_SIMULATED, remedy)
 
 
@@ -69,7 +73,7 @@ def plan_calibration(
 ) -> CalibrationPlan:
     """Check the request for one series, whose paths all run at once."""
     check_options(options, settings)
-    check_horizon(rule)
+    check_horizon(rule, " A series without regressors may instead leave calibrate out.")
     check_enough_paths(settings, jobs.rarest(alpha))
     paths = settings.paths or max(_PATHS, math.ceil(IN_TAIL / jobs.rarest(alpha)))
     if paths * rule.horizon > _MOST_VALUES:

@@ -53,15 +53,20 @@ class Terms:
         return np.concatenate([each, regressors - self.origin], axis=2)
 
 
+def earliest_start(trend: int, period: int | None, regressors: int) -> int:
+    """The fewest observations on which a season and regressors can be fitted."""
+    seasonal = _OBSERVATIONS_PER_COLUMN * (max(trend, 1) + period - 1) if period else 0
+    return seasonal + _OBSERVATIONS_PER_REGRESSOR * regressors
+
+
 def check_room(start: int, trend: int, period: int | None, regressors: int) -> None:
     """Refuse a season or regressors that the observations up to the start cannot support."""
-    needed = _OBSERVATIONS_PER_COLUMN * (max(trend, 1) + (period or 1) - 1)
-    if period and start < needed:
+    needed = earliest_start(trend, period, regressors)
+    if start < earliest_start(trend, period, 0):
         raise CalibError(
             f"period = {period} is too long for the {start} observations up to the start, on which "
-            f"the season is fitted. Give a start of {needed} or later."
+            f"the season is fitted. Give a start of {needed} or later, or leave period out."
         )
-    needed = (needed if period else 0) + _OBSERVATIONS_PER_REGRESSOR * regressors
     if start < needed:
         raise CalibError(
             f"There are too many regressors, {regressors}, for the {start} observations up to the "

@@ -19,9 +19,8 @@ LOOKS_BACK = _CERTAIN = 10
 a chance of 2^(1 − m) / m!, which is 5e-4 and 5e-10 for these."""
 
 NOTE = (
-    f"The series explodes: at the signal, {_CERTAIN} errors in a row had one sign, each larger than "
-    "the last. A stationary series does not do that, so the limit is 0 there, whatever the "
-    "statistic."
+    f"The series explodes: at the signal, {_CERTAIN} errors in a row had one sign, each larger "
+    "than the last. A stationary series does not do that, so the limit is 0 there."
 )
 
 

@@ -5,7 +5,8 @@ that most series are far from any limit. Each round doubles the paths of the ser
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+import zlib
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import cycle
 from typing import NamedTuple
@@ -16,65 +17,31 @@ from jax import Device
 from calib.calibration import spend
 from calib.calibration.batch import UNIT, Batch, Inputs
 from calib.calibration.errors import ByTime, Errors
+from calib.calibration.evidence import Evidence, LevelFor
 from calib.calibration.fit import Null
-from calib.calibration.plan import IN_TAIL
-from calib.calibration.regression import Columns
+from calib.calibration.regression import Columns, Panel
 from calib.calibration.simulate import Removal
 from calib.calibration.spend import Standing
 from calib.engine import devices
 from calib.planning.plan import dtype_for
-from calib.spec.arrays import Bool, Float, Int
+from calib.spec.arrays import Bool, Int
 from calib.spec.settings import Settings
 
 _UNITS_ON_CPU, _UNITS_ON_GPU = 8, 256
 """The units of one batch. Every batch has as many, so that one program serves them all."""
-_ENOUGH = 10
-"""So many paths beyond a series give its p-value to a third, which will do where paths are dear."""
-_CHEAP = 1024
-_ERRORS = 2
 _USUAL_PATHS = 2 * UNIT
 
 Chosen = Int[np.ndarray, " chosen"]
-BySeries = Float[np.ndarray, " series"]
-Flags = Bool[np.ndarray, " series"]
 
 
-class Evidence:
-    """What the paths so far say of each series, at the time that speaks most against it."""
+def _keys(early: Panel) -> Int[np.ndarray, " series"]:
+    """A number for each series that selects its random draws, from its values up to the start.
 
-    def __init__(self, count: int) -> None:
-        self.paths, self.reached = np.zeros((2, count), int)
-        """A series that has no paths has not been judged."""
-        self.share, self.score = np.ones((2, count))
-        self.least, self.most = np.ones((2, count))
-        """The ends of an interval for each p-value."""
-        self.signal_at = np.zeros(count, int)
-        """When each series that signals passed the limit at the final level."""
-
-    @property
-    def pvalue(self) -> BySeries:
-        return np.minimum(spend.pvalues(self.share, self.reached, self.paths), 1)
-
-    @property
-    def pvalue_stderr(self) -> BySeries:
-        with np.errstate(all="ignore"):
-            return spend.pvalue_stderr(self.pvalue, self.reached, self.score, self.paths)
-
-    @property
-    def is_rough(self) -> Flags:
-        """Whether each p-value is worth a few more paths, wherever the level lies."""
-        return (self.reached < _ENOUGH // 2) & (self.paths < _CHEAP)
-
-    def doubts(self, level_for: Callable[[BySeries], float]) -> tuple[Flags, Flags]:
-        """Whether each series may yet signal, and whether it may yet fail to.
-
-        The level depends on all the p-values, and may rise as far as their intervals allow.
-        """
-        is_known = (self.reached >= IN_TAIL) | ((self.reached >= _ENOUGH) & (self.paths >= _CHEAP))
-        least, most = (np.where(is_known, self.pvalue, end) for end in (self.least, self.most))
-        highest, lowest = (level_for(p[self.paths > 0]) for p in (least, self.pvalue))
-        is_open = ~is_known & (self.paths > 0)
-        return is_open & (least <= highest), is_open & (most > lowest)
+    It is a checksum of the order of the steps' sizes. So it does not change with the series' name,
+    its place in the panel or its sign, nor when later observations arrive.
+    """
+    orders = np.argsort(np.abs(np.diff(early)), kind="stable").astype("<u4")
+    return np.array([zlib.crc32(order.tobytes()) for order in orders], np.int64)
 
 
 class Cohort:
@@ -83,6 +50,7 @@ class Cohort:
     def __init__(
         self,
         numbers: Chosen,
+        y: Panel,
         null: Null,
         errors: Errors,
         is_explosive: Bool[np.ndarray, "time series"],
@@ -91,7 +59,7 @@ class Cohort:
     ) -> None:
         """`numbers` are the places of the series among all those that are screened."""
         self.numbers, self.null, self._errors = numbers, null, errors
-        self._is_explosive = is_explosive
+        self._keys, self._is_explosive = _keys(y[:, : null.rule.start]), is_explosive
         self._removal = Removal.of(null.rule, null.terms, regressors)
         self._own = spend.symmetric(np, statistic, null.rule.tail)
         self._centre, self._scale = np.zeros((2, *statistic.shape))
@@ -105,19 +73,21 @@ class Cohort:
         """Forget the other series."""
         self.numbers, self.null = self.numbers[chosen], self.null.of_series(chosen)
         self._errors = Errors(*(part[:, chosen] for part in self._errors))
-        self._is_explosive = self._is_explosive[:, chosen]
+        self._keys, self._is_explosive = self._keys[chosen], self._is_explosive[:, chosen]
         self._removal = Removal(*(part[chosen % len(part)] for part in self._removal))
         self._own, self._sums = self._own[:, chosen], self._sums[..., chosen]
         self._centre, self._scale = self._centre[:, chosen], self._scale[:, chosen]
 
-    def run(self, units: Chosen, seed: list[int], dtype: str | None, device: Device) -> Standing:
-        """`UNIT` paths for each entry, which names a series."""
-        generator, dtype = np.random.default_rng(seed), dtype_for(self.null.rule, dtype)
+    def run(self, units: Chosen, turns: Chosen, settings: Settings, device: Device) -> Standing:
+        """`UNIT` paths for each entry, which names a series and counts its earlier units."""
+        seeds = zip(self._keys[units].tolist(), turns.tolist(), strict=True)
+        generators = [np.random.default_rng([settings.seed, *seed]) for seed in seeds]
+        dtype = dtype_for(self.null.rule, settings.dtype)
         errors = Errors(*(part[:, units] for part in self._errors))
         weights, basis, _ = (part[units % len(part)] for part in self._removal)
         own, centre, scale = (part[:, units] for part in (self._own, self._centre, self._scale))
         with np.errstate(all="ignore"):
-            batch = Batch(self.null.of_series(units), UNIT, generator, dtype, device)
+            batch = Batch(self.null.of_series(units), UNIT, generators, dtype, device)
             batch.refit(errors, weights)
             return batch.advance(Inputs(errors, basis, own, centre, scale, None), is_last=True)
 
@@ -129,27 +99,20 @@ class Cohort:
             self._sums[:, self._watched, series] += parts[:, self._watched, place]
         self._sums[0][:, units] *= ~self._is_explosive[:, units]
 
-    def _pvalues(self, evidence: Evidence, errors: float = 0) -> ByTime:
-        """At each time, if the counts were so many standard errors higher."""
-        reached = self._sums[0, self._watched]
-        if errors < 0:
-            reached = (np.sqrt(reached) + errors / 2).clip(0) ** 2 - 1
-        else:
-            reached = reached + errors * np.sqrt(reached + 1)
-        return spend.pvalues(self._shares[:, None], reached, evidence.paths[self.numbers])
-
     def report(self, evidence: Evidence) -> None:
         """Bring the evidence up to date. A series whose paths overflowed loses them."""
         reached, first, second = self._sums
         with np.errstate(all="ignore"):
             self._centre = first * UNIT / evidence.paths[self.numbers]
             self._scale = np.sqrt(second * UNIT / evidence.paths[self.numbers] - self._centre**2)
-        time = self._pvalues(evidence).argmin(axis=0)
+        counts = self._shares[:, None], reached[self._watched], evidence.paths[self.numbers]
+        time = spend.pvalues(*counts).argmin(axis=0)
         own, centre, scale = (x[self._watched] for x in (self._own, self._centre, self._scale))
         evidence.reached[self.numbers] = reached[self._watched][time, np.arange(len(time))]
         evidence.share[self.numbers] = self._shares[time]
-        evidence.least[self.numbers] = self._pvalues(evidence, -_ERRORS).min(axis=0)
-        evidence.most[self.numbers] = self._pvalues(evidence, _ERRORS).min(axis=0)
+        least, most = spend.pvalue_range(*counts)
+        evidence.least[self.numbers] = least.min(axis=0)
+        evidence.most[self.numbers] = most.min(axis=0)
         with np.errstate(all="ignore"):
             evidence.score[self.numbers] = ((own - centre) / scale).max(axis=0)
             evidence.paths[self.numbers] *= spend.is_sound(own, centre, scale)
@@ -164,7 +127,7 @@ class Cohort:
 class Errand(NamedTuple):
     cohort: Cohort
     units: Chosen
-    seed: list[int]
+    turns: Chosen
     device: Device
 
 
@@ -175,20 +138,22 @@ class Rounds:
         self.evidence, self._alpha, self._settings = Evidence(count), alpha, settings
         self._devices = devices.select(settings.device)
         self._width = _UNITS_ON_CPU if self._devices[0].platform == "cpu" else _UNITS_ON_GPU
-        self._batches = self._done = 0
+        self._done = 0
 
     def _errands(self, cohort: Cohort, more: Int[np.ndarray, " series"]) -> Iterator[Errand]:
         # Series with a seasonal lag go together, since they cost more.
         order = np.argsort(cohort.null.autoregression.seasonal_lag[:, 0], kind="stable")
-        units = np.repeat(order, more[cohort.numbers[order]] // UNIT)
+        numbers = cohort.numbers[order]
+        had, counts = self.evidence.paths[numbers] // UNIT, more[numbers] // UNIT
+        units = np.repeat(order, counts)
+        turns = np.arange(len(units)) + np.repeat(had + counts - counts.cumsum(), counts)
         for first, device in zip(range(0, len(units), self._width), cycle(self._devices)):
-            self._batches += 1
-            seed = [self._settings.seed, self._batches]
-            yield Errand(cohort, units[first : first + self._width], seed, device)
+            batch = slice(first, first + self._width)
+            yield Errand(cohort, units[batch], turns[batch], device)
 
     def _standing(self, errand: Errand) -> Standing:
-        units = np.resize(errand.units, self._width)
-        return errand.cohort.run(units, errand.seed, self._settings.dtype, errand.device)
+        units, turns = (np.resize(part, self._width) for part in (errand.units, errand.turns))
+        return errand.cohort.run(units, turns, self._settings, errand.device)
 
     def _round(self, cohorts: list[Cohort], more: Int[np.ndarray, " series"]) -> None:
         """Give each series `more` paths, and forget those that no adjustment could make signal."""
@@ -210,11 +175,11 @@ class Rounds:
             is_kept = (evidence.paths > 0) & ((evidence.least <= self._alpha) | evidence.is_rough)
             cohort.keep(np.flatnonzero(is_kept[cohort.numbers]))
 
-    def run(self, cohorts: Iterable[Cohort], level_for: Callable[[BySeries], float]) -> Evidence:
+    def run(self, cohorts: Iterable[Cohort], level_for: LevelFor) -> Evidence:
         """Go on until the verdicts are settled.
 
-        `level_for` gives the level at which series with these p-values would signal. `paths`, if
-        it was given, is the most that a series gets.
+        `level_for` gives the level at which series with these p-values would signal. A verdict that
+        is in doubt gets as many `paths` as were given, or else enough to know its p-value roughly.
         """
         evidence, kept = self.evidence, []
         for cohort in cohorts:
@@ -222,8 +187,7 @@ class Rounds:
             self._round([cohort], UNIT * np.isin(np.arange(len(evidence.paths)), cohort.numbers))
         most = UNIT * math.ceil((self._settings.paths or 2**62) / UNIT)
         while (is_judged := evidence.paths > 0).any():
-            may_signal, may_not = evidence.doubts(level_for)
-            is_open = may_not & (may_signal | evidence.is_rough)
+            is_open = evidence.needs_paths(level_for, is_thrifty=self._settings.paths is None)
             more = is_open * np.minimum(evidence.paths, most - evidence.paths)
             if not more.any():
                 level = level_for(evidence.pvalue[is_judged])

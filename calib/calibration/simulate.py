@@ -52,7 +52,10 @@ class Models:
         padded[..., -order:, :] = coefficients[..., ::-1, :]
         grouped = padded.reshape(-1, padded.shape[-2] // GROUP, GROUP * paths)
         is_used = np.append(grouped[:, :-1].any(axis=(0, 2)), True)
-        groups, count = np.argsort(~is_used).astype(np.int32), np.array(is_used.sum(), np.int32)
+        groups, count = (
+            np.argsort(~is_used, kind="stable").astype(np.int32),
+            np.array(is_used.sum(), np.int32),
+        )
         return cls(keys, padded, groups, count, rule.process.is_integrated)
 
 

@@ -27,6 +27,13 @@ _DECAY = 1.5
 """About how fast the logarithm of a p-value falls with the score."""
 NEARLY = 0.25
 """The peaks within so much below a limit show their density there."""
+UNSEEN, CONFIDENCE = 5, 0.95
+"""If no peak reaches a series, fewer than `UNSEEN` were to be expected, with this confidence.
+
+Three would do for one count. The rest allows for the choice of the time that speaks most against
+the series, and for the error in its score.
+"""
+BOUND_NOTE = f"This upper bound holds with {CONFIDENCE:.0%} confidence."
 
 
 def spent(rule: Rule, n: Int[np.ndarray, " time"]) -> ByTime:
@@ -73,6 +80,17 @@ def ranks(shares: ByTime, alpha: float, paths: int) -> Counts:
 def pvalues(shares: ByTime, reached: Counts, paths: int | np.ndarray) -> ByTime:
     """The smallest α at which each time signals; above 1 if none does."""
     return (reached + 1) / ((paths + 1) * shares)
+
+
+def pvalue_range(shares: ByTime, reached: Counts, paths: int | np.ndarray) -> tuple[ByTime, ByTime]:
+    """The ends of an interval for what endless paths would make of `pvalues`.
+
+    The root of a count has the same error at any size. The width is such that the upper end for a
+    count of 0 is `UNSEEN` times its p-value.
+    """
+    width, per_path = UNSEEN**0.5 - 1, pvalues(shares, 0 * reached, paths)
+    least, most = (np.sqrt(reached) - width).clip(0), np.sqrt(reached + 1) + width
+    return least**2 * per_path, most**2 * per_path
 
 
 def _score_variance(score: np.ndarray, paths: int | np.ndarray) -> np.ndarray:

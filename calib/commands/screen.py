@@ -23,7 +23,7 @@ from calib.errors import CalibError
 )
 @section(
     "The simulation",
-    options.value("--paths", "The most paths for a series; by default, as many as it needs.", "N"),
+    options.value("--paths", "The most paths for a series; more settle borderline verdicts.", "N"),
     options.seed,
     options.hardware,
 )

@@ -9,7 +9,7 @@ import numpy as np
 
 from calib.calibration import doubts, runaways
 from calib.calibration.errors import ErrorFilter
-from calib.calibration.fit import Null, no_errors
+from calib.calibration.fit import Null, no_errors, too_wide
 from calib.calibration.plan import check_horizon
 from calib.calibration.regression import check_room
 from calib.calibration.sequential import Cohort
@@ -115,17 +115,18 @@ class Roll:
             statistic = evaluate.of_many(np.array([one.watched for one in group]).T, rule)
             seasons = doubts.seasons(null, y, regressors, group[0].series.frequency)
             notes = doubts.notes(null, y, regressors, seasons)
+        is_unfit = null.is_exact | ~np.isfinite(statistic[rule.start - 1 :]).all(axis=0)
         for place, one in enumerate(group):
             one.outliers = tuple(error_filter.outliers(place))
             one.exploded_at = runaways.known_at(error_filter.is_explosive[:, place])
             one.notes = notes[place] + doubts.season_note(seasons[place])
-            if null.is_exact[place]:
+            if is_unfit[place]:
                 with self.refusing(one.number):
                     track.check_defined(rule, one.watched, evaluate.statistic(one.watched, rule))
-                    raise no_errors(rule)
+                    raise no_errors(rule) if null.is_exact[place] else too_wide("float64")
         numbers = np.array([one.number for one in group])
-        cohort = Cohort(numbers, null, errors, error_filter.is_explosive, regressors, statistic)
-        cohort.keep(np.flatnonzero(~null.is_exact))
+        cohort = Cohort(numbers, y, null, errors, error_filter.is_explosive, regressors, statistic)
+        cohort.keep(np.flatnonzero(~is_unfit))
         return cohort if len(cohort.numbers) else None
 
     def cohorts(self) -> Iterator[Cohort]:

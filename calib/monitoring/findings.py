@@ -45,7 +45,9 @@ def _stderr(rate: float) -> float:
     return max(math.sqrt(rate * (1 - rate) / false_alarms.PATHS), 1 / false_alarms.PATHS)
 
 
-def _warning(rate: float, alpha: float, signal: bool, horizon: int) -> tuple[str, ...]:
+def _warning(
+    rate: float, alpha: float, signal: bool, horizon: int, is_finite: bool
+) -> tuple[str, ...]:
     """A note, if the rate is beyond twice or half α by more than its Monte-Carlo error explains."""
     if 2 * alpha < 1 and rate > 2 * alpha + 2 * _stderr(2 * alpha):
         how, pvalue = "more", "small"
@@ -55,7 +57,8 @@ def _warning(rate: float, alpha: float, signal: bool, horizon: int) -> tuple[str
         meaning = "this signal holds but may be late" if signal else "it may miss a real change"
     else:
         return ()
-    remedy = "--calibrate (calibrate=True in Python) sets the limit for this series"
+    instead = " in place of finite" if is_finite else ""
+    remedy = f"--calibrate (calibrate=True in Python){instead} sets the limit for this series"
     if horizon > LONGEST_SIMULATED:
         remedy += f", if it is cut or aggregated to {LONGEST_SIMULATED:,} observations"
     return (
@@ -99,7 +102,7 @@ class Assessment:
         null, regressors = _fit(self.design, self.values, self.regressors, self.period)
         sample = null, self.values[None], regressors
         periods = doubts.seasons(*sample, self.frequency)
-        season = doubts.season_note(periods[0])
+        season = doubts.season_note(periods[0], self.design.finite)
         doubted = doubts.notes(*sample, periods)[0] + season
         if self.control is None or self.control.alpha is None:
             return Fitted(null.to_dict(), notes=doubted)
@@ -111,7 +114,9 @@ class Assessment:
         except CalibError as error:
             # The verdict does not rest on the model, and stands without it.
             return Fitted(notes=(f"The false-alarm rate cannot be estimated. {error}",))
-        warning = _warning(rate, self.control.alpha, self.signal, null.rule.horizon)
+        warning = _warning(
+            rate, self.control.alpha, self.signal, null.rule.horizon, self.design.finite
+        )
         return Fitted(null.to_dict(), rate, _stderr(rate), warning + doubted)
 
 

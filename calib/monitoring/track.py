@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from calib.calibration import spend
 from calib.calibration.plan import CalibrationPlan
 from calib.calibration.regression import Regression, Terms, check_regressors, check_room
 from calib.errors import CalibError
@@ -98,6 +99,8 @@ class Track:
         self.limit: tuple[float | None, float | None] = None, None
         """With its standard error: at the signal, or else at the last observation monitored."""
         self.pvalue: PValue | None = None
+        self._least = np.inf
+        """The smallest estimate so far. `pvalue` may show an upper bound in its place."""
 
     @property
     def monitored(self) -> int:
@@ -144,8 +147,9 @@ class Track:
         if self.signal_at is None:
             at = past.argmax() if past.any() else -1
             self.limit = float(looks.limit[at]), float(looks.limit_stderr[at])
-        if self.pvalue is None or looks.pvalue[best] < self.pvalue.value:
+        if looks.pvalue[best] < self._least:
             value, stderr = float(looks.pvalue[best]), float(looks.pvalue_stderr[best])
+            self._least, value = value, value if stderr else spend.UNSEEN * value
             most = plan.paths / (plan.paths + 1)
             self.pvalue = PValue(
                 design=self._rule.design(),
@@ -155,6 +159,7 @@ class Track:
                 statistic=float(looks.score[best]),
                 source=plan.source,
                 paths=plan.paths,
+                notes=() if stderr else (spend.BOUND_NOTE,),
             )
         return past
 

@@ -359,7 +359,9 @@ class Monitoring(OnSeries):
         if self.pvalue is not None and self.pvalue_stderr is not None:
             early = self.observations < horizon
             text = probability_text(self.pvalue, self.pvalue_stderr, self.bound)
-            lines.append(f"p-value: {text}" + (" so far; it can only fall" if early else ""))
+            said = f"p-value: {text}" + (" so far; it can only fall" if early else "")
+            caveats = self._tested.notes if self._tested and self.source == "calibrate" else ()
+            lines.append(". ".join([said, *caveats]))
         if self.model is not None:
             lines.append(self._model_line(self.model))
         lines += [*self._outlier_lines(), *self._regression_lines(), self._series_line()]

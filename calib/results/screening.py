@@ -11,6 +11,7 @@ from calib.results.base import PYTHON_ONLY, Result, plain
 from calib.results.monitoring import change_fields
 from calib.spec.arrays import Fields, Float
 from calib.spec.extras import require
+from calib.spec.wording import counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,8 +44,11 @@ class Screened:
     ----------
     name, signal : str, bool
         The series, and whether it signals after the adjustment.
+    borderline : bool
+        Whether that verdict lies within the simulation's error, so another seed may reverse it.
     pvalue, pvalue_stderr, adjusted_pvalue, bound : float, float, float, str
-        `bound` is "<" if no path reached the series, so that both p-values are only upper bounds.
+        `bound` is "<" if no path reached the series. Its p-value is then an upper bound at the
+        screen's `confidence`, and the adjusted one is computed from that.
     signal_at, signal_label : int, object
         When the series first passed the limit at the screen's `level`.
     change : Change
@@ -61,6 +65,7 @@ class Screened:
 
     name: str
     signal: bool = False
+    borderline: bool | None = None
     pvalue: float | None = None
     pvalue_stderr: float | None = None
     bound: str | None = None
@@ -113,7 +118,7 @@ def _cells(row: Screened, width: int) -> list[str]:
     cells = [
         printable(row.name, width),
         f"{below}{row.pvalue:.2g}",
-        f"{below}{row.adjusted_pvalue:.2g}",
+        f"{below}{row.adjusted_pvalue:.2g}{' ~' if row.borderline else ''}",
     ]
     if row.signal_at is None or (change := row.change) is None:
         return cells
@@ -132,6 +137,10 @@ class Screening(Result):
         The verdict on each series, in the order given.
     signals, tests : tuple of str, int
         The names of those that signal, the strongest first, and how many could be judged.
+    borderline : tuple of str
+        The names of those whose verdict, signal or not, lies within the simulation's error.
+    confidence : float
+        That with which a p-value marked "<" is an upper bound.
     detect, adjust, alpha, period : str, str, float, int
         As given.
     level : float
@@ -145,6 +154,7 @@ class Screening(Result):
     alpha: float
     level: float
     period: int | None
+    confidence: float | None = None
     series: tuple[Screened, ...]
 
     @property
@@ -156,6 +166,11 @@ class Screening(Result):
     def signals(self) -> tuple[str, ...]:
         """The names of the series that signal, the strongest first."""
         return tuple(row.name for row in self.ranked() if row.signal)
+
+    @property
+    def borderline(self) -> tuple[str, ...]:
+        """The names of the series whose verdict lies within the simulation's error."""
+        return tuple(row.name for row in self.ranked() if row.borderline)
 
     def ranked(self) -> list[Screened]:
         """The series that could be judged, from the smallest p-value up."""
@@ -170,7 +185,7 @@ class Screening(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The screen as `--json` prints it, with an entry of `series` for each series."""
-        counts = {"tests": self.tests, "signals": self.signals}
+        counts = {"tests": self.tests, "signals": self.signals, "borderline": self.borderline}
         bare = Result.to_dict(replace(self, series=()))
         return plain(counts | bare | {"series": [r.to_dict() for r in self.series]})
 
@@ -201,7 +216,7 @@ class Screening(Result):
         chances = [name for name in frame if "pvalue" in name or name.startswith("probability_")]
         kinds = dict.fromkeys(_COUNTS, "Int64") | dict.fromkeys([*chances, "score"], "float64")
         kinds |= {name: "float64" for name in frame if name.startswith("coefficient_")}
-        return frame.astype(kinds | {"signal": "bool"})
+        return frame.astype(kinds | {"signal": "bool", "borderline": "boolean"})
 
     def to_csv(self) -> str:
         """The same rows as CSV, in which no text can pass for a formula."""
@@ -221,7 +236,10 @@ class Screening(Result):
     def verdict(self) -> str:
         """What the screen found, in one sentence."""
         found = "stationarity" if self.detect == "stationarity" else "a unit root"
-        return f"Signals of {found} in {len(self.signals) or 'none'} of {self.tests} series."
+        said = f"Signals of {found} in {len(self.signals) or 'none'} of {self.tests} series"
+        if count := len(self.borderline):
+            said += f", with {counted(count, 'borderline verdict')}"
+        return f"{said}."
 
     def _shown(self) -> list[Screened]:
         signals = len(self.signals)
@@ -247,6 +265,10 @@ class Screening(Result):
             lines.append(f"  and {more:,} more; CSV, JSON and to_frame() have all")
         if any(row.change and not row.change.settled for row in shown):
             lines.append("  ? means that the data cannot yet tell what changed")
+        if any(row.borderline for row in shown):
+            lines.append("  ~ marks a borderline verdict, which lies within the simulation's error")
+        if self.confidence and any(row.bound for row in shown):
+            lines.append(f"  < marks an upper bound, at {self.confidence:.0%} confidence")
         return lines
 
     def _refusals(self) -> list[str]:

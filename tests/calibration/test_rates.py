@@ -41,7 +41,7 @@ def certain_coefficients(patch):
 
 
 def one_variance(patch):
-    patch.setattr(errors.ErrorFilter, "_variances", lambda _, __, e, held: np.ones(e.shape))
+    patch.setattr(errors.ErrorFilter, "_variances", lambda _, __, e, *___: np.ones(e.shape))
 
 
 def all_alpha_at_each_time(patch):

@@ -30,7 +30,8 @@ def _draw_series(axes: Axes, row: Screened) -> None:
     axes.axvline(row.signal_at or 1, color=RED, linewidth=1.2)
     shade_change(axes, row.change, is_named=False)
     axes.set_title(
-        f"{printable(row.name)}: adjusted p {row.bound or '='} {row.adjusted_pvalue:.2g}\n"
+        f"{printable(row.name)}: adjusted p {row.bound or '='} {row.adjusted_pvalue:.2g}"
+        f"{', borderline' if row.borderline else ''}\n"
         f"{change_label(row.change)}; signal at {row.signal_at}"
     )
     label_time(axes, row, len(row.watched), most=4)
@@ -42,6 +43,8 @@ def _draw_pvalues(axes: Axes, result: Screening) -> None:
     ranked = result.ranked()
     rank, pvalues = np.arange(1, len(ranked) + 1), np.array([row.pvalue for row in ranked])
     axes.scatter(rank, pvalues, 12, [RED if row.signal else BLUE for row in ranked])
+    if near := [place for place, row in enumerate(ranked) if row.borderline]:
+        axes.scatter(rank[near], pvalues[near], 60, "none", edgecolors=GREY, label="borderline")
     axes.axhline(result.level, color=RED, linestyle="--", label=f"level {result.level:.2g}")
     axes.set(
         xlabel="series, by rank", ylabel="p-value", ylim=(min(result.level, pvalues.min()) / 2, 1.2)
