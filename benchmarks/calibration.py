@@ -3,7 +3,7 @@
 python benchmarks/calibration.py speed                  against release 67daeeb; one minute
 python benchmarks/calibration.py rates                  about an hour on two cores
 python benchmarks/calibration.py rates --horizons 250 --only Poisson --one-by-one
-python benchmarks/calibration.py estimates times
+python benchmarks/calibration.py explosions estimates times
 
 `rates` judges its series with `screen(adjust="none")`, which has the model and the limit of
 `monitor` and spends fewer paths on clear cases. `--one-by-one` calls `monitor` itself.
@@ -27,6 +27,7 @@ from models import (
     arma,
     bernoulli,
     exp_of,
+    explosive_after,
     exponential,
     garch,
     intermittent,
@@ -224,6 +225,23 @@ def rates(asked):
         table(*TABLES[name], asked)
 
 
+def explosions(_, count=200):
+    """The share of series that signal, and in brackets the same with the asymptotic limit."""
+    roots = 1.05, 1.1, 1.2, 1.5
+    designs = [(100, 0.5), (250, 0.35), (250, 0.5), (250, 0.8), (250, 0.92), (1000, 0.5)]
+    cases = [(*design, 0, "running-mean") for design in designs] + [(250, 0.5, 0.8, "running-mean")]
+    cases += [(250, 0.5, 0, detrend) for detrend in ("running-linear", "mean", "linear")]
+    cases += [(horizon, 0.5, 0, "none") for horizon in (100, 250)]
+    heading("N", "change after", "AR before", "detrend", *(f"root {root}" for root in roots))
+    for horizon, at, phi, detrend in cases:
+        cells = []
+        for root in roots:
+            y = sample("explosive", explosive_after(root, at, phi), horizon, count)
+            constant = np.mean([calib.monitor(v, "unit-root", detrend=detrend).signal for v in y])
+            cells.append(f"{together(y, (), 'unit-root', detrend=detrend):.3f} ({constant:.3f})")
+        row(horizon, round(at * horizon), phi, detrend, *cells)
+
+
 def estimates(_, count=40):
     """`false_alarm_rate` of the asymptotic limit beside the rate that it estimates."""
     heading("rule", "N", "series", "real rate", "estimates: 10%, median, 90%", "with a note")
@@ -321,7 +339,7 @@ def times(_):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (rates, estimates, speed, times)}
+    parts = {part.__name__: part for part in (rates, explosions, estimates, speed, times)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     parser.add_argument("--tables", nargs="+", choices=TABLES, default=list(TABLES))

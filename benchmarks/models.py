@@ -126,6 +126,18 @@ def walk_after(phi, errors=normal, changed=None):
     return series
 
 
+def explosive_after(root, at, phi=0):
+    """An AR(1) whose coefficient becomes `root` after the share `at` of the horizon."""
+
+    def series(generator, shape):
+        y = normal(generator, shape)
+        for time, coefficient in enumerate(np.where(share(shape) < at, phi, root)[1:], 1):
+            y[:, time] += coefficient * y[:, time - 1]
+        return y
+
+    return series
+
+
 def spread(count, correlation, residual=lambda errors: arma([0.5], errors=errors), drift=0, ar=1):
     """The series, and then its regressors: walks whose steps are correlated with its errors."""
 

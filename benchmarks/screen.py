@@ -1,6 +1,7 @@
 """A screen's false signals and power, its speed, and how both time and memory grow.
 
 python benchmarks/screen.py speed sizes           two minutes; run them alone, in a clone
+python benchmarks/screen.py errors                two minutes
 python benchmarks/screen.py rates --panels 400    about half an hour on two cores
 """
 
@@ -8,7 +9,8 @@ import argparse
 
 import numpy as np
 from earlier import PROJECT, checkout, printed
-from models import sample, student, walk_after, with_factor, with_outliers
+from models import arma, sample, student, walk_after, with_factor, with_outliers
+from statsmodels.stats.multitest import multipletests
 from timing import heading, row
 
 import calib
@@ -69,6 +71,28 @@ def rates(asked):
         row(name, mean(any_false > 0), mean(false / np.maximum(true + false, 1)), mean(true / 16))
 
 
+def errors(_, count=100, seeds=10, paths=2**15):
+    """What a screen says of its simulation's error, against `monitor` with many more paths.
+
+    The series shift half-way by amounts that spread their p-values around the level.
+    """
+    shifts = np.linspace(0.5, 2.5, count)[:, None] * (np.arange(HORIZON) >= HORIZON / 2)
+    y = sample("errors", arma([0.5]), HORIZON, count) + shifts
+    best = [calib.monitor(v, "unit-root", calibrate=True, paths=paths) for v in y]
+    truth = np.array([0 if one.bound == "<" else one.pvalue for one in best])
+    names = "bounds", "of which too low", "borderline", "wrong verdicts", "of which not borderline"
+    heading(f"`adjust`, {count} series, {seeds} seeds", *names)
+    for adjust, method in ("none", None), ("fdr", "fdr_bh"), ("fwer", "holm"):
+        signals = multipletests(truth, method=method)[0] if method else truth <= 0.05
+        counts = np.zeros(len(names), int)
+        for seed in range(seeds):
+            found = calib.screen(y, "unit-root", adjust=adjust, seed=seed).to_frame()
+            bound, wrong = found.bound == "<", found.signal != signals
+            flags = bound, bound & (found.pvalue < truth), found.borderline
+            counts += [flag.sum() for flag in (*flags, wrong, wrong & ~found.borderline)]
+        row(adjust, *counts)
+
+
 TIMED = """
 import calib, models, resource, sys, time
 count, changed, panels = map(int, sys.argv[1:])
@@ -122,7 +146,7 @@ def sizes(_):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (rates, speed, sizes)}
+    parts = {part.__name__: part for part in (rates, errors, speed, sizes)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     parser.add_argument("--panels", type=int, default=400)

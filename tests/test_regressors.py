@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 
 import numpy as np
 import oracles
@@ -170,6 +171,36 @@ def test_dates_make_a_weak_season_of_their_own_period_count():
         return np.mean(["--period 12 " in " ".join(row.notes) for row in rows])
 
     assert noted(pd.DataFrame(y.T, months)) - noted(y) > 3 * (2 * 0.25 / 300) ** 0.5
+
+
+@pytest.mark.parametrize(
+    ("frequency", "horizon", "possible"),
+    [
+        ("M", 250, {12}),
+        ("M", 100, {2, 3, 4, 6}),
+        ("Q", 250, {4}),
+        ("D", 250, {5, 7}),
+        ("Y", 250, set()),
+    ],
+)
+def test_a_series_with_dates_is_told_only_of_its_calendars_seasons(frequency, horizon, possible):
+    cycles = [4 * np.sin(2 * np.pi * TIME / period + 1) for period in (3, 4, 7, 9, 10, 12)]
+    lagged = [autoregressive(noise(350), *[0] * (lag - 1), 0.8) for lag in (7, 9, 10)]
+    y = (np.vstack([cycles, lagged]) + noise(9, 250, seed=1) / 4)[:, :horizon]
+
+    def named(data):
+        notes = " ".join(" ".join(row.notes) for row in calib.screen(data, "unit-root").series)
+        return set(map(int, re.findall(r"season of (\d+)", notes)))
+
+    dated = named(pd.DataFrame(y.T, pd.period_range("1750", periods=horizon, freq=frequency)))
+    assert dated <= possible and bool(dated) == bool(possible) and not named(y) <= possible
+
+
+def test_a_finite_limit_is_not_advised_to_take_a_period():
+    found = calib.monitor(
+        noise(60) + 4 * SEASON[TIME[:60] % 4], "unit-root", finite=True, paths=1024
+    )
+    assert "--period 4 " in found.notes[-1] and "calibrate in place of finite" in found.notes[-1]
 
 
 def test_the_fit_has_a_constant_even_if_the_rule_has_no_trend():

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import pickle
+import re
 from unittest import mock
 
 import numpy as np
@@ -16,6 +17,7 @@ from series import DETRENDS, autoregressive, changing, noise
 from statsmodels.stats.multitest import multipletests
 
 import calib
+from calib.calibration import sequential, spend
 from calib.engine import compiling, devices
 from calib.laws.requests import make_rule
 from calib.monitoring.adjustments import CORRECTIONS
@@ -120,6 +122,100 @@ def test_paths_go_to_the_series_that_need_them():
     assert paths.iloc[0] > 200 / 0.05 and paths.median() == 128 and steps[-1] == (paths.sum(),) * 2
     capped = calib.screen(y, "unit-root", adjust="fwer", paths=512)
     assert not capped and "not settled" in capped.notes[-1]
+
+
+@pytest.fixture(scope="module")
+def marginal():
+    """Series whose p-values lie around the level."""
+    y = autoregressive(noise(40, 350, seed=2), 0.5) + np.linspace(0.8, 2.6, 40)[:, None] * LATER
+    return pd.DataFrame(y.T).add_prefix("s")
+
+
+def figures(data, **options):
+    found = calib.screen(data, "unit-root", **options).to_frame()
+    return found[["signal", "borderline", "pvalue", "adjusted_pvalue", "signal_at", "paths"]]
+
+
+def test_a_verdict_depends_on_no_order_name_sign_or_batch_width(marginal, monkeypatch):
+    expected = figures(marginal)
+    assert 0 < expected.signal.sum() < 40 and not expected.equals(figures(marginal, seed=1))
+    assert figures(marginal.iloc[:, ::-1])[::-1].equals(expected)
+    assert figures(-marginal.to_numpy().T[::-1])[::-1].set_axis(expected.index).equals(expected)
+    monkeypatch.setattr(sequential, "_UNITS_ON_CPU", 3)
+    assert figures(marginal).equals(expected)
+
+
+def test_the_draws_depend_on_no_other_series_and_no_later_observation(marginal):
+    design = {"adjust": "none", "horizon": 250, "start": 75}
+    whole = figures(marginal, **design)
+    assert figures(marginal.iloc[:, 5::3], **design).equals(whole[5::3])
+    # One unit is all that these get, so an equal score means equal paths up to the shorter end.
+    early = pd.DataFrame(noise(250, 8)).add_prefix("s")
+    early[60:] /= 100
+    scores = (
+        calib.screen(early[:end], "unit-root", alpha=0.5, paths=128, **design).to_frame().score
+        for end in (200, 250)
+    )
+    shorter, longer = scores
+    assert (longer >= shorter).all() and (longer == shorter).any()
+
+
+def test_wrong_verdicts_are_borderline_and_bounds_hold(marginal):
+    best = [calib.monitor(y, "unit-root", calibrate=True, paths=8192) for y in marginal.values.T]
+    truth = np.tile([0 if one.bound == "<" else one.pvalue for one in best], 4)
+    rows = pd.concat(
+        calib.screen(marginal, "unit-root", adjust="none", seed=seed).to_frame()
+        for seed in range(4)
+    )
+    is_bound, is_wrong = rows.bound == "<", rows.signal != (truth <= 0.05)
+
+    def excess(fails):
+        """Over one in twenty, in standard errors."""
+        return (fails.mean() - 0.05) / (0.05 * 0.95 / len(fails)) ** 0.5
+
+    bounds = rows.pvalue[is_bound]
+    assert excess(bounds < truth[is_bound]) < 2 < excess(bounds / spend.UNSEEN < truth[is_bound])
+    assert (is_wrong & ~rows.borderline).sum() < is_wrong.sum() / 4 and rows.borderline.mean() < 0.5
+
+
+def test_every_form_names_the_borderline_verdicts_and_more_paths_settle_them(marginal):
+    found = calib.screen(marginal, "unit-root", adjust="none")
+    frame, printed = found.to_frame(), found.to_dict()
+    assert set(frame[frame.borderline].index) == set(found.borderline) != set()
+    assert printed["borderline"] == list(found.borderline) and printed["confidence"] == 0.95
+    assert [row["borderline"] for row in printed["series"]] == frame.borderline.tolist()
+    for text in repr(found), found._repr_html_():
+        assert f"with {len(found.borderline)} borderline verdicts" in text
+        assert "~ marks a borderline" in text and "upper bound, at 95% confidence" in text
+    advised = int(re.search(r"--paths (\d+)", found.notes[-1])[1])
+    again = calib.screen(
+        marginal[list(found.borderline)], "unit-root", adjust="none", paths=advised
+    )
+    assert len(again.borderline) < len(found.borderline)
+
+
+def test_a_monitor_bounds_its_p_value_as_a_screen_does():
+    found = calib.monitor(noise(250) + 5 * LATER, "unit-root", calibrate=True)
+    # With this p-value, no path at all reaches the series less than once in twenty runs.
+    assert found.bound == "<" and (1 - found.pvalue) ** found.paths < 0.05
+    assert "holds with 95% confidence" in repr(found)
+
+
+def test_the_advice_for_a_long_series_can_be_followed():
+    y = noise(10_001)
+    with pytest.raises(calib.CalibError, match="shorter horizon") as refusal:
+        calib.screen([y], "unit-root")
+    assert "calibrate" not in str(refusal.value)
+    with pytest.raises(calib.CalibError, match="leave calibrate out"):
+        calib.monitor(y, "unit-root", calibrate=True)
+    assert calib.screen([y], "unit-root", horizon=250).tests == 1
+
+
+def test_a_wider_number_type_is_advised_only_where_it_helps():
+    y = [changing() * np.repeat([1, size], 125) for size in (1e30, 1e200, 1)]
+    narrow, wide = (calib.screen(y, "unit-root", dtype=kind).series for kind in (None, "float64"))
+    assert "give dtype 'float64'" in narrow[0].error and wide[0].error is None
+    assert "logarithms" in narrow[1].error and "dtype" not in narrow[1].error + wide[1].error
 
 
 def test_a_signal_is_dated_as_by_monitor_although_it_has_few_paths():

@@ -38,14 +38,21 @@ class Evidence:
         self.paths, self.reached = np.zeros((2, count), int)
         """A series that has no paths has not been judged."""
         self.share, self.score = np.ones((2, count))
-        self.least, self.most = np.ones((2, count))
-        """The ends of an interval for each p-value."""
+        self.scoring = np.ones(count, int)
+        """How many of the paths set the scores."""
         self.signal_at = np.zeros(count, int)
         """When each series that signals passed the limit at the final level."""
 
     @property
     def pvalue(self) -> BySeries:
         return np.minimum(spend.pvalues(self.share, self.reached, self.paths), 1)
+
+    @property
+    def ends(self) -> tuple[BySeries, BySeries]:
+        """Those of an interval for each p-value."""
+        pvalue = spend.pvalues(self.share, self.reached, self.paths)
+        with np.errstate(all="ignore"):
+            return spend.pvalue_range(pvalue, self.reached, self.score, self.scoring)
 
     @property
     def is_rough(self) -> Flags:
@@ -62,7 +69,7 @@ class Evidence:
         A thrifty screen stops at a p-value that is known well enough, even if it is near the level.
         """
         is_known = (self.reached >= IN_TAIL) | ((self.reached >= _ENOUGH) & (self.paths >= _CHEAP))
-        may_signal, is_sure = (self._signals(end, level_for) for end in (self.least, self.most))
+        may_signal, is_sure = (self._signals(end, level_for) for end in self.ends)
         is_wanted = (may_signal & ~(is_known & is_thrifty)) | self.is_rough
         return is_wanted & ~is_sure & (self.paths > 0)
 
@@ -73,10 +80,10 @@ class Evidence:
         bounds in place of the estimates changes no verdict. A verdict is borderline if it differs
         between the lower ends and the upper ones.
         """
-        may_signal, is_sure = (self._signals(end, level_for) for end in (self.least, self.most))
+        may_signal, is_sure = (self._signals(end, level_for) for end in self.ends)
         is_bound = is_sure & (self.reached == 0)
         counted = np.maximum(self.reached, ~is_bound)
         with np.errstate(all="ignore"):
-            stderr = spend.pvalue_stderr(self.pvalue, counted, self.score, self.paths)
-        pvalue = np.where(is_bound, self.most, self.pvalue)
+            stderr = spend.pvalue_stderr(self.pvalue, counted, self.score, self.paths, self.scoring)
+        pvalue = np.where(is_bound, self.ends[1], self.pvalue)
         return Reported(pvalue, stderr, is_bound, may_signal & ~is_sure)

@@ -76,6 +76,6 @@ class Calibration:
         reached = standing.reached * ~is_explosive
         pvalue = spend.pvalues(shares[watched], reached, plan.paths)
         score = (own[watched] - standing.centre) / standing.scale
-        stderr = spend.pvalue_stderr(pvalue, reached, score, plan.paths)
+        stderr = spend.pvalue_stderr(pvalue, reached, score, plan.paths, plan.paths)
         limit, limit_stderr = spend.limits(standing, rank[watched], plan.paths, rule.tail)
         return Looks(limit * ~is_explosive, limit_stderr * ~is_explosive, pvalue, stderr, score)

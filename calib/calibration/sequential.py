@@ -105,14 +105,13 @@ class Cohort:
         with np.errstate(all="ignore"):
             self._centre = first * UNIT / evidence.paths[self.numbers]
             self._scale = np.sqrt(second * UNIT / evidence.paths[self.numbers] - self._centre**2)
-        counts = self._shares[:, None], reached[self._watched], evidence.paths[self.numbers]
-        time = spend.pvalues(*counts).argmin(axis=0)
+        paths = evidence.paths[self.numbers]
+        time = spend.pvalues(self._shares[:, None], reached[self._watched], paths).argmin(axis=0)
+        # A round is scored by the rounds before it, which had half of the paths.
+        evidence.scoring[self.numbers] = np.maximum(paths // 2, UNIT)
         own, centre, scale = (x[self._watched] for x in (self._own, self._centre, self._scale))
         evidence.reached[self.numbers] = reached[self._watched][time, np.arange(len(time))]
         evidence.share[self.numbers] = self._shares[time]
-        least, most = spend.pvalue_range(*counts)
-        evidence.least[self.numbers] = least.min(axis=0)
-        evidence.most[self.numbers] = most.min(axis=0)
         with np.errstate(all="ignore"):
             evidence.score[self.numbers] = ((own - centre) / scale).max(axis=0)
             evidence.paths[self.numbers] *= spend.is_sound(own, centre, scale)
@@ -172,7 +171,7 @@ class Rounds:
         evidence.paths += more
         for cohort in dict.fromkeys(errand.cohort for errand in errands):
             cohort.report(evidence)
-            is_kept = (evidence.paths > 0) & ((evidence.least <= self._alpha) | evidence.is_rough)
+            is_kept = (evidence.paths > 0) & ((evidence.ends[0] <= self._alpha) | evidence.is_rough)
             cohort.keep(np.flatnonzero(is_kept[cohort.numbers]))
 
     def run(self, cohorts: Iterable[Cohort], level_for: LevelFor) -> Evidence:

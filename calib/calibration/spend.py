@@ -25,6 +25,8 @@ _ROOTS = {Tail.UPPER: 1, Tail.LOWER: 3}
 """So many square roots remove most of the statistic's skew."""
 _DECAY = 1.5
 """About how fast the logarithm of a p-value falls with the score."""
+_ERRORS = 2
+"""The standard errors of a score that an interval allows for."""
 NEARLY = 0.25
 """The peaks within so much below a limit show their density there."""
 UNSEEN, CONFIDENCE = 5, 0.95
@@ -82,28 +84,40 @@ def pvalues(shares: ByTime, reached: Counts, paths: int | np.ndarray) -> ByTime:
     return (reached + 1) / ((paths + 1) * shares)
 
 
-def pvalue_range(shares: ByTime, reached: Counts, paths: int | np.ndarray) -> tuple[ByTime, ByTime]:
-    """The ends of an interval for what endless paths would make of `pvalues`.
-
-    The root of a count has the same error at any size. The width is such that the upper end for a
-    count of 0 is `UNSEEN` times its p-value.
-    """
-    width, per_path = UNSEEN**0.5 - 1, pvalues(shares, 0 * reached, paths)
-    least, most = (np.sqrt(reached) - width).clip(0), np.sqrt(reached + 1) + width
-    return least**2 * per_path, most**2 * per_path
-
-
 def _score_variance(score: np.ndarray, paths: int | np.ndarray) -> np.ndarray:
     """What the errors of the paths' mean and standard deviation add to a score, roughly."""
     return (1 + score + score**2) / paths
 
 
 def pvalue_stderr(
-    pvalue: np.ndarray, reached: np.ndarray, score: np.ndarray, paths: int | np.ndarray
+    pvalue: np.ndarray,
+    reached: np.ndarray,
+    score: np.ndarray,
+    paths: int | np.ndarray,
+    scoring: int | np.ndarray,
 ) -> np.ndarray:
-    """From the count that gave it, and the score; 0 if no peak was reached, and it is a bound."""
+    """From the count that gave it, and the score; 0 if no peak was reached, and it is a bound.
+
+    `scoring` is the number of paths whose mean and standard deviation set the scores.
+    """
     binomial = reached * (1 - reached / (paths + 1)) / (reached + 1) ** 2
-    return pvalue * np.sqrt(binomial + _DECAY**2 * _score_variance(score, paths)) * (reached > 0)
+    return pvalue * np.sqrt(binomial + _DECAY**2 * _score_variance(score, scoring)) * (reached > 0)
+
+
+def pvalue_range(
+    pvalue: np.ndarray, reached: np.ndarray, score: np.ndarray, scoring: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The ends of an interval for the p-value that endless paths would give.
+
+    The root of a count has the same error at any size, and `UNSEEN` sets the width on that scale.
+    The score's error is added on the scale of logarithms, unless `UNSEEN` has allowed for it.
+    """
+    width = UNSEEN**0.5 - 1
+    counts = (np.sqrt(reached) - width).clip(0) ** 2, (np.sqrt(reached + 1) + width) ** 2
+    of_score = _ERRORS * _DECAY * np.sqrt(_score_variance(score.clip(0), scoring)) * (reached > 0)
+    with np.errstate(divide="ignore"):
+        below, above = (np.hypot(np.log(count / (reached + 1)), of_score) for count in counts)
+    return pvalue * np.exp(-below), pvalue * np.exp(above)
 
 
 def limits(standing: Standing, rank: Counts, paths: int, tail: Tail) -> tuple[ByTime, ByTime]:
