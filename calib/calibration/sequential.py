@@ -37,11 +37,13 @@ Chosen = Int[np.ndarray, " chosen"]
 def _keys(early: Panel) -> Int[np.ndarray, " series"]:
     """A number for each series that selects its random draws, from its values up to the start.
 
-    It is a checksum of the order of the steps' sizes. So it does not change with the series' name,
-    its place in the panel or its sign, nor when later observations arrive.
+    It is a checksum of the order of the steps' sizes, and of where the series turns. So it does not
+    change with the series' name, its place in the panel or its sign, nor when later values arrive.
     """
-    orders = np.argsort(np.abs(np.diff(early)), kind="stable").astype("<u4")
-    return np.array([zlib.crc32(order.tobytes()) for order in orders], np.int64)
+    steps = np.diff(early)
+    order, turns = np.argsort(np.abs(steps), kind="stable"), np.abs(np.diff(np.sign(steps)))
+    shapes = np.hstack([order, turns]).astype("<u4")
+    return np.array([zlib.crc32(shape.tobytes()) for shape in shapes], np.int64)
 
 
 class Cohort:
