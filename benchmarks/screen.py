@@ -1,6 +1,6 @@
 """A screen's false signals and power, its speed, and how both time and memory grow.
 
-python benchmarks/screen.py speed sizes           two minutes; run them alone, in a clone
+python benchmarks/screen.py speed sizes           two minutes; run them alone
 python benchmarks/screen.py errors                two minutes
 python benchmarks/screen.py rates --panels 400    about half an hour on two cores
 """
@@ -8,14 +8,13 @@ python benchmarks/screen.py rates --panels 400    about half an hour on two core
 import argparse
 
 import numpy as np
-from earlier import PROJECT, checkout, printed
+from earlier import PROJECT, printed
 from models import arma, sample, student, walk_after, with_factor, with_outliers
 from statsmodels.stats.multitest import multipletests
 from timing import heading, row
 
 import calib
 
-RELEASE = "67daeeb"
 HORIZON = 250
 
 
@@ -95,11 +94,11 @@ def errors(_, count=100, seeds=10, paths=2**15):
 
 TIMED = """
 import calib, models, resource, sys, time
-count, changed, panels = map(int, sys.argv[1:])
+count, changed, panels, is_loop = map(int, sys.argv[1:])
 model = models.walk_after(0.5, models.with_factor(0.5), changed)
 
 def run(y):
-    if hasattr(calib, "screen"):
+    if not is_loop:
         return sum(one.paths for one in calib.screen(y, "unit-root").series)
     return sum(calib.monitor(one, "unit-root", calibrate=True).paths for one in y)
 
@@ -120,15 +119,14 @@ print([[*timed(y), peak() - warm] for y in panels])
 
 def speed(_):
     """What a screen costs depends on how its factor falls, so this is the mean of nine panels."""
-    names = f"a loop on {RELEASE}", "`screen`", "ratio", "in processor time", "paths a series"
+    names = "a loop of `monitor`", "`screen`", "ratio", "in processor time", "paths a series"
     heading("200 series, warm", *names)
-    with checkout(RELEASE) as old:
-        for changed in 0, 10, 40:
-            (then,) = printed(old, TIMED, 200, changed, 1)
-            now = np.mean(printed(PROJECT, TIMED, 200, changed, 9), axis=0)
-            ratios = (f"{then[clock] / now[clock]:.0f}×" for clock in (0, 1))
-            seconds = f"{then[0]:.2f} s", f"{now[0]:.2f} s"
-            row(f"{changed} change", *seconds, *ratios, f"{now[2] / 200:,.0f}")
+    for changed in 0, 10, 40:
+        (loop,) = printed(PROJECT, TIMED, 200, changed, 1, 1)
+        screen = np.mean(printed(PROJECT, TIMED, 200, changed, 9, 0), axis=0)
+        ratios = (f"{loop[clock] / screen[clock]:.1f}×" for clock in (0, 1))
+        seconds = f"{loop[0]:.2f} s", f"{screen[0]:.2f} s"
+        row(f"{changed} change", *seconds, *ratios, f"{screen[2] / 200:,.0f}")
 
 
 def sizes(_):
@@ -140,7 +138,7 @@ def sizes(_):
     )
     heading("series, of which 5% change", *names)
     for count in 200, 2000, 20_000:
-        ((elapsed, used, paths, peak),) = printed(PROJECT, TIMED, count, count // 20, 1)
+        ((elapsed, used, paths, peak),) = printed(PROJECT, TIMED, count, count // 20, 1, 0)
         each = f"{1000 * used / count:.1f} ms", f"{paths / count:,.0f}"
         row(f"{count:,}", f"{elapsed:.1f} s", *each, f"{peak:.0f} MB")
 
