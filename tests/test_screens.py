@@ -94,7 +94,7 @@ def test_the_statistic_of_many_is_that_of_each(detect, detrend):
 
 @pytest.mark.parametrize("options", [{}, {"period": 4, "regressors": noise(250, 2).cumsum(axis=0)}])
 def test_the_p_values_are_those_of_monitor_within_their_errors(options):
-    y = autoregressive(noise(24, 350, seed=1), 0.5) + np.linspace(0, 1.5, 24)[:, None] * LATER
+    y = autoregressive(noise(24, 350, seed=1), 0.5) + np.linspace(0, 3, 24)[:, None] * LATER
     rows = calib.screen(y, "unit-root", adjust="none", **options).series
     each = [
         calib.monitor(v, "unit-root", calibrate=True, seed=n, **options) for n, v in enumerate(y)
@@ -133,7 +133,7 @@ def marginal():
 
 def figures(data, **options):
     found = calib.screen(data, "unit-root", **options).to_frame()
-    return found[["signal", "borderline", "pvalue", "adjusted_pvalue", "signal_at", "paths"]]
+    return found[["signal", "borderline", "pvalue", "bound", "signal_at", "paths"]]
 
 
 def test_a_verdict_depends_on_no_order_name_sign_or_batch_width(marginal, monkeypatch):
@@ -162,20 +162,19 @@ def test_the_draws_depend_on_no_other_series_and_no_later_observation(marginal):
 
 def test_wrong_verdicts_are_borderline_and_bounds_hold(marginal):
     best = [calib.monitor(y, "unit-root", calibrate=True, paths=8192) for y in marginal.values.T]
-    truth = np.tile([0 if one.bound == "<" else one.pvalue for one in best], 4)
-    rows = pd.concat(
-        calib.screen(marginal, "unit-root", adjust="none", seed=seed).to_frame()
-        for seed in range(4)
-    )
-    is_bound, is_wrong = rows.bound == "<", rows.signal != (truth <= 0.05)
+    truth = pd.Series([one.pvalue for one in best], marginal.columns)
+    # Only a series that is this near the level can get a wrong verdict, or too low a bound.
+    near = marginal.loc[:, truth.between(0.008, 0.15)]
+    rows = pd.concat(figures(near, adjust="none", seed=seed) for seed in range(16))
+    truth = truth[rows.index].to_numpy()
 
     def excess(fails):
         """Over one in twenty, in standard errors."""
         return (fails.mean() - 0.05) / (0.05 * 0.95 / len(fails)) ** 0.5
 
-    bounds = rows.pvalue[is_bound]
-    assert excess(bounds < truth[is_bound]) < 2 < excess(bounds / spend.UNSEEN < truth[is_bound])
-    assert (is_wrong & ~rows.borderline).sum() < is_wrong.sum() / 4 and rows.borderline.mean() < 0.5
+    bounds, signals = rows.pvalue.where(rows.bound == "<").to_numpy(), truth <= 0.05
+    assert excess((bounds < truth)[signals]) < 2 < excess((bounds / spend.UNSEEN < truth)[signals])
+    assert excess((rows.signal != signals) & ~rows.borderline) < 2 < excess(rows.signal != signals)
 
 
 def test_every_form_names_the_borderline_verdicts_and_more_paths_settle_them(marginal):
