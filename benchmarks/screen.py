@@ -1,19 +1,20 @@
 """A screen's false signals and power, its speed, and how both time and memory grow.
 
-python benchmarks/screen.py speed sizes           two minutes; run them alone, in a clone
+python benchmarks/screen.py speed sizes           two minutes; run them alone
+python benchmarks/screen.py errors                two minutes
 python benchmarks/screen.py rates --panels 400    about half an hour on two cores
 """
 
 import argparse
 
 import numpy as np
-from earlier import PROJECT, checkout, printed
-from models import sample, student, walk_after, with_factor, with_outliers
+from earlier import PROJECT, printed
+from models import arma, sample, student, walk_after, with_factor, with_outliers
+from statsmodels.stats.multitest import multipletests
 from timing import heading, row
 
 import calib
 
-RELEASE = "67daeeb"
 HORIZON = 250
 
 
@@ -69,13 +70,35 @@ def rates(asked):
         row(name, mean(any_false > 0), mean(false / np.maximum(true + false, 1)), mean(true / 16))
 
 
+def errors(_, count=100, seeds=10, paths=2**15):
+    """What a screen says of its simulation's error, against `monitor` with many more paths.
+
+    The series shift half-way by amounts that spread their p-values around the level.
+    """
+    shifts = np.linspace(0.5, 2.5, count)[:, None] * (np.arange(HORIZON) >= HORIZON / 2)
+    y = sample("errors", arma([0.5]), HORIZON, count) + shifts
+    best = [calib.monitor(v, "unit-root", calibrate=True, paths=paths) for v in y]
+    truth = np.array([0 if one.bound == "<" else one.pvalue for one in best])
+    names = "bounds", "of which too low", "borderline", "wrong verdicts", "of which not borderline"
+    heading(f"`adjust`, {count} series, {seeds} seeds", *names)
+    for adjust, method in ("none", None), ("fdr", "fdr_bh"), ("fwer", "holm"):
+        signals = multipletests(truth, method=method)[0] if method else truth <= 0.05
+        counts = np.zeros(len(names), int)
+        for seed in range(seeds):
+            found = calib.screen(y, "unit-root", adjust=adjust, seed=seed).to_frame()
+            bound, wrong = found.bound == "<", found.signal != signals
+            flags = bound, bound & (found.pvalue < truth), found.borderline
+            counts += [flag.sum() for flag in (*flags, wrong, wrong & ~found.borderline)]
+        row(adjust, *counts)
+
+
 TIMED = """
 import calib, models, resource, sys, time
-count, changed, panels = map(int, sys.argv[1:])
+count, changed, panels, is_loop = map(int, sys.argv[1:])
 model = models.walk_after(0.5, models.with_factor(0.5), changed)
 
 def run(y):
-    if hasattr(calib, "screen"):
+    if not is_loop:
         return sum(one.paths for one in calib.screen(y, "unit-root").series)
     return sum(calib.monitor(one, "unit-root", calibrate=True).paths for one in y)
 
@@ -96,15 +119,14 @@ print([[*timed(y), peak() - warm] for y in panels])
 
 def speed(_):
     """What a screen costs depends on how its factor falls, so this is the mean of nine panels."""
-    names = f"a loop on {RELEASE}", "`screen`", "ratio", "in processor time", "paths a series"
+    names = "a loop of `monitor`", "`screen`", "ratio", "in processor time", "paths a series"
     heading("200 series, warm", *names)
-    with checkout(RELEASE) as old:
-        for changed in 0, 10, 40:
-            (then,) = printed(old, TIMED, 200, changed, 1)
-            now = np.mean(printed(PROJECT, TIMED, 200, changed, 9), axis=0)
-            ratios = (f"{then[clock] / now[clock]:.0f}×" for clock in (0, 1))
-            seconds = f"{then[0]:.2f} s", f"{now[0]:.2f} s"
-            row(f"{changed} change", *seconds, *ratios, f"{now[2] / 200:,.0f}")
+    for changed in 0, 10, 40:
+        (loop,) = printed(PROJECT, TIMED, 200, changed, 1, 1)
+        screen = np.mean(printed(PROJECT, TIMED, 200, changed, 9, 0), axis=0)
+        ratios = (f"{loop[clock] / screen[clock]:.1f}×" for clock in (0, 1))
+        seconds = f"{loop[0]:.2f} s", f"{screen[0]:.2f} s"
+        row(f"{changed} change", *seconds, *ratios, f"{screen[2] / 200:,.0f}")
 
 
 def sizes(_):
@@ -116,13 +138,13 @@ def sizes(_):
     )
     heading("series, of which 5% change", *names)
     for count in 200, 2000, 20_000:
-        ((elapsed, used, paths, peak),) = printed(PROJECT, TIMED, count, count // 20, 1)
+        ((elapsed, used, paths, peak),) = printed(PROJECT, TIMED, count, count // 20, 1, 0)
         each = f"{1000 * used / count:.1f} ms", f"{paths / count:,.0f}"
         row(f"{count:,}", f"{elapsed:.1f} s", *each, f"{peak:.0f} MB")
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (rates, speed, sizes)}
+    parts = {part.__name__: part for part in (rates, errors, speed, sizes)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     parser.add_argument("--panels", type=int, default=400)

@@ -5,15 +5,14 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping
 from functools import partial
+from statistics import multimode
 from typing import TYPE_CHECKING
-
-import numpy as np
 
 from calib.arguments import checks
 from calib.arguments.public import public
 from calib.arguments.settings import Progress, check_enough_paths, make_settings
 from calib.arguments.wording import counted, listed
-from calib.calibration import plan
+from calib.calibration import plan, runaways, spend
 from calib.calibration.fit import too_wide
 from calib.engine import jobs
 from calib.errors import CalibError
@@ -25,41 +24,47 @@ from calib.reading import codes
 from calib.reading.many import Member, many_from_python
 from calib.results.screening import Screened, Screening
 from calib.steland import kernels
+from calib.steland.laws.plans import dtype_for
 from calib.steland.processes import DETECTS
 
 if TYPE_CHECKING:
-    from calib.calibration.sequential import Evidence
+    from calib.calibration.evidence import Evidence, Reported
     from calib.monitoring.cohorts import Candidate
 
 _MOST_NOTES = 6
+_MORE_PATHS = 16
+"""So many times the paths leave a quarter of the error."""
 
 
 def _row(
-    name: str, one: Candidate, evidence: Evidence, figures: list[float], alpha: float
+    name: str, one: Candidate, evidence: Evidence, reported: Reported, adjusted: float, alpha: float
 ) -> Screened:
-    """The verdict on a series that could be judged, from its p-value, error and adjusted one."""
-    pvalue, stderr, adjusted = figures
+    """The verdict on a series that could be judged."""
     rule, labels, number = one.rule, one.series.labels, one.number
-    reached, paths = evidence.reached[number], int(evidence.paths[number])
     at = int(evidence.signal_at[number]) if adjusted <= alpha else None
+    change, notes = None, one.series.notes + one.notes
+    if at is not None:
+        change = findings.diagnose(rule, one.watched, at, one.is_adjusted, one.exploded_at)
+        notes += (runaways.NOTE,) if at == one.exploded_at else ()
     return Screened(
         name=name,
         signal=at is not None,
-        pvalue=pvalue,
-        pvalue_stderr=stderr,
-        bound=None if reached or pvalue == 1 else "<",
+        borderline=bool(reported.is_borderline[number]),
+        pvalue=float(reported.pvalue[number]),
+        pvalue_stderr=float(reported.stderr[number]),
+        bound="<" if reported.is_bound[number] else None,
         adjusted_pvalue=adjusted,
         score=float(evidence.score[number]),
         signal_at=at,
         signal_label=None if at is None or labels is None else labels[at - 1],
-        change=None if at is None else findings.diagnose(rule, one.watched, at, one.is_adjusted),
+        change=change,
         outliers=one.outliers,
         coefficients=one.coefficients,
         observations=len(one.series.values),
         start=rule.start,
         horizon=rule.horizon,
-        paths=paths,
-        notes=one.series.notes + one.notes,
+        paths=int(evidence.paths[number]),
+        notes=notes,
         watched=None if at is None else one.watched,
         labels=None if at is None else labels,
     )
@@ -89,6 +94,19 @@ def _gathered(rows: list[Screened]) -> tuple[str, ...]:
     return tuple(notes)
 
 
+def _unsettled(rows: list[Screened]) -> tuple[str, ...]:
+    """A note on the borderline verdicts, if there are any."""
+    borderline = [row for row in rows if row.borderline]
+    if not borderline:
+        return ()
+    more = _MORE_PATHS * max(row.paths or 0 for row in borderline)
+    return (
+        f"Series {listed([row.name for row in borderline])}: The verdict is not settled. It lies "
+        "within the simulation's error, so another seed may reverse it. To narrow that error, give "
+        f"--paths {more} (paths={more} in Python).",
+    )
+
+
 def judge_all(members: list[Member], detect: str, adjust: str, options: Options) -> Screening:
     """The verdicts on cleaned series, each of whose lengths is its default horizon."""
     detect = checks.choice("detect", detect, DETECTS)
@@ -110,23 +128,17 @@ def judge_all(members: list[Member], detect: str, adjust: str, options: Options)
     level_for = partial(correction.level, alpha=alpha)
     evidence = Rounds(len(members), alpha, settings).run(roll.cohorts(), level_for)
     for number in [number for number in roll.candidates if not evidence.paths[number]]:
-        roll.refuse(number, too_wide())
+        roll.refuse(number, too_wide(dtype_for(roll.candidates[number].rule, settings.dtype)))
     if not roll.candidates:
         raise _none_judged(members, roll.errors)
-    judged = list(roll.candidates)
-    pvalues = evidence.pvalue[judged]
+    judged, reported = list(roll.candidates), evidence.reported(level_for)
+    pvalues = reported.pvalue[judged]
     rows = {n: Screened(name=members[n].name, error=error) for n, error in roll.errors.items()}
-    figures = np.stack([pvalues, evidence.pvalue_stderr[judged], correction.adjusted(pvalues)])
-    for n, own in zip(judged, figures.T.tolist(), strict=True):
-        rows[n] = _row(members[n].name, roll.candidates[n], evidence, own, alpha)
+    for n, adjusted in zip(judged, correction.adjusted(pvalues).tolist(), strict=True):
+        rows[n] = _row(members[n].name, roll.candidates[n], evidence, reported, adjusted, alpha)
     ordered, level = [rows[number] for number in range(len(members))], level_for(pvalues)
-    notes = _gathered(ordered)
-    if settings.paths and (unsure := int(np.logical_and(*evidence.doubts(level_for)).sum())):
-        notes += (
-            f"With paths = {settings.paths:,} at most, {unsure} of the verdicts are not settled. "
-            "Raise paths, or leave it out.",
-        )
-    commonest = Counter(one.rule.horizon for one in roll.candidates.values()).most_common(1)[0][0]
+    notes = _gathered(ordered) + _unsettled(ordered)
+    commonest = max(multimode(one.rule.horizon for one in roll.candidates.values()))
     rule = next(one.rule for one in roll.candidates.values() if one.rule.horizon == commonest)
     return Screening(
         design=rule.design(),
@@ -136,6 +148,7 @@ def judge_all(members: list[Member], detect: str, adjust: str, options: Options)
         alpha=alpha,
         level=level,
         period=period,
+        confidence=spend.CONFIDENCE,
         series=tuple(ordered),
     )
 
@@ -189,7 +202,8 @@ def screen(
     calibrate : True
         A screen always calibrates.
     paths : int, optional
-        The most simulated series for any one series; by default, as many as its verdict needs.
+        The most simulated series for any one series. A verdict that is in doubt gets them all. By
+        default it gets enough to know its p-value roughly, and may stay `borderline`.
 
     Returns
     -------

@@ -25,8 +25,17 @@ _ROOTS = {Tail.UPPER: 1, Tail.LOWER: 3}
 """So many square roots remove most of the statistic's skew."""
 _DECAY = 1.5
 """About how fast the logarithm of a p-value falls with the score."""
+_ERRORS = 2
+"""The standard errors of a score that an interval allows for."""
 NEARLY = 0.25
 """The peaks within so much below a limit show their density there."""
+UNSEEN, CONFIDENCE = 5, 0.95
+"""If no peak reaches a series, fewer than `UNSEEN` were to be expected, with this confidence.
+
+Three would do for one count. The rest allows for the choice of the time that speaks most against
+the series, and for the error in its score.
+"""
+BOUND_NOTE = f"This upper bound holds with {CONFIDENCE:.0%} confidence."
 
 
 def spent(rule: Rule, n: Int[np.ndarray, " time"]) -> ByTime:
@@ -81,11 +90,34 @@ def _score_variance(score: np.ndarray, paths: int | np.ndarray) -> np.ndarray:
 
 
 def pvalue_stderr(
-    pvalue: np.ndarray, reached: np.ndarray, score: np.ndarray, paths: int | np.ndarray
+    pvalue: np.ndarray,
+    reached: np.ndarray,
+    score: np.ndarray,
+    paths: int | np.ndarray,
+    scoring: int | np.ndarray,
 ) -> np.ndarray:
-    """From the count that gave it, and the score; 0 if no peak was reached, and it is a bound."""
+    """From the count that gave it, and the score; 0 if no peak was reached, and it is a bound.
+
+    `scoring` is the number of paths whose mean and standard deviation set the scores.
+    """
     binomial = reached * (1 - reached / (paths + 1)) / (reached + 1) ** 2
-    return pvalue * np.sqrt(binomial + _DECAY**2 * _score_variance(score, paths)) * (reached > 0)
+    return pvalue * np.sqrt(binomial + _DECAY**2 * _score_variance(score, scoring)) * (reached > 0)
+
+
+def pvalue_range(
+    pvalue: np.ndarray, reached: np.ndarray, score: np.ndarray, scoring: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The ends of an interval for the p-value that endless paths would give.
+
+    The root of a count has the same error at any size, and `UNSEEN` sets the width on that scale.
+    The score's error is added on the scale of logarithms, unless `UNSEEN` has allowed for it.
+    """
+    width = UNSEEN**0.5 - 1
+    counts = (np.sqrt(reached) - width).clip(0) ** 2, (np.sqrt(reached + 1) + width) ** 2
+    of_score = _ERRORS * _DECAY * np.sqrt(_score_variance(score.clip(0), scoring)) * (reached > 0)
+    with np.errstate(divide="ignore"):
+        below, above = (np.hypot(np.log(count / (reached + 1)), of_score) for count in counts)
+    return pvalue * np.exp(-below), pvalue * np.exp(above)
 
 
 def limits(standing: Standing, rank: Counts, paths: int, tail: Tail) -> tuple[ByTime, ByTime]:
