@@ -14,7 +14,7 @@ from statsmodels.datasets import nile as nile_data
 from timing import heading, row
 
 import calib
-from calib.diagnosis import diagnose_stationarity, diagnose_unit_root
+from calib.monitoring.diagnosis import diagnose_stationarity, diagnose_unit_root
 
 SEED = 21_000
 HORIZON, START, BURN_IN = 250, 75, 200

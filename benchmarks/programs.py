@@ -7,7 +7,6 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from calib.engine.kinds import simulation_of
 
 import calib
 from calib.arguments.settings import REPLICATES, Settings
@@ -81,7 +80,7 @@ def calls(plan, batch_for):
 
     `batch_for` gives the paths of a batch from the bytes that each is thought to need.
     """
-    simulation, dtype = simulation_of(plan), plan.dtype
+    simulation, dtype = plan.simulation(), plan.dtype
     aimed, pilot = quantiles.piloted(simulation, np.ones(len(plan.job.windows), bool))
     histograms = histograms_for(plan.law.is_positive).fitted(pilot.values)
     passage, signals = simulation.passage(0.1), simulation.timeline(0.5).counter()

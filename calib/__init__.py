@@ -14,11 +14,11 @@ from calib.version import __version__
 
 if TYPE_CHECKING:
     from calib.api import draws, limit, pvalue, run_length, sample_paths
+    from calib.api.monitors import Monitor, monitor
     from calib.api.outcomes import test
+    from calib.api.screens import screen
     from calib.api.studies import study
     from calib.design import Design
-    from calib.diagnosis import Change
-    from calib.monitors import Monitor, monitor
     from calib.nulls.null import Null
     from calib.released.pickles import restore
     from calib.results import (
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
         Screening,
         Study,
     )
-    from calib.screens import screen
+    from calib.results.change import Change
     from calib.statistics.statistic import Statistic
     from calib.statistics.trajectory import Trajectory
     from calib.tables.building.build import build_table
@@ -79,12 +79,12 @@ _MODULES = {
     "api.runs": "draws run_length sample_paths",
     "api.studies": "study",
     "design": "Design",
-    "diagnosis": "Change",
-    "monitors": "Monitor monitor",
+    "results.change": "Change",
+    "api.monitors": "Monitor monitor",
     "nulls.null": "Null",
     "released.pickles": "restore",
     "results": "Limit Monitoring Outcome PValue Paths Result RunLength Screened Screening Study",
-    "screens": "screen",
+    "api.screens": "screen",
     "statistics.statistic": "Statistic",
     "statistics.trajectory": "Trajectory",
     "tables.building.build": "build_table",

@@ -10,7 +10,12 @@ import pytest
 import calib
 
 PUBLIC = {name: getattr(calib, name) for name in calib.__all__ if name != "__version__"}
-CALLED = [name for name in PUBLIC if name.islower()] + ["Monitor", "Statistic"]
+CALLED = [name for name in PUBLIC if name.islower()] + [
+    "Monitor",
+    "Statistic",
+    "Null",
+    "Trajectory",
+]
 RULES = "limit", "pvalue", "run_length", "monitor", "Monitor", "study", "screen"
 
 
@@ -23,9 +28,11 @@ def section(name, heading):
 @pytest.mark.parametrize("name", CALLED)
 def test_every_parameter_is_named_typed_and_described(name):
     parameters = inspect.signature(PUBLIC[name]).parameters.values()
-    assert all(p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL) for p in parameters)
+    # Only the parameters that a statistic declares have no name of their own.
+    unnamed = [str(p) for p in parameters if p.kind in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
+    assert unnamed in ([], ["**parameters: 'Any'"])
     assert all(p.annotation is not p.empty for p in parameters)
-    described = re.findall(r"^(\w+) : .+\n    \S", section(name, "Parameters"), re.M)
+    described = re.findall(r"^\**(\w+) : .+\n    \S", section(name, "Parameters"), re.M)
     assert described == [p.name for p in parameters]
     assert section(name, "Returns") or name[0].isupper()
 

@@ -15,16 +15,17 @@ LAYERS = [
     {"__init__", "__main__"},
     {"released"},
     {"commands"},
-    {"api", "outcomes", "monitors", "screens", "studies", "building"},
+    {"api"},
     {"monitoring"},
-    {"routing", "calibration"},
-    {"engine", "exact", "store", "reading"},
-    {"planning"},
-    {"rules"},
-    {"results"},
-    {"laws", "diagnosis"},
-    {"design", "processes"},
-    {"spec"},
+    {"answers", "reading"},
+    {"tables", "results"},
+    {"laws"},
+    {"steland", "statistics"},
+    {"nulls"},
+    {"engine"},
+    {"design"},
+    {"arguments"},
+    {"maths"},
     {"errors", "version"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
@@ -49,7 +50,7 @@ def test_imports_run_downwards():
         assert not upward_imports(path.parts[0].removesuffix(".py"), tree), path
 
 
-@pytest.mark.parametrize("line", ["from calib import api", "import calib.store.table"])
+@pytest.mark.parametrize("line", ["from calib import api", "import calib.tables.table"])
 def test_an_import_upwards_or_sideways_is_caught(line):
     assert upward_imports("engine", ast.parse(line))
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from calib import monitors
+from calib.api import monitors
 from calib.commands import options, output, plots, reader_options
 from calib.commands.sections import Sectioned, section
 from calib.errors import CalibError

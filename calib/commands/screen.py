@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from calib import screens
+from calib.api import screens
 from calib.commands import options, output, plots, reader_options
 from calib.commands.sections import Sectioned, section
 from calib.errors import CalibError

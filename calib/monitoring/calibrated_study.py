@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from calib.arguments.settings import Settings
-from calib.calibration import doubts
-from calib.calibration.fit import Null
-from calib.calibration.plan import CalibrationPlan
 from calib.engine import budget, jobs
 from calib.engine.finite.law import Fetch
 from calib.engine.plan import make_plan
 from calib.errors import CalibError, concerning
 from calib.maths.arrays import Int
+from calib.monitoring.calibration import doubts
+from calib.monitoring.calibration.fit import FittedNull
+from calib.monitoring.calibration.plan import CalibrationPlan
 from calib.monitoring.supply import Adjustment
 from calib.monitoring.track import Track
 from calib.steland.laws.finite import RuleLaw
@@ -52,7 +52,7 @@ def signal_times(
             times.append(track.signal_at or 0)
             if study.progress:
                 study.progress(first + index + 1, count)
-        null = Null.of(panel, columns, plan.rule, adjustment.period)
+        null = FittedNull.of(panel, columns, plan.rule, adjustment.period)
         periods = doubts.seasons(null, panel, columns, None)
         doubted += sum(map(bool, doubts.notes(null, panel, columns, periods)))
         seasons.update(periods.tolist())

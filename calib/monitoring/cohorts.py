@@ -7,15 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib.calibration import doubts, runaways
-from calib.calibration.errors import ErrorFilter
-from calib.calibration.fit import Null, no_errors, too_wide
-from calib.calibration.plan import check_horizon
-from calib.calibration.regression import check_room
-from calib.calibration.sequential import Cohort
 from calib.errors import CalibError
 from calib.maths import fits
 from calib.monitoring import track
+from calib.monitoring.calibration import doubts, runaways
+from calib.monitoring.calibration.errors import ErrorFilter
+from calib.monitoring.calibration.fit import FittedNull, no_errors, too_wide
+from calib.monitoring.calibration.plan import check_horizon
+from calib.monitoring.calibration.regression import check_room
+from calib.monitoring.calibration.sequential import Cohort
 from calib.monitoring.control import Options, rule_with_defaults
 from calib.reading.many import Member
 from calib.reading.series import Series
@@ -110,7 +110,7 @@ class Roll:
             regressors = regressors[:1]
         # What overflows here is refused when its paths do.
         with np.errstate(all="ignore"):
-            null = Null.of(y, regressors, rule, self._period)
+            null = FittedNull.of(y, regressors, rule, self._period)
             errors = (error_filter := ErrorFilter(null)).extend(y, regressors)
             statistic = evaluate.of_many(np.array([one.watched for one in group]).T, rule)
             seasons = doubts.seasons(null, y, regressors, group[0].series.frequency)

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from calib import answers
 from calib.arguments import checks
 from calib.arguments.ranges import FIRST_START
-from calib.arguments.settings import Settings, check_enough_paths
+from calib.arguments.settings import Settings, SettingsOptions, check_enough_paths
+from calib.design import DesignOptions
 from calib.engine import jobs
 from calib.errors import CalibError
+from calib.maths.arrays import ArrayLike
 from calib.maths.sizes import whole_part
 from calib.steland.laws.requests import is_finite, make_rule, null_law
 from calib.steland.laws.rule import Rule
@@ -19,6 +21,16 @@ _DEFAULT_ZETA, _DEFAULT_KAPPA = 5, 0.3
 _FEWEST = 14
 """The shortest horizon whose default start is late enough for every fit."""
 _LONGEST_PERIOD = 1000
+
+
+class MonitorOptions(DesignOptions, SettingsOptions, total=False):
+    """The keywords of a rule on data: its design, its settings, and how it gets its limit."""
+
+    alpha: float | None
+    limit: float | None
+    calibrate: bool
+    period: int | None
+    regressors: ArrayLike | None
 
 
 @dataclass(frozen=True)

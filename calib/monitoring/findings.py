@@ -12,16 +12,16 @@ import numpy as np
 from calib import answers
 from calib.arguments.ranges import LONGEST_SIMULATED
 from calib.arguments.settings import Settings
-from calib.calibration import doubts, false_alarms
-from calib.calibration.errors import ErrorFilter
-from calib.calibration.fit import Null, no_errors
-from calib.calibration.regression import Columns
 from calib.design import Design
-from calib.diagnosis import Change, diagnose_stationarity, diagnose_unit_root
 from calib.errors import CalibError
 from calib.laws import make_law
 from calib.maths import fits
+from calib.monitoring.calibration import doubts, false_alarms
+from calib.monitoring.calibration.errors import ErrorFilter
+from calib.monitoring.calibration.fit import FittedNull, no_errors
+from calib.monitoring.calibration.regression import Columns
 from calib.monitoring.control import Control
+from calib.monitoring.diagnosis import Change, diagnose_stationarity, diagnose_unit_root
 from calib.monitoring.track import Regressors
 from calib.reading.series import Series, with_code_notes
 from calib.results import Fitted, PValue
@@ -70,9 +70,9 @@ def _warning(
 
 def _fit(
     design: Design, values: np.ndarray, regressors: Regressors | None, period: int | None
-) -> tuple[Null, Columns]:
+) -> tuple[FittedNull, Columns]:
     columns = np.empty((1, len(values), 0)) if regressors is None else regressors[None]
-    return Null.of(values[None], columns, rule_of(design), period), columns
+    return FittedNull.of(values[None], columns, rule_of(design), period), columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +92,7 @@ class Assessment:
     def __call__(self) -> Fitted:
         return self._found
 
-    def _rate(self, null: Null, limit: float, alpha: float) -> float:
+    def _rate(self, null: FittedNull, limit: float, alpha: float) -> float:
         if null.is_exact[0]:
             raise no_errors(null.rule)
         known = false_alarms.Known.of(null, self.values)

@@ -6,15 +6,15 @@ from typing import cast
 
 from calib.arguments import checks
 from calib.arguments.settings import Settings, make_settings
-from calib.calibration import plan as calibration
-from calib.calibration import runaways
-from calib.calibration.plan import CalibrationPlan
-from calib.calibration.regression import check_room
 from calib.design import Design
 from calib.errors import CalibError
 from calib.maths import fits
 from calib.maths.arrays import Fields
 from calib.monitoring import control as controls
+from calib.monitoring.calibration import plan as calibration
+from calib.monitoring.calibration import runaways
+from calib.monitoring.calibration.plan import CalibrationPlan
+from calib.monitoring.calibration.regression import check_room
 from calib.monitoring.control import Control, Options
 from calib.monitoring.findings import Assessment, CodeSearch, Inquest, OutlierSearch, Significance
 from calib.monitoring.track import Track

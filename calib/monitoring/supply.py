@@ -5,10 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from calib.calibration.regression import Columns, Regression, Terms, check_regressors, check_room
 from calib.engine.finite.law import Fetch
 from calib.errors import CalibError
 from calib.maths import fits
+from calib.monitoring.calibration.regression import (
+    Columns,
+    Regression,
+    Terms,
+    check_regressors,
+    check_room,
+)
 from calib.reading import arrays
 from calib.steland.laws.rule import Rule
 from calib.steland.rules import evaluate

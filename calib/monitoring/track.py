@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from calib.calibration import spend
-from calib.calibration.plan import CalibrationPlan
-from calib.calibration.regression import Regression, Terms, check_regressors, check_room
 from calib.errors import CalibError
 from calib.maths import fits
 from calib.maths.arrays import Float
+from calib.monitoring.calibration import spend
+from calib.monitoring.calibration.plan import CalibrationPlan
+from calib.monitoring.calibration.regression import Regression, Terms, check_regressors, check_room
 from calib.monitoring.control import Control
 from calib.monitoring.growing import Growing
 from calib.reading.series import Series
@@ -22,7 +22,7 @@ from calib.steland.rules import evaluate
 from calib.steland.rules.live import LiveStatistic
 
 if TYPE_CHECKING:
-    from calib.calibration.judge import Calibration, Looks
+    from calib.monitoring.calibration.judge import Calibration, Looks
 
 Regressors = Float[np.ndarray, "time regressor"]
 _ONE_BY_ONE = 1000
@@ -131,7 +131,7 @@ class Track:
         )
         known = first - 1
         if self._calibration is None:
-            from calib.calibration.judge import Calibration
+            from calib.monitoring.calibration.judge import Calibration
 
             self._calibration, known = Calibration(plan, y, regressors, self._period), 0
         return self._calibration.extend(

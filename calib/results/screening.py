@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from calib.diagnosis import Change
     from calib.results.base import Given
+    from calib.results.change import Change
     from calib.results.notebook import Listing
 
 _PROMISES = {

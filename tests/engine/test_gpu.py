@@ -6,7 +6,6 @@ from types import SimpleNamespace
 import jax
 import numpy as np
 import pytest
-from calib.engine.kinds import simulation_of
 from programs import LEVELS, PROGRAMS, USUAL, calls, job_of, plan_of
 
 import calib
@@ -77,7 +76,7 @@ def test_both_ways_to_pick_a_column_give_zeros_past_the_last(monkeypatch, way):
 
 
 def test_the_long_grid_above_has_histories_of_several_lengths():
-    model = simulation_of(make_plan(job_of("u1", MANY_AND_LONG), Settings())).model
+    model = make_plan(job_of("u1", MANY_AND_LONG), Settings()).simulation().model
     assert len(set(model.spans.choice)) > 1
 
 

@@ -11,7 +11,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from calib.engine.kinds import simulation_of
 from programs import LEVELS, USUAL, plan_of
 
 import calib
@@ -99,7 +98,7 @@ def test_one_nan_with_its_sign_bit_set_is_refused_and_not_binned(dtype):
 def test_what_comes_back_does_not_grow_with_the_paths():
     def fetched_bytes(paths):
         plan = plan_of("one block")
-        counting = runner.Runner(plan, simulation_of(plan).extremes(), Histograms.any(1))
+        counting = runner.Runner(plan, plan.simulation().extremes(), Histograms.any(1))
         assert sum(counting.count(0, paths)) == paths
         assert counting.fetched().counts.sum() == paths * WHOLE
         return sum(part.nbytes for part in counting.fetched())

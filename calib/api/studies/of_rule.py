@@ -5,12 +5,12 @@ from dataclasses import replace
 from calib.api.studies.request import Data, StudyRequest, limit_settings
 from calib.arguments import checks
 from calib.arguments.settings import check_enough_paths
-from calib.calibration import plan as calibration
 from calib.engine import simulations
 from calib.errors import CalibError
 from calib.maths.arrays import Fields
 from calib.monitoring import calibrated_study, supply
 from calib.monitoring import control as controls
+from calib.monitoring.calibration import plan as calibration
 from calib.monitoring.supply import Adjustment
 from calib.results import Study
 from calib.statistics import built_in

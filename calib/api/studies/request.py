@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from calib.arguments import checks
 from calib.arguments.ranges import RANGES
 from calib.arguments.settings import REPLICATES, Settings, check_enough_paths, make_settings
-from calib.design import DesignOptions
 from calib.engine import jobs, simulations
 from calib.engine.finite.law import Fetch, FiniteLaw, FinitePlan
 from calib.errors import CalibError
-from calib.maths.arrays import ArrayLike, Fields
+from calib.maths.arrays import Fields
 from calib.monitoring import supply
+from calib.monitoring.control import MonitorOptions
 from calib.nulls import models
 from calib.nulls import null as nulls
 from calib.nulls.autoregression import SeriesModel, switching
@@ -26,19 +26,14 @@ _GENERATED_PATHS = 50_000
 _EXPLOSIVE = "Beyond it the series is explosive; for mild explosion use runlength uz with a > 0."
 
 
-class StudyOptions(DesignOptions, total=False):
-    """The keywords of a study's design, of its autoregression and of its limit."""
+class StudyOptions(MonitorOptions, total=False):
+    """The keywords of a study: those of a monitor, and of an autoregression."""
 
     phi: float | None
     beta: float | None
     phi_after: float | None
     eta: float | None
     df: float | None
-    alpha: float | None
-    limit: float | None
-    calibrate: bool
-    period: int | None
-    regressors: ArrayLike | None
 
 
 class Data(NamedTuple):

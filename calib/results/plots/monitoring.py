@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from calib.arguments.tails import Tail
-from calib.diagnosis import Change
 from calib.results.base import Given
+from calib.results.change import Change
 from calib.results.monitoring import Monitoring
 from calib.results.plots.canvas import BLUE, GREY, RED, as_text, figure_of, logarithmic, panels
 from calib.results.screening import Screened
