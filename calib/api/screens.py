@@ -19,7 +19,7 @@ from calib.monitoring import findings
 from calib.monitoring.adjustments import CORRECTIONS
 from calib.monitoring.calibration import plan, runaways, spend
 from calib.monitoring.calibration.fit import too_wide
-from calib.monitoring.control import Options, checked_alpha, checked_period
+from calib.monitoring.control import MonitorOptions, Options, checked_alpha, checked_period
 from calib.reading import codes
 from calib.reading.many import Member, many_from_python
 from calib.results.screening import Screened, Screening

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from calib.arguments.tails import Tail
-from calib.tables.layout import StatisticLayout
+from calib.tables.finite import FiniteLayout
 from calib.tables.levels import QuantileCurve
 
 LAWS = {
@@ -31,9 +31,9 @@ def curve_of(law, tail, count=36, noise=0.0, seed=0):
     value = truth(law, tail, np.array(levels))
     value += noise * spread * np.random.default_rng(seed).standard_normal(count)
     stderr = np.full(count, max(noise, 1e-6) * spread)
-    arrays = {"value": value, "stderr": stderr, "fine/value": value, "fine/stderr": stderr}
-    arrays |= {"median": law.median(), "spread": spread, "ties": 0, "paths": 1}
-    return QuantileCurve(StatisticLayout("s", tail, axes, "noise", levels), arrays), levels
+    arrays = {"value": value, "stderr": stderr, "median": law.median(), "spread": spread}
+    arrays |= {"ties": 0, "doubts": 0, "paths": 1}
+    return QuantileCurve(FiniteLayout("s", tail, axes, "noise", levels, [50]), arrays), levels
 
 
 @pytest.mark.parametrize("tail", Tail)
