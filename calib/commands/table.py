@@ -12,14 +12,13 @@ from calib.arguments.settings import make_settings
 from calib.commands import options, output, plots
 from calib.commands.code import load_statistic, names_code
 from calib.engine.budget import duration
-from calib.tables import catalog, export, selection
+from calib.tables import catalog, export
 from calib.tables.building import verification
 from calib.tables.files import check_target, write_whole
 from calib.tables.table import Table, open_table
 
 Names = tuple[str, ...]
 
-_SUFFIXES = {".json": "json", ".md": "markdown", ".tex": "latex"}
 _FILE = click.Path(path_type=Path)
 _force = options.switch("--force", "Replace the output if it exists.")
 _tables = click.argument("names", nargs=-1, metavar="[TABLE]...")
@@ -165,14 +164,31 @@ def show(names: Names, recipe: bool, as_json: bool) -> None:
     "--format",
     "chosen",
     metavar="NAME",
-    help="csv, json, markdown or latex; default, by the output's name, or csv.",
+    help="csv, json, markdown, latex, python or r; default, by the output's name, or csv.",
 )
+@options.together(
+    *(
+        click.option(
+            f"--{side}",
+            multiple=True,
+            metavar="AXIS[,AXIS…]",
+            help=f"For markdown, latex and --plot: the axes of the {side}, the outermost first.",
+        )
+        for side in ("rows", "columns")
+    )
+)
+@options.value("--digits", "For markdown and latex: decimal places, without standard errors.", "N")
+@_statistics
 @click.option("-o", "--output", "path", type=_FILE, metavar="FILE", help="Write to this file.")
 @_force
 @options.plot
 def export_slice(
     names: Names,
     chosen: str | None,
+    rows: Names,
+    columns: Names,
+    digits: int | None,
+    statistics: Names,
     path: Path | None,
     force: bool,
     plot: Path | None,
@@ -184,25 +200,43 @@ def export_slice(
     Values between the nodes are interpolated, and so are horizons if the table has enough of them.
     Each has the digits that its error supports.
 
+    The formats python and r give one file with limit() and pvalue(), which needs no package. It
+    answers from the least to the greatest of the values named. To give it the defaults of a
+    statistic of your own, name that as FILE.py:NAME.
+
     \b
-    Example:
+    Examples:
       calib table export u2 --kernel gaussian --detrend none --alpha 0.05 \\
           --zeta 2,5,10 --kappa 0.1,0.3 --format latex
+      calib table export u2 --kernel gaussian --detrend none --format r
     """
-    default = _SUFFIXES.get(path.suffix.lower(), "csv") if path else "csv"
-    write = export.FORMATS[checks.choice("format", chosen or default, export.FORMATS)]
+    files, code = _files_and_code(names, statistics)
+    form = export.format_of(chosen, path)
+    rows, columns = (
+        tuple(name.strip().replace("-", "_") for text in side for name in text.split(","))
+        for side in (rows, columns)
+    )
+    if (rows or columns) and form not in export.PAGES and not plot:
+        raise click.UsageError("--rows and --columns need --format markdown or latex, or --plot.")
+    if digits is not None and form not in export.PAGES:
+        raise click.UsageError("--digits needs --format markdown or latex.")
+    if code and form not in export.LANGUAGES:
+        raise click.UsageError(f"Only --format python and r need {code[0]}. Leave it out.")
     if path:
         check_target(path, force)
-    records = selection.select(_opened(names), given | parameters)
+    part = export.Slice(_opened(files), given | parameters, rows, columns)
+    # As bytes, so that a redirected export is UTF-8 whatever the code page.
+    data = b""
+    if path or chosen or not plot:
+        data = part.written(form, digits, [*map(load_statistic, code)]).encode()
     if plot:
         from calib.commands import charts
 
-        plots.save(charts.table(export.panels(records)), plot)
+        plots.save(charts.table(part.panels()), plot)
     if path:
-        write_whole(path, write(records).encode(), force)
-    elif chosen or not plot:
-        # As bytes, so that a redirected export is UTF-8 whatever the code page.
-        click.echo(write(records).encode(), nl=False)
+        write_whole(path, data, force)
+    else:
+        click.echo(data, nl=False)
 
 
 @command.command()

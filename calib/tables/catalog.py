@@ -19,7 +19,7 @@ def shipped_path(process: str) -> str:
 
 
 @cache
-def _shipped(process: str) -> Table:
+def shipped(process: str) -> Table:
     return Table(shipped_path(process))
 
 
@@ -52,7 +52,7 @@ def search(process: str, named: tuple[str, ...]) -> Iterator[tuple[Table, bool]]
     for table in users(named):
         yield table, True
     if process in MONITORED:
-        yield _shipped(process), False
+        yield shipped(process), False
 
 
 def paths(names: tuple[str, ...]) -> list[str]:

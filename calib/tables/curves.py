@@ -18,7 +18,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from calib.maths.arrays import Float, Numbers
 from calib.tables.axis import Axis, Place, bernstein
-from calib.tables.ordering import Lifts, Logs, gentler_mending, mend_forwards
+from calib.tables.ordering import Lifts, Logs, Mending, gentler_mending, mend_forwards
 
 _ROW, _WHOLE_ROW = 40, 50
 """Nodes of κ over which a lookup keeps limits monotone: the longest flat stretch it can mend.
@@ -37,15 +37,17 @@ Block = Float[np.ndarray, "... level column"]
 class Curves:
     """The curves of one surface. Its methods take numbers, or flat arrays of one length."""
 
-    def __init__(self, smooth: list[Axis], alpha: Axis, kappa: Axis, logs: Logs) -> None:
+    def __init__(
+        self, smooth: list[Axis], alpha: Axis, kappa: Axis, logs: Logs, mend: Mending | None
+    ) -> None:
         self._smooth, self._alpha, self._kappa, self._logs = smooth, alpha, kappa, logs
-        self._lifts, self._mend = Lifts(smooth, kappa, logs), gentler_mending(smooth, logs)
+        self._lifts, self.mend = Lifts(smooth, kappa, logs), mend or gentler_mending(smooth, logs)
         count = len(kappa.nodes)
-        self._row = row = count if count <= _WHOLE_ROW else _ROW
+        self.row = row = count if count <= _WHOLE_ROW else _ROW
         self._rows = sliding_window_view(logs.ravel(), row).view(f"V{row * logs.itemsize}")[:, 0]
         """The row that begins at each node, as one item: NumPy gathers those fastest."""
         # A row holds the stencil of an interval, and lies on the side that the mending comes from.
-        firsts = kappa.starts + kappa.order - row if self._mend is mend_forwards else kappa.starts
+        firsts = kappa.starts + kappa.order - row if self.mend is mend_forwards else kappa.starts
         self._firsts = firsts.clip(0, count - row)
         inner = count + np.arange(2 * len(firsts)).reshape(-1, 2)
         self._columns = np.hstack([self._firsts[:, None] + np.arange(row), inner])
@@ -64,7 +66,7 @@ class Curves:
     def _of_one(self, smooth: list[Place], i: int, j: int, u: float) -> Curve:
         alpha, first, cell = self._alpha, self._firsts.item(j), tuple([k for k, _ in smooth])
         stencils = [self._smooth[n].slices[k] for n, k in enumerate(cell)]
-        block = self._logs[*stencils, alpha.slices[i], first : first + self._row]
+        block = self._logs[*stencils, alpha.slices[i], first : first + self.row]
         for n, (k, t) in enumerate(smooth):
             weights = self._smooth[n].controls[k].T.dot(bernstein(t))
             block = weights.dot(block.reshape(len(weights), -1))
@@ -81,7 +83,7 @@ class Curves:
         def curve(t: float) -> tuple[float, float]:
             row = controls.T.dot(bernstein(t))
             raw = row.item(nearest)
-            self._mend(row[:-2])
+            self.mend(row[:-2])
             log = _between(row.item(left), row.item(-2), row.item(-1), row.item(right), u)
             return log, lifted + abs(row.item(nearest) - raw)
 
@@ -108,7 +110,7 @@ class Curves:
         left, right, nearest = self._ends(j - first, u)
         # The cubic in α comes before the inner columns, and the points' axis goes last, where
         # NumPy's loops are long. Both maps are linear, so their order is immaterial.
-        to_controls, controls = alpha.controls[i], np.empty((4, self._row + 2, len(i)))
+        to_controls, controls = alpha.controls[i], np.empty((4, self.row + 2, len(i)))
         controls[:, :-2] = (to_controls @ self._rows_of_many(smooth, i, j)).transpose(1, 2, 0)
         near = controls.reshape(4, -1).take((kappa.stencils[j].T - first) * len(i) + each, axis=1)
         inner = np.ascontiguousarray(kappa.controls[j, 1:3].T)
@@ -125,7 +127,7 @@ class Curves:
             weights = np.array(bernstein(t))
             row = np.einsum("crn,cn->rn" if weights.ndim > 1 else "crn,c->rn", controls, weights)
             raw = row[nearest, each]
-            self._mend(row[:-2])
+            self.mend(row[:-2])
             log = _between(row[left, each], row[-2], row[-1], row[right, each], u)
             return log, lifted + abs(row[nearest, each] - raw)
 
@@ -133,7 +135,7 @@ class Curves:
 
     def _ends(self, left: Numbers, u: Numbers) -> tuple[Numbers, Numbers, Numbers]:
         """The places in a row of the nodes before κ, after it and nearest to it."""
-        return left, left + (self._row > 1), left + (u > 0.5)
+        return left, left + (self.row > 1), left + (u > 0.5)
 
 
 def _make_rising(controls: Float[np.ndarray, "4 cubic"]) -> None:

@@ -14,6 +14,7 @@ from calib.maths.odds import from_log_odds
 from calib.steland.processes.monitored import Point
 from calib.tables.axis import Axis, Place
 from calib.tables.curves import Curves
+from calib.tables.ordering import Mending
 
 _CHUNK, _FEW = 512, 8
 """Points in one array. Up to a few are found faster one by one."""
@@ -58,7 +59,8 @@ class Surface:
     """Local cubics in the logarithm of the limit: exact at the nodes, and monotone in α and κ.
 
     The last two `axes` are κ, or a coordinate that rises with it, and α. If they are not the
-    design's own, `to_axes` adds them to a point, and `covered` has the design's.
+    design's own, `to_axes` adds them to a point, and `covered` has the design's. `mend` says
+    how κ is put in order, if not in the gentler way.
     """
 
     def __init__(
@@ -68,6 +70,7 @@ class Surface:
         arrays: list[np.ndarray],
         covered: Mapping[str, list[float]] | None = None,
         to_axes: Callable[[Point], Point] | None = None,
+        mend: Mending | None = None,
     ) -> None:
         *self._smooth, self._kappa, self._alpha = (Axis(*item) for item in axes.items())
         # κ goes last: a lookup reads a row of it, to keep them monotone.
@@ -80,7 +83,7 @@ class Surface:
         self._sign = -tail.sign
         self._logs = np.log(value)
         self._logs *= self._sign
-        self._curves = Curves(self._smooth, self._alpha, self._kappa, self._logs)
+        self.curves = Curves(self._smooth, self._alpha, self._kappa, self._logs, mend)
         self._noise = stderr / value
         self._errors = self._cell_errors()
 
@@ -134,7 +137,7 @@ class Surface:
     def _limit(self, point: Point) -> Found:
         places = [axis.locate(point[axis.name]) for axis in self._axes]
         (interval, t), start = places[-2:]
-        log, lift = self._curves.through(places[:-2], interval, start)(t)
+        log, lift = self.curves.through(places[:-2], interval, start)(t)
         return self._found(places, log, lift)
 
     def limit(self, point: Point) -> Found:
@@ -162,7 +165,7 @@ class Surface:
         interval, last = self._rough_interval(smooth, start, target), len(alpha.nodes) - 2
         may_fall = may_rise = True
         while True:
-            curve = self._curves.through(smooth, interval, start)
+            curve = self.curves.through(smooth, interval, start)
             under, over = curve(0.0)[0] - target, curve(1.0)[0] - target
             may_fall = may_fall & (under > 0) & (interval > 0)
             # On a flat stretch, rounding may put `under` above 0 and `over` below it.

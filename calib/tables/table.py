@@ -19,9 +19,10 @@ from calib.maths.arrays import Fields
 from calib.steland.processes import MONITORED
 from calib.tables.finite import FiniteLayout, Place
 from calib.tables.format import File
-from calib.tables.layout import Group, Layout
+from calib.tables.layout import Arrays, Group, Layout
 from calib.tables.levels import Horizons, QuantileCurve
 from calib.tables.matching import place_of
+from calib.tables.ordering import Mending
 from calib.tables.surface import Surface
 
 
@@ -143,12 +144,17 @@ def layouts(table: Table) -> dict[str, Group]:
     return table._file.layouts
 
 
-def surface_of(layout: Layout, arrays: list[np.ndarray]) -> Surface:
+def arrays_at(table: Table, group: str, index: tuple[int, ...]) -> Arrays:
+    """The checked arrays at one of a group's `parts`."""
+    return table._file.arrays(group, index)
+
+
+def surface_of(layout: Layout, arrays: list[np.ndarray], mend: Mending | None = None) -> Surface:
     """The surface through one kernel's and detrending's arrays, on the axes that were simulated."""
     numeric, tail = layout.numeric_axes, Tail(layout.tail)
     if layout.scaled is None:
-        return Surface(numeric, tail, arrays)
-    return Surface(layout.scaled, tail, arrays, numeric, MONITORED[layout.process].scaled)
+        return Surface(numeric, tail, arrays, mend=mend)
+    return Surface(layout.scaled, tail, arrays, numeric, MONITORED[layout.process].scaled, mend)
 
 
 def surface(table: Table, group: str, layout: Layout, kernel: str, detrend: str) -> Surface:
