@@ -26,7 +26,7 @@ from calib.tables.selection import check_all_found
 from calib.tables.table import Table, layouts
 from calib.version import __version__
 
-_TOLERANCES = {20_000: 2.0**-11, 200_000: 2.0**-10, 2_000_000: 2.0**-9, math.inf: 2.0**-8}
+_TOLERANCES = {100_000: 2.0**-11, 1_500_000: 2.0**-10, 2_500_000: 2.0**-9, math.inf: 2.0**-8}
 """The relative tolerance of a limit process's nodes, in a file that has up to so many."""
 
 
@@ -53,15 +53,18 @@ def _limit_law(part: HorizonSlice, tables: Sequence[Table]) -> list[GridSlice]:
     process, settings = part.layout.process, part.settings(math.inf)
     if process not in MONITORED:
         return []
-    slope = settings.pop("drift_slope", 0)
-    wanted = {name: [x] for name, x in settings.items() if name not in ("finite", "lags")}
+    slope, ignored = settings.pop("drift_slope", 0), ("finite", "lags", "variance_ratio")
+    wanted = {name: [x] for name, x in settings.items() if name not in ignored}
     wanted |= {"process": [process], "alpha": part.alpha}
+    found = []
     for own in _slices([*tables, catalog.shipped(process)], wanted):
-        if not isinstance(own, GridSlice) or own.layout.drift_slope != slope:
+        if not isinstance(own, GridSlice):
             continue
-        if own.ranges.keys() <= wanted.keys() and own.ranges["alpha"] == part.alpha:
-            return [own]
-    return []
+        if own.ranges.keys() <= wanted.keys() and own.layout.drift_slope == slope:
+            found.append(own)
+            if own.ranges["alpha"] == part.alpha:
+                break
+    return found
 
 
 def _laws(tables: Sequence[Table], wanted: Axes) -> list[ExportedLaw]:
@@ -72,7 +75,8 @@ def _laws(tables: Sequence[Table], wanted: Axes) -> list[ExportedLaw]:
         if isinstance(part, HorizonSlice):
             limit_law = _limit_law(part, tables) if math.inf in part.nodes else []
             grids += [own for own in limit_law if own not in grids]
-            nodes = part.nodes[:-1] if limit_law else part.nodes
+            is_covered = any(own.ranges["alpha"] == part.alpha for own in limit_law)
+            nodes = part.nodes[:-1] if is_covered else part.nodes
             laws += [*(law for node in nodes for law in part.at_node(node)), *part.between_nodes()]
     count = sum(int(grid.needed.sum()) for grid in grids)
     tolerance = next(share for most, share in _TOLERANCES.items() if count <= most)
@@ -113,14 +117,18 @@ def _header(
     names = ", ".join(quoted(os.path.basename(table.path)) for table in tables)
     process, (low, *_, high) = laws[0].data["process"], [*laws[0].data["alpha"]] * 2
     design = _example(language, laws[0], processes[process]["defaults"])
-    limit, pvalue = (f"{100 * accuracy.stated(x):.2g}%" for x in (found.limit, found.pvalue))
+    errors = f"{100 * accuracy.stated(found.limit):g}% of a limit"
+    calls = []
+    if found.pvalue is not None:
+        errors += f", and {100 * accuracy.stated(found.pvalue):g}% of a p-value"
+        calls.append(f"    pvalue({quoted(process)}, statistic, {design})")
     spread = any("curve" in law.needs for law in laws)
     alpha = 0.05 if low <= 0.05 <= high and "steps" not in laws[0].data else low
     paragraphs = [
         f"Critical values and p-values, exported by calib {__version__}. It needs no package.",
         "",
         f"    limit({quoted(process)}, {design}, alpha={alpha})",
-        f"    pvalue({quoted(process)}, statistic, {design})",
+        *calls,
         "",
         "The keywords are calib's, and so are their defaults, which PROCESSES lists. Whatever lies "
         "outside the file is an error, and so is a p-value beyond its levels of alpha. "
@@ -128,7 +136,7 @@ def _header(
         "",
         *(f"    {line}" for about in processes.values() for line in about["holds"]),
         "",
-        f"Largest error against calib: {limit} of a limit, and {pvalue} of a p-value.",
+        f"Largest error against calib: {errors}.",
         "",
         ("For a limit nearer to 0 than its law's spread, it is a share of the spread. " * spread)
         + f"These are {accuracy.MARGIN} times the largest that this code gave, in Python, at "

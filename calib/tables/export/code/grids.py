@@ -3,14 +3,14 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 
 import numpy as np
 
 from calib.arguments.tails import Tail
 from calib.maths.arrays import Fields
 from calib.steland.processes import MONITORED
-from calib.tables.axis import Axis
+from calib.tables.axis import Axis, bernstein
 from calib.tables.export.code.compression import packed
 from calib.tables.export.code.entry import Blob, ExportedLaw, Probe
 from calib.tables.layout import NUMBER_AXES, Axes, Layout
@@ -24,6 +24,8 @@ Points = dict[str, np.ndarray]
 
 _ODDS_PER_SHARE = 13
 """A node may be off in the log odds of its level by so many times its relative tolerance."""
+_USUAL_MAGNIFICATION = 1.4
+"""Of the errors of four nodes, by their cubic. It is 1.25 in the middle of even ones."""
 _ROUNDING = 1e-9
 _VARIANCE_RATIOS = [1e-6, 1e6]
 _SCOUTS = 2_000, 60_000
@@ -110,6 +112,7 @@ class GridSlice:
             ranges["variance_ratio"], ratio = _VARIANCE_RATIOS, layout.variance_ratio
         logs = sign * np.log(value.astype(float) / ratio)
         allowed = tolerance * np.minimum(1, _ODDS_PER_SHARE * least_slopes(logs, self._axes[-1].x))
+        allowed = np.minimum(allowed, tolerance * reduce(np.multiply.outer, map(_care, self._axes)))
         allowed = np.where(self.needed, np.maximum(allowed, tolerance / 1024), np.inf)
         box = tuple(slice(own.min(), own.max() + 1) for own in np.nonzero(self.needed))
         *smooth, start, alpha = (
@@ -180,6 +183,14 @@ class GridSlice:
     def _answers(self, point: Fields, given: str, values: np.ndarray) -> np.ndarray:
         find = self._surface.limit if given == "alpha" else self._surface.pvalue
         return np.array([find(point | {given: x}).value for x in values.tolist()])
+
+
+def _care(axis: Axis) -> np.ndarray:
+    """A factor for each node's tolerance: below 1 where uneven nodes would magnify its error."""
+    weights = np.array([np.dot(bernstein(t), axis.controls) for t in (0.25, 0.5, 0.75)])
+    magnified = np.abs(weights).sum(axis=-1).max(axis=0)
+    by_node = axis.spread(np.repeat(magnified[:, None], axis.order, axis=1)).max(axis=0)
+    return np.minimum(_USUAL_MAGNIFICATION / by_node, 1)
 
 
 def least_slopes(values: np.ndarray, x: np.ndarray) -> np.ndarray:
