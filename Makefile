@@ -1,10 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
+NEWEST_VENV ?= .venv-newest
+NEWEST_PYTHON ?= $(shell .ci/newest-python)
 CUDA_VENV ?= .venv-cuda
 BIN = $(VENV)/bin
 PROCESSES = u1 u2 uz u01 u10
 
-.PHONY: run install test lint docs gpu-compile tables $(PROCESSES:%=table-%)
+.PHONY: run install test test-newest lint docs gpu-compile tables $(PROCESSES:%=table-%)
 
 run: install
 	$(BIN)/calib limit u1 --zeta 5 --kappa 0.3 --source simulate
@@ -22,6 +24,15 @@ $(VENV)/.developer: $(VENV)/.installed
 
 test: $(VENV)/.developer
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+
+# A newer Python gets a newer JAX, which traces and compiles otherwise, and drops what it deprecates.
+test-newest: $(NEWEST_VENV)/.tester
+	$(NEWEST_VENV)/bin/python -m pytest -n auto --maxprocesses 4 --dist worksteal --newest
+
+$(NEWEST_VENV)/.tester: pyproject.toml
+	$(NEWEST_PYTHON) -m venv $(NEWEST_VENV)
+	$(NEWEST_VENV)/bin/python -m pip install --quiet -e '.[test]'
+	touch $@
 
 lint: $(VENV)/.developer
 	$(BIN)/ruff check .

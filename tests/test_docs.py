@@ -1,7 +1,10 @@
 """The project as a new user meets it: the docs, the help pages and the wheel."""
 
+import json
 import re
 import shutil
+import subprocess
+import sys
 from contextlib import redirect_stdout
 from io import StringIO
 from pathlib import Path
@@ -10,9 +13,7 @@ import click
 import pytest
 from command_line import PATH
 
-import calib
 from calib.commands import cli as root
-from calib.steland import processes
 
 PROJECT = Path(__file__).resolve().parent.parent
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
@@ -82,14 +83,15 @@ def test_a_missing_page_or_heading_is_caught():
     assert broken(pointers) == ["none.md#", "README.md#none"]
 
 
-def test_the_contributors_process_needs_only_to_be_listed(monkeypatch):
-    names = {}
-    exec(dict(BLOCK.findall(read(PROJECT / "docs" / "contributing.md")))["python"], names)
-    for listing in processes.PUBLISHED, processes.PROCESSES:
-        monkeypatch.setitem(listing, "range", names["RescaledRange"])
+def test_the_contributors_statistic_needs_only_its_file(tmp_path):
+    shutil.copytree(PROJECT / "calib", tmp_path / "calib")
+    code = dict(BLOCK.findall(read(PROJECT / "docs" / "contributing.md")))["python"]
+    (tmp_path / "calib/statistics/built_in/rescaled_range.py").write_text(code)
+    (tmp_path / "y.csv").write_text("7\n1\n1\n-1\n-1\n")
+    line = "-m calib test y.csv rescaled-range --set skip=1 --paths 256 --json"
+    found = json.loads(subprocess.check_output([sys.executable, *line.split()], cwd=tmp_path))
     # The residuals' sums are 1, 2, 1, 0, and their standard deviation is 1.
-    found = calib.test([1, 1, -1, -1], "range", paths=256)
-    assert found.statistic == pytest.approx(2 / 4**0.5) and found.design.process == "range"
+    assert found["statistic"] == pytest.approx(2 / 4**0.5) and found["skip"] == 1
 
 
 def commands(group=root, name="calib"):

@@ -12,16 +12,15 @@ from calib.arguments import checks
 from calib.errors import CalibError
 
 Value: TypeAlias = Any
-"""A parameter's value: a number, a word, true or false; or None, which leaves it to the function."""
+"""A number, a word, true or false; or None, which leaves a parameter to the function."""
 Parameters: TypeAlias = Mapping[str, Value]
 REQUIRED = inspect.Parameter.empty
 """The default of a parameter that has none."""
 
-TAKEN = frozenset(
-    """process statistic horizon variables tail finite null alpha arl median limit quantiles model
-    y series missing drop_missing reverse calibrate detect source tables rtol paths seed device
-    dtype steps progress value stderr pvalue bound notes command id parameters""".split()
-)
+_TAKEN = """process statistic horizon variables tail finite null alpha arl median limit quantiles
+    model y series missing drop_missing reverse calibrate detect source tables rtol paths seed
+    device dtype steps progress value stderr pvalue bound notes command id parameters"""
+TAKEN = frozenset(_TAKEN.split())
 """What a request for a statistic, or its answer, calls something else."""
 
 
@@ -31,7 +30,7 @@ def _is_value(value: object) -> bool:
 
 
 def parameters_of(function: Callable[..., object], name: str) -> dict[str, Value]:
-    """Each parameter with its default. An argument that is fixed at an array or the like is none."""
+    """Each parameter with its default. An argument that defaults to an array is none."""
     try:
         arguments = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):

@@ -1,4 +1,4 @@
-"""From quantiles at horizons that double to their limit: docs/method.md#the-limit-law"""
+"""From quantiles at horizons that double to their limit: docs/extrapolation.md"""
 
 from functools import cache
 

@@ -45,7 +45,7 @@ HOMES = {
     "calib.store.table.Table": "calib:Table",
     "calib.store.table.open_table": "calib:open_table",
     "calib.studies.study": "calib:study",
-    # Inner classes of monitors, results and tables. At most their attributes are read, so they may go.
+    # Inner classes of monitors, results and tables. Only their attributes are read.
     "calib.calibration.plan.CalibrationPlan": _REMAINS,
     "calib.control.Control": _REMAINS,
     "calib.laws.rule.Rule": _REMAINS,

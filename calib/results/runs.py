@@ -213,6 +213,5 @@ class Paths(Result):
         return self._drawn(ax)
 
     def _lines(self) -> list[str]:
-        return [
-            f"{len(self.values):,} paths at {len(self.s):,} times from {self.s[0]:g} to {self.s[-1]:g}"
-        ]
+        times = f"{len(self.s):,} times from {self.s[0]:g} to {self.s[-1]:g}"
+        return [f"{len(self.values):,} paths at {times}"]

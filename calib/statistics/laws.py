@@ -176,7 +176,7 @@ class StatisticLaw(OfStatistic, FiniteLaw):
 
 @dataclass(frozen=True, eq=False)
 class AsymptoticLaw(OfStatistic):
-    """The limit of that law as N grows, which is extrapolated: docs/method.md#the-limit-law"""
+    """The limit of that law as N grows, which is extrapolated: docs/extrapolation.md"""
 
     kappa = 1.0
 
@@ -226,7 +226,7 @@ def parameters_in_force(
 def statistic_law(
     statistic: Statistic, options: Mapping[str, object]
 ) -> StatisticLaw | AsymptoticLaw:
-    """Check a request for the law of a statistic. Keywords of no design are left to their owners."""
+    """Check a request for the law of a statistic. Other keywords are left to their owners."""
     known = parameters_of(statistic)
     for keyword, value in options.items():
         is_foreign = keyword not in known and keyword not in _OF_EVERY_STATISTIC

@@ -90,7 +90,7 @@ def from_the_first(y: Float[Array, " time"], window: int) -> Float[Array, " end"
 def _row_by_row(y: Float[Array, "time series"], window: int) -> Float[Array, "end series"]:
     """Every start keeps sums of its own, from its own level, and all take in one row at a time.
 
-    Nothing outside a run enters its sums, and so this serves data whose scale changes by any factor.
+    Nothing outside a run enters its sums, so the scale of the data may change by any factor.
     """
     y = _scaled(y).T
     origins = y[:, : y.shape[1] - window]

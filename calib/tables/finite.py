@@ -140,7 +140,7 @@ class FiniteLayout(Group):
 
 @dataclass(frozen=True)
 class Format3Layout(FiniteLayout):
-    """Its one parameter is `detrend`, also for a user's function. Its lists are by horizon alone."""
+    """Its one parameter is `detrend`, also for a user's function. Its lists are by horizon."""
 
     @property
     def version(self) -> int:

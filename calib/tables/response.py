@@ -42,7 +42,7 @@ class ResponseSurface:
         return _ROUGHNESS[:, None, None] ** 2 * self._shortest / n
 
     def _regressors(self, n: np.ndarray) -> Iterator[Float[np.ndarray, "horizon term"]]:
-        """Polynomials in 1/N for smooth statistics, in 1/√N for suprema, and in log N for the rest."""
+        """Polynomials in 1/N for smooth statistics, in 1/√N for suprema, and else in log N."""
         coordinates = [lambda n: 1 / n, lambda n: n**-0.5]
         coordinates += [np.log] if np.isfinite(self._longest) else []
         for coordinate in coordinates:

@@ -21,9 +21,13 @@ nav:
       - files.md
       - limits.md
       - statistics.md
+      - new-statistic.md
+      - regressions.md
       - tables.md
+      - export.md
   - Methods:
       - method.md
+      - extrapolation.md
       - calibration.md
       - diagnosis.md
       - accuracy.md

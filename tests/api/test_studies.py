@@ -3,6 +3,7 @@
 import numpy as np
 import oracles
 import pytest
+from scipy import stats
 
 import calib
 
@@ -97,3 +98,58 @@ def test_a_study_says_when_its_default_rule_is_not_that_of_monitor():
 def test_a_nonsensical_study_is_refused(changes, words):
     with pytest.raises(calib.CalibError, match=words):
         calib.study("stationarity", **RULE | changes)
+
+
+MEAN = calib.Statistic(lambda y: y.sum() / y.size**0.5, "noise", "upper")
+
+
+def shifted(e, *, by=0.0):
+    return e + by
+
+
+def is_its_rate(study, rate):
+    """The limit has four times the study's paths, and so adds a quarter to the variance."""
+    return abs(study.signal_probability - rate) < 4 * 1.25**0.5 * study.signal_probability_stderr
+
+
+def test_a_statistic_has_its_size_and_its_power():
+    given, power = {"horizon": 25, "paths": 2**14}, stats.norm.sf(stats.norm.isf(0.05) - 1.5)
+    size = calib.study(MEAN, **given)
+    assert is_its_rate(size, 0.05) and not is_its_rate(size, 0.06)
+    assert "rejection rate" in repr(size) and "ARL" not in repr(size)
+    found = calib.study(MEAN, model=shifted, by=0.3, limit=stats.norm.isf(0.05), **given)
+    assert is_its_rate(found, power) and not is_its_rate(found, power + 0.02)
+    assert found.model == {"model": "custom", "by": 0.3}
+
+    def generated(generator, count):
+        return generator.standard_normal((count, 25, 4)) + 0.15
+
+    several = calib.study(MEAN, series=generated, variables=4, limit=found.limit, **given)
+    assert is_its_rate(several, power)
+    moving = calib.study(MEAN, beta=-1, limit=found.limit, **given)
+    assert is_its_rate(moving, stats.norm.sf(found.limit / (98 / 25) ** 0.5))
+
+
+def test_a_rule_takes_a_model_too():
+    rule = {"horizon": 60, "bandwidth": 12, "start": 18, "detrend": "none", "paths": 2**14}
+    found = calib.study("unit-root", model=calib.Null(lambda e: e[1:] + e[:-1], burn_in=1), **rule)
+    same, other = (calib.study("unit-root", beta=beta, **rule) for beta in (-1, 1))
+    margin = 4 * np.hypot(found.signal_probability_stderr, same.signal_probability_stderr)
+    assert abs(found.signal_probability - same.signal_probability) < margin
+    assert abs(found.signal_probability - other.signal_probability) > margin
+
+
+@pytest.mark.parametrize(
+    ("given", "words"),
+    [
+        ({"series": shifted}, "give model in its place"),
+        ({"model": shifted, "phi": 0.5}, "does not take 'phi'"),
+        ({"model": shifted, "bye": 1}, "mean 'by'"),
+        ({"calibrate": True}, "for a rule"),
+        ({"bandwidth": 5}, "means nothing"),
+        ({"variables": 2, "phi": 0.5}, "For several, give model"),
+    ],
+)
+def test_a_bad_study_of_a_statistic_is_refused(given, words):
+    with pytest.raises(calib.CalibError, match=words):
+        calib.study(MEAN, horizon=25, **given)

@@ -1,4 +1,4 @@
-"""Limits and p-values of a limit law, from a ladder of horizons: docs/method.md#the-limit-law"""
+"""Limits and p-values of a limit law, from a ladder of horizons: docs/extrapolation.md"""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -204,7 +204,7 @@ def limits(plan: Ladder, alpha: Levels, judged: Bool[np.ndarray, "1 level"] | No
 
 
 def _inverted(reading: Reading, law: Law, statistics: Levels) -> list[Estimate]:
-    """The levels whose limits are the statistics, or bounds where those lie beyond what is resolved."""
+    """The levels whose limits are the statistics, or bounds beyond those that are resolved."""
     end, sign = -log_odds(min(reading.rarest, 0.25)), law.tail.sign
     odds = np.linspace(end, -end, 1 + round(2 * end / _LEVEL_STEP))
     found = reading.quantiles(law.tail.below(from_log_odds(odds)))

@@ -1,4 +1,4 @@
-"""Whether a law settles as the fit supposes, and the error if not: docs/method.md#the-limit-law
+"""Whether a law settles as the fit supposes, and the error if not: docs/extrapolation.md
 
 The fit's intercept moves when it gets its last term, and again with one term more. If the law is a
 series in 1/√N, the second move is far smaller than the first. If it converges more slowly, or not
@@ -26,7 +26,7 @@ _SLOW_RATIO = 0.4
 _LARGE, _TOO_LARGE, _GROSS = 0.015, 0.035, 0.2
 """First moves, as shares of the law's spread."""
 _SAFETY = 3
-"""The error of a slow law, in first moves: the sum of further ones that shrink by a quarter each."""
+"""The error of a slow law, in first moves: the sum of further ones, each 3/4 of the last."""
 _COLLAPSED = 0.25
 """A limit law with less than this share of the longest rung's spread is a point."""
 

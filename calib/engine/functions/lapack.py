@@ -17,11 +17,9 @@ from jax.extend import core
 
 from calib.engine.functions.jaxprs import Function, applied, equations, rewritten
 
-_AXES_OF_ONE = dict.fromkeys(
-    "cholesky eig eigh geqp3 geqrf hessenberg householder_product lu ormqr qr schur svd "
-    "triangular_solve tridiagonal".split(),
-    2,
-) | {"tridiagonal_solve": 1}
+_OF_MATRICES = """cholesky eig eigh geqp3 geqrf hessenberg householder_product lu ormqr qr schur svd
+    triangular_solve tridiagonal"""
+_AXES_OF_ONE = dict.fromkeys(_OF_MATRICES.split(), 2) | {"tridiagonal_solve": 1}
 """The primitives that call LAPACK, and how many axes their first operand has if it is no stack."""
 
 

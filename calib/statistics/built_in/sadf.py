@@ -1,4 +1,4 @@
-"""sadf: the bubble test of Phillips, Wu and Yu (2011): docs/statistics.md#the-built-in-statistics"""
+"""sadf: the test of Phillips, Wu and Yu (2011): docs/statistics.md#the-built-in-statistics"""
 
 from typing import TYPE_CHECKING
 

@@ -6,13 +6,16 @@ unit travels as bytes that only a worker of this release unpickles.
 
 import os
 import pickle
+import re
 import site
 import sys
 import sysconfig
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from functools import partial
+from functools import cache
+from importlib import metadata
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from calib.errors import CalibError
@@ -28,9 +31,15 @@ Reply = tuple[str, Arrays | None]
 """What a worker has installed, in words, and what it found if that is this release."""
 
 
-def _run(unit: Unit) -> Arrays:
+def run_sealed(work: bytes) -> Arrays:
+    """On a worker: unpickle a unit, and simulate it."""
     # JAX reads this when it first uses a GPU, and would otherwise take three quarters of it.
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    from calib.engine.jax_settings import own_settings
+
+    # Otherwise a JAX array of 64-bit numbers that a statistic reads would be rounded to 32.
+    with own_settings():
+        unit = pickle.loads(work)
     return units.run(unit)
 
 
@@ -43,8 +52,11 @@ def _task(work: bytes | None) -> Callable[[], Reply]:
             from calib.version import __version__ as own
         except ImportError:
             return "no calib", None
-        found = pickle.loads(work)() if work and own == release else None
-        return f"calib {own}", found
+        if not work or own != release:
+            return f"calib {own}", None
+        from calib.tables.building import releases
+
+        return f"calib {own}", releases.run_sealed(work)
 
     return task
 
@@ -67,21 +79,39 @@ def compare(client: "Client") -> None:
         _check({f"the worker {name}": reply[0] for name, reply in sorted(replies.items())})
 
 
+@cache
+def _installed_in(folder: str) -> frozenset[str]:
+    """The packages and modules that pip, or its like, has installed into a folder."""
+    records = (dist.read_text("RECORD") or "" for dist in metadata.distributions(path=[folder]))
+    lines = (line for record in records for line in record.splitlines())
+    return frozenset(re.split("[/.,]", line)[0] for line in lines)
+
+
+def _is_a_library(name: str, file: str) -> bool:
+    """Whether a module is installed: in Python's own folders, or in one that PYTHONPATH adds."""
+    usual = sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()
+    package, path = name.partition(".")[0], Path(file)
+    if package == "calib" or package in sys.stdlib_module_names or file.startswith(usual):
+        return True
+    homes = (
+        part.parent for part in (path, *path.parents) if part.name.partition(".")[0] == package
+    )
+    return path.suffix != ".py" or any(package in _installed_in(str(home)) for home in homes)
+
+
 @contextmanager
 def _own_code_by_value() -> Iterator[None]:
     """Have pickles carry the code of modules that are not installed, which no worker can import."""
     import cloudpickle  # type: ignore[import-untyped]
 
-    installed = sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()
     done = cloudpickle.list_registry_pickle_by_value()
     own = [
         module
         for name, module in list(sys.modules.items())
         if isinstance(file := getattr(module, "__dict__", {}).get("__file__"), str)
-        and not file.startswith(installed)
-        and name.partition(".")[0] != "calib"
         and name == module.__name__
         and name not in done
+        and not _is_a_library(name, file)
     ]
     for module in own:
         cloudpickle.register_pickle_by_value(module)
@@ -98,7 +128,7 @@ def sealed(todo: list[Unit]) -> list[Callable[[], Reply]]:
 
     try:
         with _own_code_by_value():
-            return [_task(cloudpickle.dumps(partial(_run, unit))) for unit in todo]
+            return [_task(cloudpickle.dumps(unit)) for unit in todo]
     except (pickle.PicklingError, TypeError) as error:
         raise CalibError(
             f"A statistic cannot be sent to the workers: {error}. Let its function read only "

@@ -3,12 +3,15 @@
 import os
 import re
 import signal
+import site
 import socket
 import subprocess
 import sys
 import threading
 import time
+import venv
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -26,7 +29,7 @@ LOOPBACK = {
     "dashboard_address": None,
     "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False},
 }
-SHARE_PROGRAMS = "from calib.spec import machine as m; m.cache_folder = m.users_cache_folder()"
+SHARE_PROGRAMS = "from calib.engine import machine as m; m.cache_folder = m.users_cache_folder()"
 RESUMES = "the same command resumes"
 
 
@@ -70,6 +73,39 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_numbers(recipe, unbroken,
     np.testing.assert_array_equal(values(output), unbroken)
     for group in "peak", "ratio", "heads":
         np.testing.assert_array_equal(values(remote, group), values(own / "own.h5", group))
+
+
+def test_libraries_from_pythonpath_and_64_bit_arrays_reach_a_worker(tmp_path):
+    """A bare Python gets its libraries as a cluster's modules give them, and x64 is on."""
+    (tmp_path / "helper.py").write_text(
+        "import jax, jax.numpy as jnp, scipy.stats\n"
+        "jax.config.update('jax_enable_x64', True)\n"
+        "WEIGHTS = jnp.linspace(0.1, 1, 10)\n"
+        "def weighted(y):\n"
+        "    return jnp.sum(y * WEIGHTS) * scipy.stats.norm.std()\n"
+    )
+    sending = (
+        "import calib, helper, pickle\n"
+        "from calib.tables.building import recipe, releases, units\n"
+        "own = calib.Statistic(helper.weighted, 'noise', 'upper')\n"
+        "(placed,) = units.plan(recipe.read_recipe('r.toml', own), 'cpu')\n"
+        "import cloudpickle\n"
+        "open('task', 'wb').write(cloudpickle.dumps(releases.sealed([placed.unit])[0]))\n"
+    )
+    working = "import pickle; print(pickle.load(open('task', 'rb'))()[1]['value'].item())"
+    (tmp_path / "r.toml").write_text("paths = 4096\n[[grid]]\nhorizon = 10")
+    venv.create(tmp_path / "bare", symlinks=os.name != "nt")
+    folders = [str(Path(calib.__file__).parents[1]), *site.getsitepackages()]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(folders)}
+
+    def run(code):
+        line = [tmp_path / "bare" / "bin" / "python", "-c", code]
+        return subprocess.check_output(line, cwd=tmp_path, env=environment, text=True)
+
+    run(sending)
+    (tmp_path / "helper.py").unlink()
+    assert (tmp_path / "task").stat().st_size < 100_000
+    assert float(run(working)) == pytest.approx(1.645 * 3.85**0.5, rel=0.1)
 
 
 def test_a_statistic_that_cannot_be_pickled_is_named(local, tmp_path):
