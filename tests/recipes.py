@@ -5,6 +5,9 @@ from pathlib import Path
 
 import h5py
 
+from calib.tables.finite import FiniteLayout
+from calib.tables.format import File
+
 RECIPE = """seed = 3
 paths = 60_000
 
@@ -33,6 +36,27 @@ def wait_until(condition):
 FIXTURES = Path(__file__).parent / "fixtures"
 VERSION3 = FIXTURES / "version3.h5"
 """Statistics by horizon. It must open in every release, and is never rebuilt."""
+
+
+def far_peak():
+    """That group of the version 3 table, as today's format would hold it."""
+    file = File(VERSION3)
+    old = file.layouts["far_peak"]
+    axes = {name: old.axes[name] for name in ("horizon", "alpha")}
+    new = FiniteLayout(
+        old.process, old.tail, axes, old.null, old.levels, old.horizons, {}, old.digest
+    )
+    return new, new.with_plain_nodes(old.simulated(file.arrays("far_peak", (0,))))
+
+
+def described(layouts):
+    """What some groups cover, and at which levels, whatever their format. A digest depends on JAX."""
+    return [
+        (grid | {"digest": None}, layout.simulated_shape[-1])
+        for layout in layouts
+        for grid in layout.to_dicts()
+    ]
+
 
 CODE = """import calib
 from neighbour import first_over_second

@@ -40,7 +40,9 @@ def _members(thing):
     if thing is calib.CalibError:
         return
     for position, parameter in enumerate(inspect.signature(thing).parameters.values()):
-        if parameter.kind is parameter.VAR_KEYWORD:  # as the releases up to 67daeeb have them
+        if parameter.name == "parameters" and parameter.kind is parameter.VAR_KEYWORD:
+            yield "(**parameters)"
+        elif parameter.kind is parameter.VAR_KEYWORD:  # as the releases up to 67daeeb have them
             yield from (f"({key})" for key in parameter.annotation.__args__[0].__optional_keys__)
         elif parameter.kind is parameter.KEYWORD_ONLY:
             yield f"({parameter.name})"

@@ -156,6 +156,7 @@ def test_every_pickle_opens_after_every_module_has_moved(tmp_path):
     parts = "|".join(path.stem for path in moved.iterdir())
     for path in tmp_path.rglob("*.py"):
         text = re.sub(rf"from calib\.(?=({parts})\b)", "from calib.moved.", path.read_text("utf-8"))
+        text = re.sub(rf"from calib import (?=({parts})\b)", "from calib.moved import ", text)
         if path == moved.parent / "__init__.py":
             text = re.sub(rf'"(?=({parts})\b[\w.]*": )', '"moved.', text)
         if path.name == "names.py":

@@ -10,6 +10,7 @@ from unittest import mock
 import numpy as np
 import pytest
 import recording
+from recipes import described
 
 import calib
 from calib.monitoring.control import Control
@@ -79,9 +80,12 @@ def test_every_name_argument_and_option_is_still_there(release):
 def test_every_json_key_is_still_printed_with_its_type(release):
     for name, result in RECORD[release]["results"]().items():
         released = PRINTED[release][name]
-        if any(note.startswith("Too few paths signalled") for note in result.notes):
-            # What is conditional on a signal has always been null then.
-            released = {k: None if "conditional" in k else v for k, v in released.items()}
+        if any(
+            n.startswith("Too few paths signalled") for n in (*result.notes, *released["notes"])
+        ):
+            # What is conditional on a signal has always been null then, in either of the two.
+            now = result.to_dict()
+            released = {k: now[k] if "conditional" in k else v for k, v in released.items()}
         assert lost_keys(released, result.to_dict()) == [], name
 
 
@@ -254,4 +258,4 @@ def test_the_parts_of_a_result_open_on_their_own():
 def test_a_recipe_still_describes_its_table(recipe, table):
     built, grids = calib.open_table(FIXTURES / table), read_recipe(FIXTURES / recipe).grids
     assert built.recipe == (FIXTURES / recipe).read_text()
-    assert [grid.layout for grid in grids] == list(layouts(built).values())
+    assert described(grid.layout for grid in grids) == described(layouts(built).values())

@@ -25,7 +25,7 @@ _MOST_POINTS = 20_000_000
 _DEFAULT_QUANTILES = (0.05, 0.25, 0.75)
 
 
-class Trajectories(NamedTuple):
+class SampledPaths(NamedTuple):
     s: Float[np.ndarray, " time"]
     values: Float[np.ndarray, "path time"]
     notes: tuple[str, ...]
@@ -156,7 +156,7 @@ def run_lengths(
     return [runlengths.simulated(_timed(p), limit, p.law.change, levels) for p in plans]
 
 
-def trajectories(law: Law, settings: Settings) -> Trajectories:
+def trajectories(law: Law, settings: Settings) -> SampledPaths:
     """A few paths of the statistic through time."""
     law.check_has_times()
     plan, count = make_plan(jobs.single(law), settings).for_plotting(), settings.paths or 10
@@ -167,7 +167,7 @@ def trajectories(law: Law, settings: Settings) -> Trajectories:
     simulation = _timed(plan)
     program, watched, s = simulation.trajectories()
     values = Runner(plan, program, NoCounter()).sample(count, watched).values
-    return Trajectories(s, values.T.astype(float), simulation.notes)
+    return SampledPaths(s, values.T.astype(float), simulation.notes)
 
 
 def draws(simulation: "Simulation", count: int) -> Float[np.ndarray, " path"]:

@@ -8,7 +8,7 @@ from calib.arguments.declared import Parameters
 from calib.errors import CalibError
 from calib.maths.sizes import whole_part
 from calib.statistics import stretches
-from calib.statistics.traits import Observed, Size
+from calib.statistics.traits import Observed, SampleSize
 
 FLOAT32_WINDOW = 10
 """In fewer rows, a fit can be too close to exact for float32."""
@@ -29,7 +29,7 @@ def rows_of(window: Any, horizon: int) -> int:
     return checks.integer("window", rows, 3, horizon - 1, remedy)
 
 
-def _checked(size: Size, parameters: Parameters) -> Parameters:
+def _checked(size: SampleSize, parameters: Parameters) -> Parameters:
     detrend, window = (
         checks.choice("detrend", parameters["detrend"], ["mean"]),
         parameters["window"],
@@ -44,7 +44,7 @@ def _checked(size: Size, parameters: Parameters) -> Parameters:
     return {"detrend": detrend, "window": window or _LEAST_SHARE}
 
 
-def _in_the_limit(size: Size, parameters: Parameters) -> Parameters:
+def _in_the_limit(size: SampleSize, parameters: Parameters) -> Parameters:
     return {**parameters, "window": parameters["window"] / size.horizon}
 
 

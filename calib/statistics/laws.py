@@ -19,7 +19,7 @@ from calib.errors import CalibError
 from calib.maths.arrays import Fields, Numbers
 from calib.nulls import null as nulls
 from calib.statistics.statistic import Statistic, parameters_of, traits_of
-from calib.statistics.traits import Size
+from calib.statistics.traits import SampleSize
 
 if TYPE_CHECKING:
     from calib.nulls.made import MadeSeries
@@ -36,7 +36,7 @@ class OfStatistic(Law):
 
     statistic: Statistic
     tail: Tail
-    size: Size
+    size: SampleSize
     parameters: Parameters
     """Those in force, of the statistic and of its null."""
 
@@ -210,7 +210,10 @@ class AsymptoticLaw(OfStatistic):
 
 
 def parameters_in_force(
-    statistic: Statistic, size: Size, given: Mapping[str, object], known: Parameters | None = None
+    statistic: Statistic,
+    size: SampleSize,
+    given: Mapping[str, object],
+    known: Parameters | None = None,
 ) -> Parameters:
     """A checked value for each of the `known` parameters: by default, all of a statistic's."""
     traits = traits_of(statistic)
@@ -245,7 +248,7 @@ def statistic_law(
         checks.flag("finite", finite)
     if variables is not None:
         variables = checks.integer("variables", variables, 1, MOST_VARIABLES)
-    size = Size(math.inf if is_infinite(horizon) else finite_horizon(horizon), variables)
+    size = SampleSize(math.inf if is_infinite(horizon) else finite_horizon(horizon), variables)
     kind = StatisticLaw if math.isfinite(size.horizon) else AsymptoticLaw
     side = statistic.tail if tail is None else Tail.named(tail)
     return kind(statistic, side, size, parameters_in_force(statistic, size, options, known))

@@ -10,7 +10,7 @@ from calib.errors import CalibError
 from calib.statistics import calling
 from calib.statistics.laws import parameters_in_force
 from calib.statistics.statistic import Statistic, own_parameters, traits_of
-from calib.statistics.traits import Size
+from calib.statistics.traits import SampleSize
 
 
 class Computed(NamedTuple):
@@ -21,8 +21,8 @@ class Computed(NamedTuple):
     at: int | None
 
 
-def size_of(data: np.ndarray) -> Size:
-    return Size(len(data), data.shape[1] if data.ndim > 1 else None)
+def size_of(data: np.ndarray) -> SampleSize:
+    return SampleSize(len(data), data.shape[1] if data.ndim > 1 else None)
 
 
 def computed(

@@ -14,7 +14,7 @@ ROUNDING = 1e-12
 """A sum of squares that is this small a share of what it was taken from is only rounding."""
 
 
-class Size(NamedTuple):
+class SampleSize(NamedTuple):
     """Of the series on which a statistic is computed."""
 
     horizon: Any
@@ -49,15 +49,17 @@ class Traits:
     """Whether its name says what it computes, so that it need not be traced to be told apart."""
     takes_several: bool = True
     """Whether it may be given `variables`."""
-    checked: Callable[[Size, Parameters], Parameters] = lambda size, parameters: parameters
+    checked: Callable[[SampleSize, Parameters], Parameters] = lambda size, parameters: parameters
     """The parameters in force for series of a size, or a refusal of either."""
-    dtype: Callable[[Size, Parameters], str] | None = None
+    dtype: Callable[[SampleSize, Parameters], str] | None = None
     """The number type that it needs. Without that knowledge, float64 is the default."""
     has_gaps: bool = False
     """Whether NaN marks a window in which it does not exist, to be passed over on data."""
     remarks: Callable[[Observed], tuple[str, ...]] = lambda observed: ()
     """Notes on why its p-value may mislead on this series."""
-    in_the_limit: Callable[[Size, Parameters], Parameters] = lambda size, parameters: parameters
+    in_the_limit: Callable[[SampleSize, Parameters], Parameters] = lambda size, parameters: (
+        parameters
+    )
     """The parameters of the limit law that is nearest to the law at this size."""
     shortest: Callable[[Parameters], int | None] = lambda parameters: None
     """The shortest horizon from which to extrapolate to the limit law, if not the usual one."""

@@ -12,6 +12,8 @@ from calib.tables.layout import Arrays, Axes, Group, Stored, listed, span
 
 Place = tuple[int, ...]
 """An index on each axis before the horizon."""
+FEWEST_FOR_A_SURFACE = 4
+"""Nodes of the horizon."""
 OF_A_LAW = {"median": "<f8", "spread": "<f8", "ties": "i1", "doubts": "i1", "paths": "<i8"}
 """What is kept of each law besides its limits."""
 

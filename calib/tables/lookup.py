@@ -13,7 +13,7 @@ from calib.maths.arrays import Numbers
 from calib.statistics.laws import OfStatistic
 from calib.statistics.statistic import UNNAMED
 from calib.tables import catalog
-from calib.tables.finite import FiniteLayout
+from calib.tables.finite import FEWEST_FOR_A_SURFACE, FiniteLayout
 from calib.tables.layout import Group
 from calib.tables.levels import QuantileCurve
 from calib.tables.matching import nodes_around, place_of, place_with_settings
@@ -98,21 +98,19 @@ def _is_cut_short(found: Found) -> Numbers:
     return np.asarray(found.bound, bool) & (found.value > low) & (found.value < high)
 
 
-def _passes(settings: Settings) -> tuple[bool, ...]:
-    """Whether to take a bound from a narrow table of a user's: only if nothing else can be had."""
-    return (False, True) if settings.source == "table" else (False,)
-
-
 def one(law: Law, design: Design, point: Mapping[str, float], settings: Settings) -> Found | None:
     """The limit at a point that has an `alpha`, or the p-value of one that has a `statistic`."""
-    for takes_any in _passes(settings):
-        for answerer, factor, is_users in _answerers(law, design, settings):
-            if _covers(answerer, point):
-                found = _ask(answerer, factor, point)
-                is_poor = is_users and not takes_any and _is_cut_short(found)
-                if _meets_rtol(found, settings) and not is_poor:
-                    return found
-    return None
+    bounded = None
+    for answerer, factor, is_users in _answerers(law, design, settings):
+        if _covers(answerer, point):
+            found = _ask(answerer, factor, point)
+            if not _meets_rtol(found, settings):
+                continue
+            if not (is_users and _is_cut_short(found)):
+                return found
+            bounded = bounded or found
+    # The bound of a narrow table serves only if nothing may be simulated.
+    return bounded if settings.source == "table" else None
 
 
 def many(
@@ -122,23 +120,23 @@ def many(
 
     Those that are left for being coarse are written too.
     """
-    left = np.ones(len(into.value), bool)
     if _is_by_horizon(law) and law.shape():
         return _law_by_law(law, points, settings, into)
-    sources = ((*s, p) for p in _passes(settings) for s in _answerers(law, design, settings))
-    for answerer, factor, is_users, takes_any in sources:
+    left, bounded = np.ones(len(into.value), bool), np.zeros(len(into.value), bool)
+    for answerer, factor, is_users in _answerers(law, design, settings):
         chosen = np.flatnonzero(left & _covers(answerer, points))
         if len(chosen):
             found = _ask(answerer, factor, {name: value[chosen] for name, value in points.items()})
             good = np.broadcast_to(_meets_rtol(found, settings), chosen.shape)
-            if is_users and not takes_any:
-                good = good & ~np.asarray(_is_cut_short(found))
+            is_short = good & is_users & _is_cut_short(found)
+            written = good & ~(is_short & bounded[chosen])
             for target, values in zip(into, found, strict=True):
                 if values is not None:
-                    target[chosen[good]] = values[good]
-            left[chosen[good]] = False
+                    target[chosen[written]] = values[written]
+            left[chosen[good & ~is_short]], bounded[chosen[is_short]] = False, True
         if not left.any():
             break
+    left &= ~(bounded & (settings.source == "table"))
     return left | is_redone(into, settings, len(left))
 
 
@@ -179,11 +177,11 @@ def _why_unused(table: Table, layout: Group, law: Law, design: Design) -> str | 
         return None
     start, nodes = f"The table {table.path} is not used:", layout.axes["horizon"]
     if not nodes_around(layout, design.horizon):
-        why = "it has too few horizons to interpolate between them"
+        why = "it has too few nodes to interpolate between horizons"
         if not nodes[0] < design.horizon < nodes[-1]:
             why = f"its horizons reach from {nodes[0]} to {nodes[-1]}"
-        elif layout.version < 4:
-            why = "it must be built again to interpolate between its horizons"
+        elif len(nodes) >= FEWEST_FOR_A_SURFACE:
+            why = "it must be built again to interpolate between horizons"
         return f"{start} it lacks this design of {layout.process}, and {why}."
     if not law.has_code or place_with_settings(layout, law, design) is None:
         return None

@@ -67,7 +67,8 @@ def test_standard_errors_match_the_scatter_around_the_truth(name):
 
 
 def test_rtol_is_relative_to_the_larger_of_the_value_and_the_spread():
-    at_0 = calib.limit(statistic_of("crossing zero"), horizon=N, alpha=0.5, rtol=0.002)
+    last = calib.Statistic(lambda y: y[-1], "noise", "lower")
+    at_0 = calib.limit(last, horizon=N, alpha=0.5, rtol=0.002)
     assert 0.0005 < at_0.stderr < 0.002 * 1.1 and abs(at_0.value) < 4 * at_0.stderr
     far = calib.limit(statistic_of("far from zero"), horizon=N, alpha=0.5, rtol=0.002)
     assert far.paths < at_0.paths
@@ -177,7 +178,7 @@ def test_a_bad_function_is_told_what_to_change(function, words):
         (lambda: calib.Statistic(z, "walk", "upper"), "random-walk"),
         (lambda: calib.Statistic(z, "noise", "both"), "upper"),
         (lambda: LATE([1, 2, np.nan, 4, 5]), "Observation 3 is missing"),
-        (lambda: LATE(np.ones((9, 2))), "one series"),
+        (lambda: LATE(np.ones((9, 2, 2))), "one series"),
         (lambda: CUSUM(np.ones(N)), "not a finite number"),
     ],
 )

@@ -63,7 +63,7 @@ def edit(path, change):
         ),
         (lambda path: edit(path, lambda f: f["u1/zeta"].__setitem__(0, 1.5)), "damaged.*checksum"),
         (lambda path: edit(path, lambda f: f.attrs.modify("seed", 8)), "damaged.*checksum"),
-        (lambda path: edit(path, lambda f: f.attrs.modify("format_version", 4)), "newer.*Upgrade"),
+        (lambda path: edit(path, lambda f: f.attrs.modify("format_version", 5)), "newer.*Upgrade"),
         (lambda path: h5py.File(path, "w").close(), "not a calib table.*foreign"),
         (lambda path: path.write_text("zeta,kappa\n"), "not a calib table"),
         (lambda path: path.unlink(), "cannot be read"),

@@ -10,13 +10,13 @@ import h5py
 import numpy as np
 import pytest
 import xarray
-from recipes import VERSION3
+from recipes import VERSION3, far_peak
 from scipy import stats
 from statsmodels.tsa.adfvalues import mackinnoncrit
 
 import calib
 from calib.tables import catalog, lookup
-from calib.tables.format import File, encode
+from calib.tables.format import encode
 
 TABLE = {"tables": VERSION3, "source": "table"}
 
@@ -102,7 +102,7 @@ def test_a_lookup_of_a_built_in_statistic_imports_no_jax(cli):
 def test_batch_looks_statistics_up(cli):
     requests = {"horizon": 100}, {"horizon": 100, "command": "pvalue", "statistic": -9}
     lines = "".join(json.dumps({"process": "df", **request}) + "\n" for request in requests)
-    limit, pvalue = cli.json(f"batch --tables {VERSION3}", input=lines)
+    limit, pvalue = cli.json(f"batch --tables {VERSION3} --source table", input=lines)
     assert limit["value"] == calib.limit("df", horizon=100, **TABLE).value
     assert (pvalue["value"], pvalue["bound"], pvalue["source"]) == (0.01, "<", "table")
 
@@ -130,9 +130,8 @@ def test_a_page_shows_the_window_of_each_horizon(cli):
 
 def renamed(path, names):
     """A table of the fixture's far_peak, under each of these names."""
-    file = File(VERSION3)
-    arrays = {name: array[None] for name, array in file.arrays("far_peak", (0,)).items()}
-    groups = [(replace(file.layouts["far_peak"], process=name), arrays) for name in names]
+    layout, arrays = far_peak()
+    groups = [(replace(layout, process=name), arrays) for name in names]
     path.write_bytes(encode(groups, "", 0, {}))
     return path
 

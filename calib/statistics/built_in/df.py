@@ -6,7 +6,7 @@ from calib.arguments import checks
 from calib.arguments.declared import Parameters
 from calib.maths import fits
 from calib.statistics.statistic import Statistic, built_in
-from calib.statistics.traits import ROUNDING, Observed, Size
+from calib.statistics.traits import ROUNDING, Observed, SampleSize
 
 if TYPE_CHECKING:
     from jax import Array
@@ -24,7 +24,7 @@ def df(y: "Array", *, detrend: str = "none") -> "Array":
     return xp.where(is_exact, xp.nan, slope * xp.sqrt(squares * (rows - 1 - terms) / unexplained))
 
 
-def _checked(size: Size, parameters: Parameters) -> Parameters:
+def _checked(size: SampleSize, parameters: Parameters) -> Parameters:
     detrend = checks.choice("detrend", parameters["detrend"], ("none", "mean", "linear"))
     size.check_at_least(3 + fits.TERMS[detrend], "The regression needs a degree of freedom.")
     return {"detrend": detrend}

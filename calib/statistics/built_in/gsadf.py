@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from calib.arguments.declared import Parameters
 from calib.statistics import bubbles
 from calib.statistics.statistic import Statistic, built_in
-from calib.statistics.traits import Size
+from calib.statistics.traits import SampleSize
 
 if TYPE_CHECKING:
     from jax import Array
@@ -22,7 +22,7 @@ def gsadf(y: "Array", *, detrend: str = "mean", window: int | None = None) -> "A
     return runs.from_any(y, bubbles.rows_of(window, len(y)))
 
 
-def _dtype(size: Size, parameters: Parameters) -> str:
+def _dtype(size: SampleSize, parameters: Parameters) -> str:
     shortest = max(bubbles.FLOAT32_WINDOW, size.horizon / _FLOAT32_WINDOWS)
     return "float32" if parameters["window"] >= shortest else "float64"
 

@@ -7,7 +7,7 @@ from calib.arguments.declared import Parameters
 from calib.maths import fits
 from calib.statistics import stretches
 from calib.statistics.statistic import Statistic, built_in
-from calib.statistics.traits import ROUNDING, Observed, Size
+from calib.statistics.traits import ROUNDING, Observed, SampleSize
 
 if TYPE_CHECKING:
     from jax import Array
@@ -35,7 +35,7 @@ def kim(y: "Array", *, detrend: str = "mean") -> "Array":
     return ratios[fifth - 1 : len(y) - fifth].max()
 
 
-def _checked(size: Size, parameters: Parameters) -> Parameters:
+def _checked(size: SampleSize, parameters: Parameters) -> Parameters:
     detrend = checks.choice("detrend", parameters["detrend"], ("mean", "linear"))
     size.check_at_least(
         5 * (fits.TERMS[detrend] + 1), "A fifth of the series must leave residuals."

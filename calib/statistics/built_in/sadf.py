@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from calib.arguments.declared import Parameters
 from calib.statistics import bubbles
 from calib.statistics.statistic import Statistic, built_in
-from calib.statistics.traits import Size
+from calib.statistics.traits import SampleSize
 
 if TYPE_CHECKING:
     from jax import Array
@@ -18,7 +18,7 @@ def sadf(y: "Array", *, detrend: str = "mean", window: int | None = None) -> "Ar
     return runs.from_the_first(y, bubbles.rows_of(window, len(y)))
 
 
-def _dtype(size: Size, parameters: Parameters) -> str:
+def _dtype(size: SampleSize, parameters: Parameters) -> str:
     return "float32" if parameters["window"] >= bubbles.FLOAT32_WINDOW else "float64"
 
 

@@ -11,16 +11,21 @@ from calib.engine import devices
 from calib.engine.estimates.signals import Timeline
 from calib.engine.program import Counter, State, Summaries, Weights
 from calib.engine.runner import Sample
-from calib.engine.sampling.aiming import Aimer
 from calib.engine.sampling.net import Points
-from calib.engine.sampling.principal import TRIAL_SHIFT, Normals, best_shift, principal_normals
-from calib.engine.sampling.tilt import Tilted
 from calib.engine.simulation import TimedSimulation
 from calib.maths.arrays import Bool, Float
 from calib.steland.laws.plans import GridPlan
 from calib.steland.limits.functional import LimitProcess
 from calib.steland.limits.matrices import for_gpu, limit_process
 from calib.steland.limits.reducers import Extreme, Extremes, Passage, Reducer, Trajectories
+from calib.steland.limits.sampling.aiming import Aimer
+from calib.steland.limits.sampling.principal import (
+    TRIAL_SHIFT,
+    Normals,
+    best_shift,
+    principal_normals,
+)
+from calib.steland.limits.sampling.tilt import Tilted
 
 _AIM_STEP = 0.04
 _TILTED_SHARE = 0.9

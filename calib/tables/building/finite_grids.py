@@ -17,7 +17,7 @@ from calib.maths.odds import from_log_odds, log_odds
 from calib.statistics.statistic import Statistic, parameters_of
 from calib.steland.processes import MONITORED
 from calib.tables.building.grids import Entry, RecipeGrid, accuracy, distinct, listed
-from calib.tables.finite import FiniteLayout, Place
+from calib.tables.finite import FEWEST_FOR_A_SURFACE, FiniteLayout, Place
 from calib.tables.layout import Axes
 from calib.tables.matching import is_same
 
@@ -26,7 +26,6 @@ _MOST_SIMULATIONS = 5000
 """In one grid. Each has a program of its own to compile."""
 _WIDEST_STEP, _FEWEST_STEPS = 0.4, 4
 """Between the levels of a statistic, in log odds. A cubic's own error shows in five nodes."""
-FEWEST_FOR_A_SURFACE = 4
 _CHECKS = 3, 2, 1
 """How many further horizons are simulated in each of the first intervals between the nodes. Short
 series are the roughest, and the cheapest."""

@@ -3,7 +3,7 @@
 import runpy
 
 import pytest
-from recipes import RECIPE, VERSION3
+from recipes import RECIPE, VERSION3, described
 
 import calib
 from calib.tables.building.recipe import read_recipe
@@ -67,7 +67,7 @@ def test_a_wrong_recipe_is_refused_by_its_key(recipe, old, new, words):
         ("process = 'sadf'; horizon = [20, 50]; window = 30", "window = 30.*3 to 19"),
         ("process = 'sadf'; horizon = 50; window = [9, 9]", "window lists 9 twice"),
         ("process = 'u1'; horizon = 50; zeta = 5; kappa = 0.3", "horizon means nothing.*of u1"),
-        ("process = 'u2'; finite = true; zeta = 5; kappa = 0.3", "limit u2 --finite"),
+        ("process = 'u2'; finite = true; zeta = 5; kappa = 0.3", "horizon is missing"),
     ],
     ids=lambda text: text[:60],
 )
@@ -89,6 +89,4 @@ def test_the_version_3_recipe_still_describes_its_table():
     statistics = {name: defined[name] for name in ("heads", "far_peak")}
     grids = read_recipe(VERSION3.with_suffix(".toml"), statistics).grids
     built = layouts(calib.open_table(VERSION3)).values()
-    assert [(g.layout.coverage(), g.layout.simulated_shape) for g in grids] == [
-        (layout.coverage(), layout.simulated_shape) for layout in built
-    ]
+    assert described(grid.layout for grid in grids) == described(built)

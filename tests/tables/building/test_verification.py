@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from recipes import VERSION3
+from recipes import VERSION3, far_peak
 
 from calib.commands.code import load_statistic
 from calib.statistics.laws import statistic_law
@@ -27,11 +27,10 @@ def test_verify_passes_a_sound_table_and_fails_a_wrong_one(cli, version1):
 
 def test_verify_fails_a_statistic_whose_limits_are_a_little_off(cli):
     """So far from 0, an allowance for a time grid would hide any error."""
-    file = table_format.File(VERSION3)
     path, name = cli.folder / "t.h5", f"{VERSION3.with_suffix('.py')}:far_peak"
     law = statistic_law(load_statistic(name), {"horizon": 10})
-    layout = replace(file.layouts["far_peak"], digest=[law.digest()])
-    arrays = {key: array[None] for key, array in file.arrays("far_peak", (0,)).items()}
+    layout, arrays = far_peak()
+    layout = replace(layout, digest=[law.digest()])
     for shift, status in (0, 0), (0.1, 1):
         moved = {key: arrays[key] + shift for key in ("value", "fine/value")}
         path.write_bytes(table_format.encode([(layout, arrays | moved)], "", 0, {}))

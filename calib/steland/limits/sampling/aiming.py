@@ -5,12 +5,12 @@ See docs/method.md#aiming-the-mixture.
 
 import numpy as np
 
-from calib.engine.sampling.saddles import Forms, forms_at, saddles
-from calib.engine.sampling.tilt import RANK, Tilted, mixture
 from calib.maths.arrays import Float, Int
 from calib.maths.sizes import rung
 from calib.steland.limits.functional import LimitProcess
 from calib.steland.limits.grid import TimeGrid
+from calib.steland.limits.sampling.saddles import Forms, forms_at, saddles
+from calib.steland.limits.sampling.tilt import RANK, Tilted, mixture
 
 _CELLS_A_TIME = 3.5
 _CELLS_A_TIME_IF_SHARED = 6

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calib.engine.sampling.tilt import RANK
 from calib.maths.arrays import Float, Int, Tensor
 from calib.steland.limits import cells
 from calib.steland.limits.functional import LimitProcess, history_starts
 from calib.steland.limits.grid import TimeGrid
 from calib.steland.limits.modes import signed
 from calib.steland.limits.pathmaps import block_inputs, on_modes
+from calib.steland.limits.sampling.tilt import RANK
 
 _MOMENTS = 4
 _PROBES = 8

@@ -1,0 +1,1 @@
+"""Draws of a limit process that serve its tails: principal components, tilts and shifts."""
