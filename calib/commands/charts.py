@@ -39,6 +39,7 @@ def _positions(axes: Axes, name: str, values: list[Any]) -> dict[Any, float]:
     if math.inf in values:
         ticks = [*numbers[:: math.ceil(len(numbers) / _MOST_TICKS)], math.inf]
         axes.set_xticks([found[x] for x in ticks], [*map(shown, ticks)])
+        axes.set_xticks([], minor=True)
     elif not is_wide and all(isinstance(x, int) for x in numbers):
         axes.locator_params("x", integer=True)
     return found
@@ -56,14 +57,16 @@ def _draw(axes: Axes, panel: Panel) -> None:
     for index, ((key, limits), colour) in enumerate(zip(curves.items(), colours, strict=True)):
         pairs = zip((*outer, *panel.across), key, strict=True)
         label = ", ".join(f"{symbol(name)} = {shown(x)}" for name, x in pairs if x is not None)
-        named = label if index % (len(colours) // 10 + 1) == 0 else None
+        # Along one axis the colours tell the curves in between.
+        is_named = len(key) > 1 or index % (len(colours) // 10 + 1) == 0
+        named = label if is_named else None
         x, y = [place[value] for value in limits], [*limits.values()]
         # Infinity is off the scale, and is reached by a dotted line.
         solid = len(x) - (math.inf in limits and len(x) > 1)
         axes.plot(x[:solid], y[:solid], marker=".", color=colour, label=named)
         if solid < len(x):
             axes.plot(x[-2:], y[-2:], ":", marker=".", color=colour)
-    axes.set(title=fill(panel.title(), 60), ylabel="limit")
+    axes.set(title=fill(panel.title(), 44), ylabel="limit")
     values = [value for value, _ in panel.cells.values()]
     if 0 < 8 * min(values) < max(values):
         logarithmic(axes.yaxis)

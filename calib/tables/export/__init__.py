@@ -42,8 +42,8 @@ class Slice:
     def _records(self) -> list[selection.TabledLimit]:
         return selection.select(self._tables, self._wanted)
 
-    def panels(self) -> list[Panel]:
-        return panels(self._records, self._rows, self._columns)
+    def panels(self, nests: bool = False) -> list[Panel]:
+        return panels(self._records, self._rows, self._columns, nests)
 
     def written(self, form: str, digits: int | None, statistics: Sequence[Statistic]) -> str:
         """`digits` are for a page, and the user's `statistics` give code their defaults."""
@@ -52,4 +52,4 @@ class Slice:
         if form in _LISTS:
             return _LISTS[form](self._records)
         places = None if digits is None else checks.integer("digits", digits, 0, _MOST_DIGITS)
-        return PAGES[form](self.panels(), places)
+        return PAGES[form](self.panels(nests=True), places)

@@ -101,7 +101,7 @@ def _names(records: list[TabledLimit]) -> list[str]:
 
 
 def _axes(
-    records: list[TabledLimit], rows: Sequence[str], columns: Sequence[str]
+    records: list[TabledLimit], rows: Sequence[str], columns: Sequence[str], nests: bool
 ) -> tuple[Sequence[str], Sequence[str]]:
     """The axes that are named, and for a side that has none, the first that vary."""
     shared = [
@@ -117,7 +117,7 @@ def _axes(
     if "horizon" in shared and "alpha" in varying and not columns and (rows or len(varying) > 2):
         columns, free = ["alpha"], [name for name in free if name != "alpha"]
         nested = sorted(varying[:-1], key=lambda name: name == "horizon")
-        if not rows and _count(records, *nested) <= _MOST_NESTED:
+        if nests and not rows and _count(records, *nested) <= _MOST_NESTED:
             rows = nested
     rows = rows or free[:1]
     return rows, columns or [name for name in free if name not in rows][:1]
@@ -164,11 +164,11 @@ def _grouped(
 
 
 def _of_one_kind(
-    records: list[TabledLimit], rows: Sequence[str], columns: Sequence[str]
+    records: list[TabledLimit], rows: Sequence[str], columns: Sequence[str], nests: bool
 ) -> list[Panel]:
     present = _names(records)
     rows, columns = ([name for name in side if name in present] for side in (rows, columns))
-    down, across = _axes(records, rows, columns)
+    down, across = _axes(records, rows, columns, nests)
     if not down:
         raise CalibError("--columns leaves no axis for the rows. Move one to --rows.")
     fixed = _splitting(records, [*down, *across])
@@ -177,9 +177,12 @@ def _of_one_kind(
 
 
 def panels(
-    records: list[TabledLimit], rows: Sequence[str] = (), columns: Sequence[str] = ()
+    records: list[TabledLimit], rows: Sequence[str], columns: Sequence[str], nests: bool
 ) -> list[Panel]:
-    """The records as two-way tables. Every other setting that varies begins a table of its own."""
+    """The records as two-way tables. Every other setting that varies begins a table of its own.
+
+    If it `nests` and no rows are named, a statistic's parameters share the rows with its horizon.
+    """
     if len(records) > _MOST_PRINTED:
         raise CalibError(
             f"This slice has {len(records):,} limits, too many for a page; the most is "
@@ -192,4 +195,4 @@ def panels(
         raise CalibError(f"{twice[0]} is named twice in --rows and --columns. Name it once.")
     apart = [name for name in ("process", "finite") if name not in named]
     kinds = _grouped(records, lambda record: _key(record, apart))
-    return [panel for kind in kinds for panel in _of_one_kind(kind, rows, columns)]
+    return [panel for kind in kinds for panel in _of_one_kind(kind, rows, columns, nests)]
