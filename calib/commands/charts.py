@@ -79,7 +79,7 @@ def table(panels: list[Panel]) -> Figure:
     if len(panels) > _MOST_PANELS:
         raise CalibError(
             f"This slice makes {len(panels)} panels; the most is {_MOST_PANELS}. "
-            "Narrow it, for instance with --kernel, --detrend and --alpha."
+            "Narrow it, for instance with --kernel, --detrend, --alpha or --set."
         )
     columns = min(len(panels), 2)
     with canvas.panels("Control limits", None, -(-len(panels) // columns), columns) as grid:

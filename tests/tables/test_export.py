@@ -147,4 +147,4 @@ def test_a_picture_has_infinity_and_words_on_its_axis(exported, by_horizon, cli)
     assert ticks == ["20", "40", "80", "200", "∞"] and lines[1].get_ydata()[-1] == limit_law
     ticks, _ = ticks_and_curves({"process": ["peak"], "horizon": [20]}, ["trim", "function"])
     assert ticks == ["TRUE", "if_-x"]
-    assert exported("--plot all.png") == "" and (cli.folder / "all.png").exists()
+    assert exported("--alpha 0.05 --plot all.png") == "" and (cli.folder / "all.png").exists()

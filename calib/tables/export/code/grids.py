@@ -24,7 +24,7 @@ Points = dict[str, np.ndarray]
 
 _ODDS_PER_SHARE = 13
 """A node may be off in the log odds of its level by so many times its relative tolerance."""
-_USUAL_MAGNIFICATION = 1.8
+_USUAL_MAGNIFICATION = 1.4
 """Of the errors of four nodes, by their cubic. It is 1.25 in the middle of even ones."""
 _ROUNDING = 1e-9
 _VARIANCE_RATIOS = [1e-6, 1e6]
