@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -29,15 +29,28 @@ def _is_value(value: object) -> bool:
     return is_number or value is None or checks.is_plain_name(value)
 
 
+def _arguments(function: Callable[..., object]) -> list[inspect.Parameter]:
+    try:
+        return [*inspect.signature(function).parameters.values()]
+    except (TypeError, ValueError):  # it does not say what it takes
+        return []
+
+
+def check_keyword_only(function: Callable[..., object], name: str, given: Collection[str]) -> None:
+    """Explain a keyword that is meant for an argument which is not declared as a parameter."""
+    for argument in _arguments(function)[1:]:
+        if argument.kind is argument.POSITIONAL_OR_KEYWORD and argument.name in {*given} - TAKEN:
+            raise CalibError(
+                f"{argument.name} is no parameter of {name}, since it is not keyword-only. Put a * "
+                f"before it, as in def {name}(y, *, {argument.name}=...)."
+            )
+
+
 def parameters_of(function: Callable[..., object], name: str) -> dict[str, Value]:
     """Each parameter with its default. An argument that defaults to an array is none."""
-    try:
-        arguments = inspect.signature(function).parameters.values()
-    except (TypeError, ValueError):
-        return {}
     bound = function.keywords if isinstance(function, partial) else {}
     found = {}
-    for argument in arguments:
+    for argument in _arguments(function):
         key, default = argument.name, argument.default
         is_private = key.startswith("_") or (key in bound and key in TAKEN)
         if argument.kind is not argument.KEYWORD_ONLY or is_private:

@@ -18,6 +18,9 @@ from calib.errors import CalibError
 from calib.nulls import null as nulls
 from calib.nulls.errors import NormalErrors
 
+_MOST_ERRORS = 1_300_000
+"""Each takes 256 bytes in the net that draws them."""
+
 
 @register_dataclass
 @dataclass(frozen=True)
@@ -33,6 +36,11 @@ class MadeSeries:
     ) -> "MadeSeries":
         """Series of this shape. `role` names the function in messages."""
         errors = NormalErrors(nulls.shape_of_errors(null, shape), null.burn_in)
+        if math.prod(errors.shape) > _MOST_ERRORS:
+            raise CalibError(
+                f"{role} needs errors of shape {errors.shape} for each path; the most is "
+                f"{_MOST_ERRORS:,} numbers. Lower the horizon, the variables or the burn-in."
+            )
         return cls(errors, _traced(null, shape, parameters, dtype, role))
 
     @property

@@ -79,9 +79,9 @@ class Result(PlainPickle):
 
     def to_dict(self) -> Fields:
         """The result and its design as one flat object, as `--json` prints it."""
-        return plain({**self._printed(), **self._settings(), "notes": self.notes})
+        return plain({**self._printed(), **self._design_fields(), "notes": self.notes})
 
-    def _settings(self) -> Fields:
+    def _design_fields(self) -> Fields:
         """The design. A parameter that bears the name of a figure, such as delay, gets a prefix."""
         taken = self.design.parameters.keys() & vars(self).keys()
         return {f"parameter_{k}" if k in taken else k: v for k, v in self.design.to_dict().items()}
@@ -168,7 +168,7 @@ class Estimated(Result):
 
         The settings that vary come first, and the notes are in the frame's `attrs`.
         """
-        shape, design = np.shape(self.paths), self._settings()
+        shape, design = np.shape(self.paths), self._design_fields()
         named = {name: design[name] for name in self.varied()} | self._columns() | design
         found = frame({name: np.broadcast_to(x, shape).ravel() for name, x in named.items()})
         found.attrs["notes"] = self.notes

@@ -18,6 +18,8 @@ from calib.statistics.statistic import traits_of
 if TYPE_CHECKING:
     from calib.statistics.simulation import LadderSimulation, StatisticSimulation
 
+_NANOSECONDS = 0.05
+"""For one operation of a program, on two cores."""
 _RUNGS = 6
 _USUAL_FIRSTS, _LONG_FIRST = (100, 40, 20), 400
 """The shortest horizons of the ladders. A trimming of 0.05, 0.1, … is a whole number on all."""
@@ -31,8 +33,9 @@ _FEWEST_PATHS = 2048
 def _seconds(law: StatisticLaw, job: Job, dtype: str) -> float:
     """What one path takes, from the size of its programs."""
     series, statistic = law.traced(dtype)
-    work = series.function.work + statistic.values.work
-    return budget.seconds(series.dimension + 0.05 * work, job, dtype)
+    known = traits_of(law.statistic).nanoseconds
+    own = known(law.size) if known else _NANOSECONDS * statistic.values.work
+    return budget.seconds(series.dimension + _NANOSECONDS * series.function.work + own, job, dtype)
 
 
 @dataclass(frozen=True)

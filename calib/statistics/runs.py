@@ -18,8 +18,6 @@ from calib.statistics.traits import ROUNDING
 
 _ENDS, _STARTS = 8, 4
 """About so many runs' ends, by so many of their starts, are taken at once."""
-_FEWEST_IN_BLOCKS = 8
-"""Fewer series than this would leave a processor's vectors empty."""
 
 
 def _before_each(x: Float[Array, "time ..."]) -> Float[Array, "time ..."]:
@@ -143,10 +141,9 @@ def from_any(y: Float[Array, " time"], window: int) -> Float[Array, " end"]:
     """The largest t-value of the runs of `window` rows or more that end at each row from it on."""
     stable, quick = partial(_row_by_row, window=window), partial(_in_blocks, window=window)
 
-    def of_many(count: int, _is_batched: object, many: Array) -> tuple[Array, bool]:
+    def of_many(_count: int, _is_batched: object, many: Array) -> tuple[Array, bool]:
         # Many series go last, where a processor's vectors run.
-        on_cpu = quick if count >= _FEWEST_IN_BLOCKS else stable
-        return lax.platform_dependent(many.T, cpu=on_cpu, default=stable).T, True
+        return lax.platform_dependent(many.T, cpu=quick, default=stable).T, True
 
     one = jax.custom_batching.custom_vmap(lambda y: stable(y[:, None])[:, 0])
     one.def_vmap(of_many)

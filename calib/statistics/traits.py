@@ -53,6 +53,8 @@ class Traits:
     """The parameters in force for series of a size, or a refusal of either."""
     dtype: Callable[[SampleSize, Parameters], str] | None = None
     """The number type that it needs. Without that knowledge, float64 is the default."""
+    nanoseconds: Callable[[SampleSize], float] | None = None
+    """What it takes on one path in float32, if the size of its program would misjudge that."""
     has_gaps: bool = False
     """Whether NaN marks a window in which it does not exist, to be passed over on data."""
     remarks: Callable[[Observed], tuple[str, ...]] = lambda observed: ()

@@ -108,6 +108,10 @@ def needs(y, *, count):
     ("call", "words"),
     [
         (lambda: calib.limit(SQUARES, horizon=N, cuont=3), "not take 'cuont'.*mean 'count'"),
+        (
+            lambda: calib.limit(calib.Statistic(lambda y, k=1: y, "noise", "upper"), k=2),
+            "Put a \\*",
+        ),
         (lambda: calib.limit(SQUARES, horizn=N), "mean 'horizon'"),
         (lambda: calib.test(noise(N), SQUARES, sclae=3), "mean 'scale'"),
         (lambda: SQUARES(noise(N), sclae=3), "mean 'scale'"),
@@ -151,7 +155,7 @@ def test_a_bad_parameter_shape_or_null_is_told_what_to_change(call, words):
 
 def test_the_shell_sets_parameters_and_a_batch_has_them_as_keys(cli, tmp_path):
     (tmp_path / "s.py").write_text(CODE)
-    found = cli.json("limit s.py:own --horizon 24 --variables 2 --set count=3 --paths 4096")
+    (found,) = cli.json("limit s.py:own --horizon 24 --variables 2 --set count=3 --paths 4096")
     assert abs(found["value"] - stats.chi2(6).isf(0.05)) < 4 * found["stderr"]
     request = {"process": "own", "horizon": 24, "variables": 2, "count": 3.0, "paths": 4096}
     assert (
@@ -165,7 +169,7 @@ def test_the_shell_sets_parameters_and_a_batch_has_them_as_keys(cli, tmp_path):
     ):
         done = cli(f"limit s.py:own --horizon 24 --set {option}")
         assert done.returncode == 2 and words in done.stderr
-    study = cli.json(
+    (study,) = cli.json(
         "study --detect s.py:own --horizon 24 --model s.py:doubled --limit 4 --paths 4096"
     )
     assert (
@@ -186,7 +190,7 @@ def test_a_test_takes_a_frame_an_array_or_a_files_columns(cli, tmp_path):
     assert calib.test(frame[["a"]], SQUARES, paths=64).design.variables is None
     (tmp_path / "s.py").write_text(CODE)
     frame.rename_axis("month").to_csv(tmp_path / "y.csv")
-    printed = cli.json(f"test y.csv s.py:own --columns c,a --set count=3 --paths {PATHS}")
+    (printed,) = cli.json(f"test y.csv s.py:own --columns c,a --set count=3 --paths {PATHS}")
     assert printed["pvalue"] == found.pvalue and printed["columns"] == ["c", "a"]
 
 
@@ -254,12 +258,7 @@ def test_paths_bounds_the_work_and_the_pilot_shows_progress(request_):
     seen, steps = [], []
 
     def counted(y):
-        # The loop is reckoned to be slow, though it never turns.
-        _, x = jax.lax.while_loop(lambda state: state[0] < 0, costly, (0, y))
-        return jax.pure_callback(lambda first: seen.append(None) or first, x[0], x[0])
-
-    def costly(state):
-        return 1, jax.lax.fori_loop(0, 10**5, lambda _, x: jnp.tanh(x), state[1])
+        return jax.pure_callback(lambda first: seen.append(None) or first, y[0], y[0])
 
     slow = calib.Statistic(counted, "noise", "upper")
     request_(slow, horizon=N, paths=256, progress=lambda *step: steps.append(step))

@@ -123,7 +123,8 @@ def test_jitted_functions_that_differ_in_a_large_array_have_their_own_limits():
 
     small, large = (weighted(np.full(400, factor / 20)) for factor in (1.0, 10.0))
     first, second = (calib.limit(s, horizon=400, paths=1024).value for s in (small, large))
-    assert second == pytest.approx(10 * first) and large(np.ones(400)) == 10 * small(np.ones(400))
+    assert second == pytest.approx(10 * first)
+    assert [s(np.ones(400)) for s in (small, large)] == pytest.approx([20, 200])
 
 
 GENERATOR = np.random.default_rng(0)

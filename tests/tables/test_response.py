@@ -119,7 +119,7 @@ def test_a_table_by_parameter_and_horizon(table, cli):
             calib.limit(STUDENT, horizon=10, skip=1, side="both", **tabled).value
         )
     assert pickle.loads(pickle.dumps(table)).to_dict() == table.to_dict()
-    assert cli.json(f"table show {table.path}")["grids"][0]["horizon"] == [10, 20, 50, "inf"]
+    assert cli.json(f"table show {table.path}")[0]["grids"][0]["horizon"] == [10, 20, 50, "inf"]
 
 
 def test_format_4_opens_and_answers_between_its_horizons():

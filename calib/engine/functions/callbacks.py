@@ -27,6 +27,21 @@ def _shape_in_words(aval: Any) -> jax.ShapeDtypeStruct:
     return jax.ShapeDtypeStruct(aval.shape, aval.dtype)
 
 
+def _split(x: Array) -> Array:
+    """With an axis for the low and the high word of each number, if it has two."""
+    if not _is_wide(x.dtype):
+        return x
+    bits = jax.lax.bitcast_convert_type(x, np.uint64)
+    return jnp.stack([bits, bits >> 32], axis=-1).astype(np.uint32)
+
+
+def _joined(words: Array, dtype: DTypeLike) -> Array:
+    if not _is_wide(dtype):
+        return words
+    low, high = (words[..., k].astype(np.uint64) for k in (0, 1))
+    return jax.lax.bitcast_convert_type(low | high << 32, dtype)
+
+
 def in_words(equation: core.JaxprEqn, operands: list[Any]) -> Sequence[Array]:
     """A callback's results. It is called path by path, unless it says how to take many."""
     takes: list[Any] = [atom.aval for atom in equation.invars]
@@ -47,13 +62,10 @@ def in_words(equation: core.JaxprEqn, operands: list[Any]) -> Sequence[Array]:
             results = equation.params["callback"](*arguments)
             return [sent(x, aval.dtype) for x, aval in zip(results, gives, strict=True)]
 
-    def viewed(x: Array, dtype: DTypeLike, aval: Any) -> Array:
-        return jax.lax.bitcast_convert_type(jnp.asarray(x), dtype) if _is_wide(aval.dtype) else x
-
     found = jax.pure_callback(
         on_the_host,
         [*map(_shape_in_words, gives)],
-        *(viewed(x, np.uint32, aval) for x, aval in zip(operands, takes, strict=True)),
+        *(_split(jnp.asarray(x, aval.dtype)) for x, aval in zip(operands, takes, strict=True)),
         vmap_method=equation.params["vmap_method"] or "sequential",
     )
-    return [viewed(words, aval.dtype, aval) for words, aval in zip(found, gives, strict=True)]
+    return [_joined(words, aval.dtype) for words, aval in zip(found, gives, strict=True)]

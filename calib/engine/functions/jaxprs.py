@@ -16,6 +16,8 @@ Function = Callable[..., list[Array]]
 
 _CALLS = {"jit", "closed_call", "custom_jvp_call", "custom_vjp_call", "checkpoint", "remat2"}
 """The primitives that only call their inner program, as long as nothing is differentiated."""
+_WORK_OF_A_CALLBACK = 4_000_000
+"""A call into Python takes about as long as so many operations."""
 
 
 def equations(jaxpr: core.Jaxpr) -> Iterator[core.JaxprEqn]:
@@ -68,6 +70,10 @@ def sizes(jaxpr: core.Jaxpr, open_turns: int) -> tuple[float, int]:
 def _work(equation: core.JaxprEqn, size: int) -> int:
     """The operations of an equation whose result has this size, without its inner programs."""
     shapes = [getattr(atom.aval, "shape", ()) for atom in equation.invars]
+    if any(core.jaxprs_in_params(equation.params)):
+        return 1
+    if equation.primitive.name == "pure_callback":
+        return _WORK_OF_A_CALLBACK
     if equation.primitive.name == "dynamic_update_slice":
         return math.prod(shapes[1])
     if equation.primitive.name == "dot_general":

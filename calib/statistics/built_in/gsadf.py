@@ -28,5 +28,8 @@ def _dtype(size: SampleSize, parameters: Parameters) -> str:
 
 
 STATISTIC = built_in(
-    Statistic(gsadf, null="random-walk", tail="upper"), dtype=_dtype, **bubbles.TRAITS
+    Statistic(gsadf, null="random-walk", tail="upper"),
+    dtype=_dtype,
+    nanoseconds=lambda size: 0.05 * size.horizon**2,
+    **bubbles.TRAITS,
 )
