@@ -263,4 +263,4 @@ def test_paths_bounds_the_work_and_the_pilot_shows_progress(request_):
     slow = calib.Statistic(counted, "noise", "upper")
     request_(slow, horizon=N, paths=256, progress=lambda *step: steps.append(step))
     assert len(seen) <= 2 * 256
-    assert steps[0][0] < 256 < steps[-1][0] == steps[-1][1]
+    assert 0 < steps[0][0] / steps[0][1] < 0.5 and steps[-1][0] == steps[-1][1]

@@ -26,6 +26,7 @@ from calib.maths.odds import from_log_odds, log_odds
 Levels = Float[np.ndarray, " level"]
 _PATIENCE_SECONDS = 30
 """Without `rtol`, no more than about this is spent on the usual accuracy."""
+_ENOUGH_FOR_A_PVALUE = 0.02
 _FEWEST_TO_CHECK = 2048
 _FEWEST_IN_TAIL, _FEWEST_IN_PILOTS_TAIL = 16, 4
 _USUAL_RAREST, _DEEP_RAREST = 0.01, 0.001
@@ -64,8 +65,15 @@ class Reading:
         return Extrapolated(found.value, noise, self.convergence.error(found.value), size)
 
 
-Wanted = Callable[[Reading], tuple[Extrapolated, float]]
-"""The quantiles that must meet `rtol`, and any further paths that the answers need."""
+class Need(NamedTuple):
+    """The quantiles that must meet `rtol`, and bounds on the paths whatever those take."""
+
+    quantiles: Extrapolated
+    fewest: float = 0
+    most: float = np.inf
+
+
+Wanted = Callable[[Reading], Need]
 
 
 class _TooShort(Exception):
@@ -126,8 +134,9 @@ def _notes(plan: Ladder, reading: Reading, found: Extrapolated) -> tuple[tuple[s
             f"below, where {name} is still far from its limit or moves in jumps, as a rounded "
             "trimming does. More paths would not lessen it.",
         ), False
+    is_hurried = not settings.rtol and reading.paths * plan.seconds_per_path > _PATIENCE_SECONDS / 2
     slow = "The usual accuracy would take long here; see the stderr, and give rtol for more."
-    return (*atoms, *([] if settings.paths else [slow])), False
+    return (*atoms, *([slow] if is_hurried else [])), False
 
 
 def _climbed(plan: Ladder, wanted: Wanted, rarest: float, least: float) -> Climb:
@@ -146,7 +155,7 @@ def _climbed(plan: Ladder, wanted: Wanted, rarest: float, least: float) -> Climb
     @lru_cache(maxsize=1)
     def read(paths: int) -> Reading:
         reading = Reading(RungLaws(bins, runner.fetched(), paths), paths, pilot.values.shape[1])
-        found, pace = wanted(reading)[0], reading.convergence.pace
+        found, pace = wanted(reading).quantiles, reading.convergence.pace
         allowed = found.noise if settings.paths else settings.tolerance * found.size
         is_short = pace is not Pace.REGULAR or (found.truncation > 0.7 * allowed).any()
         if is_short and pace < Pace.GROWING and (longer := plan.longer()):
@@ -156,16 +165,16 @@ def _climbed(plan: Ladder, wanted: Wanted, rarest: float, least: float) -> Climb
         return reading
 
     def needed(paths: int) -> float:
-        found, further = wanted(read(paths))
+        found, fewest, most = wanted(read(paths))
         whole = settings.tolerance * found.size
         room = np.sqrt(np.maximum(whole**2 - found.truncation**2, whole**2 / 2))
         # No number of paths makes up for an error of truncation.
         worst = (found.noise / np.maximum(room, found.truncation / 2)).max()
         affordable = np.inf if settings.rtol else _PATIENCE_SECONDS / plan.seconds_per_path
-        return min(max(budget.paths_for(1, paths, worst), further), affordable)
+        return min(max(budget.paths_for(1, paths, worst), fewest), most, affordable)
 
     reading = read(simulation.accumulate(runner, needed, least))
-    notes, is_doubtful = _notes(plan, reading, wanted(reading)[0])
+    notes, is_doubtful = _notes(plan, reading, wanted(reading).quantiles)
     return Climb(reading, simulation.notes + notes, is_doubtful, runner.clock.busy_seconds)
 
 
@@ -183,7 +192,9 @@ def limits(plan: Ladder, alpha: Levels, judged: Bool[np.ndarray, "1 level"] | No
     below = plan.law.tail.below(alpha)
     checked = below if judged is None else below[judged[0]]
     least = budget.least_paths(plan.job, alpha)
-    climb = _climb(plan, lambda reading: (reading.quantiles(checked), 0), jobs.rarest(alpha), least)
+    climb = _climb(
+        plan, lambda reading: Need(reading.quantiles(checked)), jobs.rarest(alpha), least
+    )
     reading, order = climb.reading, np.argsort(below)
     found, judging = reading.quantiles(below), reading.quantiles(checked)
     # Each level is extrapolated on its own, which can put close ones out of order.
@@ -233,18 +244,19 @@ def _inverted(reading: Reading, law: Law, statistics: Levels) -> list[Estimate]:
 def pvalues(plan: Ladder, statistics: Levels) -> list[Estimate]:
     """The probability of an extreme at least as far out as each of the statistics.
 
-    As in a table, one is accurate enough once the limit at its level is. An `rtol` that is given
-    holds for the p-value itself, as far as that can be afforded.
+    By default one is accurate enough once the limit at its level is, or once its own error is 2%.
+    An `rtol` that is given holds for the p-value itself, as far as that can be afforded.
     """
     law, settings = plan.law, plan.settings
 
-    def wanted(reading: Reading) -> tuple[Extrapolated, float]:
+    def wanted(reading: Reading) -> Need:
         seen = [one for one in _inverted(reading, law, statistics) if not one.bound]
-        levels = np.array([one.value for one in seen] or [0.05])
-        worst = max((one.stderr / one.value for one in seen), default=0) if settings.rtol else 0
-        further = budget.paths_for(settings.tolerance, reading.paths, worst)
-        affordable = 2 * _PATIENCE_SECONDS / plan.seconds_per_path
-        return reading.quantiles(law.tail.below(levels)), min(further, affordable)
+        found = reading.quantiles(law.tail.below(np.array([one.value for one in seen] or [0.05])))
+        worst = max((one.stderr / one.value for one in seen), default=0)
+        if not settings.rtol:
+            return Need(found, most=budget.paths_for(_ENOUGH_FOR_A_PVALUE, reading.paths, worst))
+        asked = budget.paths_for(settings.rtol, reading.paths, worst)
+        return Need(found, fewest=min(asked, 2 * _PATIENCE_SECONDS / plan.seconds_per_path))
 
     climb = _climb(plan, wanted, _USUAL_RAREST)
     found, deep = _inverted(climb.reading, law, statistics), _FEWEST_IN_TAIL / ALPHA_RANGE[0]
