@@ -178,7 +178,6 @@ def show(names: Names, recipe: bool, as_json: bool) -> None:
     )
 )
 @options.value("--digits", "For markdown and latex: decimal places, without standard errors.", "N")
-@_statistics
 @click.option("-o", "--output", "path", type=_FILE, metavar="FILE", help="Write to this file.")
 @_force
 @options.plot
@@ -188,7 +187,6 @@ def export_slice(
     rows: Names,
     columns: Names,
     digits: int | None,
-    statistics: Names,
     path: Path | None,
     force: bool,
     plot: Path | None,
@@ -201,8 +199,7 @@ def export_slice(
     Each has the digits that its error supports.
 
     The formats python and r give one file with limit() and pvalue(), which needs no package. It
-    answers from the least to the greatest of the values named. To give it the defaults of a
-    statistic of your own, name that as FILE.py:NAME.
+    answers from the least to the greatest of the values named.
 
     \b
     Examples:
@@ -210,7 +207,6 @@ def export_slice(
           --zeta 2,5,10 --kappa 0.1,0.3 --format latex
       calib table export u2 --kernel gaussian --detrend none --format r
     """
-    files, code = _files_and_code(names, statistics)
     form = export.format_of(chosen, path)
     rows, columns = (
         tuple(name.strip().replace("-", "_") for text in side for name in text.split(","))
@@ -220,15 +216,13 @@ def export_slice(
         raise click.UsageError("--rows and --columns need --format markdown or latex, or --plot.")
     if digits is not None and form not in export.PAGES:
         raise click.UsageError("--digits needs --format markdown or latex.")
-    if code and form not in export.LANGUAGES:
-        raise click.UsageError(f"Only --format python and r need {code[0]}. Leave it out.")
     if path:
         check_target(path, force)
-    part = export.Slice(_opened(files), given | parameters, rows, columns)
+    part = export.Slice(_opened(names), given | parameters, rows, columns)
     # As bytes, so that a redirected export is UTF-8 whatever the code page.
     data = b""
     if path or chosen or not plot:
-        data = part.written(form, digits, [*map(load_statistic, code)]).encode()
+        data = part.written(form, digits).encode()
     if plot:
         from calib.commands import charts
 

@@ -142,6 +142,12 @@ def parameters_of(statistic: Statistic) -> declared.Parameters:
     return {**own, **{key: default for key, default in of_null.items() if key not in own}}
 
 
+def defaults_of(statistic: Statistic) -> dict[str, declared.Value]:
+    """Its tail, and each parameter that has a value unless it is given one."""
+    each = {**parameters_of(statistic), "tail": statistic.tail.value}
+    return {name: x for name, x in each.items() if x is not None and x is not declared.REQUIRED}
+
+
 def _series(y: "Data") -> np.ndarray:
     try:
         values: np.ndarray = np.ma.filled(np.ma.asarray(y, float), np.nan)

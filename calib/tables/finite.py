@@ -1,5 +1,6 @@
 """A group that holds laws by their horizon, on axes of its own: docs/tables.md#the-file-format"""
 
+import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -31,6 +32,8 @@ class FiniteLayout(Group):
     """Settings that follow from the axes, such as a default window: one for each law, or None."""
     digest: list[str] | None = None
     """What a user's function computed, for each law. Lookups go by this, and not by its name."""
+    defaults: Fields = field(default_factory=dict)
+    """Of a user's statistic, for exports: its tail, and those of its parameters that have one."""
 
     @property
     def parameters(self) -> Axes:
@@ -69,7 +72,8 @@ class FiniteLayout(Group):
 
     def attributes(self) -> Mapping[str, str | float]:
         names = {"axes": " ".join(self.axes), "derived": " ".join(self.derived)}
-        return {"process": self.process, "tail": self.tail, "null": self.null, **names}
+        defaults = {"defaults": json.dumps(self.defaults)} if self.defaults else {}
+        return {"process": self.process, "tail": self.tail, "null": self.null, **names, **defaults}
 
     def scales(self) -> Mapping[str, Sequence[Any]]:
         return {**self.axes, "fine/fine_horizon": self.horizons, "fine/fine_alpha": self.levels}

@@ -238,6 +238,7 @@ class File:
             horizons=numbers("fine/fine_horizon"),
             derived={name: numbers(f"derived_{name}", of_laws) for name in derived},
             digest=self._nodes(group, "fine/digest", of_laws) if "fine/digest" in group else None,
+            defaults=json.loads(_attribute(group, "defaults")) if "defaults" in group.attrs else {},
         )
 
     def _layout(self, group: h5py.Group) -> Group:

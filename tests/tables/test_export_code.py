@@ -179,12 +179,9 @@ def test_laws_by_horizon_are_calibs_at_and_between_the_nodes(export, by_horizon)
         file.limit(horizon=40)
 
 
-def test_a_default_that_the_table_cannot_know_is_never_guessed(export, by_horizon):
+def test_a_users_function_keeps_its_defaults(export, by_horizon):
     table, own = by_horizon
-    design = {"horizon": 20, "variables": 1}
-    with pytest.raises(ValueError, match="trim is missing"):
-        export(table, "--process peak --set trim=0.2").limit(**design, function="TRUE")
-    check(export(table, f"{table.parent}/own.py:peak"), own["peak"], 0.05, table, **design)
+    check(export(table, "--process peak"), own["peak"], 0.05, table, horizon=20, variables=1)
 
 
 def test_a_slice_by_horizon_reaches_from_its_least_value_to_its_greatest(export, by_horizon, cli):

@@ -14,7 +14,7 @@ from calib.engine.law import Law
 from calib.errors import CalibError, concerning
 from calib.laws import make_law, resolved
 from calib.maths.odds import from_log_odds, log_odds
-from calib.statistics.statistic import Statistic, parameters_of
+from calib.statistics.statistic import Statistic, defaults_of, parameters_of
 from calib.steland.processes import MONITORED
 from calib.tables.building.grids import Entry, RecipeGrid, accuracy, distinct, listed
 from calib.tables.finite import FEWEST_FOR_A_SURFACE, FiniteLayout, Place
@@ -84,7 +84,7 @@ def _axes(process: Statistic | str, entry: Entry, horizon: float) -> Axes:
     if isinstance(process, str):
         design = make_law(process, first).design()
         defaults = {"kernel": design.kernel, "detrend": design.detrend}
-    axes |= {k: [x] for k, x in defaults.items() if k not in axes and x is not None}
+    axes |= {name: [x] for name, x in defaults.items() if name not in axes and x is not None}
     return {name: _in_order(name, axes[name]) for name in _keywords(process) if name in axes}
 
 
@@ -192,6 +192,7 @@ def by_horizon(named: Statistic | str, entry: Entry) -> FiniteGrid:
         horizons=horizons,
         derived=_derived(at_nodes.values(), {**axes, "horizon": nodes}),
         digest=_digests([*at_nodes.values()], each.law(places[0], nodes[0])),
+        defaults=defaults_of(process) if isinstance(process, Statistic) and first.has_code else {},
     )
     laws = {
         (*place, k): at_nodes.get((*place, n)) or each.law(place, n)

@@ -45,10 +45,10 @@ class Slice:
     def panels(self, nests: bool = False) -> list[Panel]:
         return panels(self._records, self._rows, self._columns, nests)
 
-    def written(self, form: str, digits: int | None, statistics: Sequence[Statistic]) -> str:
-        """`digits` are for a page, and the user's `statistics` give code their defaults."""
+    def written(self, form: str, digits: int | None) -> str:
+        """`digits` are for a page."""
         if form in LANGUAGES:
-            return as_code(form, self._tables, self._wanted, statistics)
+            return as_code(form, self._tables, self._wanted)
         if form in _LISTS:
             return _LISTS[form](self._records)
         places = None if digits is None else checks.integer("digits", digits, 0, _MOST_DIGITS)

@@ -146,12 +146,10 @@ def _header(
     return commented([text.encode("ascii", "backslashreplace").decode() for text in paragraphs])
 
 
-def as_code(
-    language: str, tables: Sequence[Table], wanted: Axes, statistics: Sequence[Statistic] = ()
-) -> str:
+def as_code(language: str, tables: Sequence[Table], wanted: Axes) -> str:
     """The file. On an axis that is interpolated, it has all between the wanted values."""
     laws = _laws(tables, wanted)
-    processes = keywords.processes(laws, tables, statistics)
+    processes = keywords.processes(laws, tables)
     found = accuracy.measured(_body(LANGUAGES["python"], laws, processes), laws)
     own = LANGUAGES[language]
     return f"{_header(own, tables, laws, processes, found)}\n\n{_body(own, laws, processes)}"

@@ -1,42 +1,33 @@
 """The keywords that each process takes in an exported file, and their defaults."""
 
-import tomllib
 from collections.abc import Sequence
 
-from calib.arguments.declared import REQUIRED
-from calib.errors import CalibError
 from calib.maths.arrays import Fields
 from calib.statistics import built_in
-from calib.statistics.statistic import Statistic, parameters_of
+from calib.statistics.statistic import defaults_of, parameters_of
 from calib.steland.laws.requests import DEFAULT_DETREND, DEFAULT_KERNEL
 from calib.steland.processes import MONITORED
 from calib.tables.export.code.entry import ExportedLaw
+from calib.tables.finite import FiniteLayout
 from calib.tables.table import Table, layouts
 
 _OF_RULES = "zeta", "kappa", "horizon", "bandwidth", "start", "kernel", "detrend", "lags"
 _WITHOUT_A_CHANGE = {"variance_ratio": 1, "drift_slope": 0}
 
 
-def _listed_in_recipe(table: Table, name: str) -> bool:
-    """Whether a grid of a user's statistic may have given this keyword."""
-    try:
-        recipe = tomllib.loads(table.recipe)
-    except tomllib.TOMLDecodeError:
-        return True
-    shipped = [*MONITORED, *built_in.NAMES]
-    own = [grid for grid in recipe.get("grid", ()) if grid.get("process") not in shipped]
-    return not own or name in recipe or any(name in grid for grid in own)
+def _recorded_defaults(process: str, tables: Sequence[Table]) -> Fields:
+    """Those of a user's statistic. Format 3 has only its tail, and that only if no grid chose one."""
+    found: Fields = {}
+    for table in tables:
+        for layout in layouts(table).values():
+            if isinstance(layout, FiniteLayout) and layout.process == process:
+                found |= layout.defaults or (
+                    {} if "tail" in table.recipe else {"tail": layout.tail}
+                )
+    return found
 
 
-def _from_recipe(process: str, tables: Sequence[Table], settings: Fields) -> Fields:
-    """A table does not record a function's defaults, but it has those that its recipe left out."""
-    own = [t for t in tables if any(layout.process == process for layout in layouts(t).values())]
-    return {k: x for k, x in settings.items() if not any(_listed_in_recipe(t, k) for t in own)}
-
-
-def _about(
-    process: str, laws: list[ExportedLaw], tables: Sequence[Table], statistic: Statistic | None
-) -> Fields:
+def _about(process: str, laws: list[ExportedLaw], tables: Sequence[Table]) -> Fields:
     settings = {name: x for law in laws for name, x in law.data["settings"].items()}
     kind, keywords = "statistic", ["horizon", *settings]
     if process in MONITORED:
@@ -45,13 +36,11 @@ def _about(
         defaults: Fields = {"kernel": DEFAULT_KERNEL, "detrend": DEFAULT_DETREND}
         defaults |= {"tail": MONITORED[process].tail.value}
         defaults |= {name: x for name, x in _WITHOUT_A_CHANGE.items() if name in own}
-    elif statistic is None:
-        defaults = _from_recipe(process, tables, settings)
     else:
-        declared = {**parameters_of(statistic), "tail": statistic.tail.value}
-        known = {name: x for name, x in declared.items() if x is not None and x is not REQUIRED}
+        statistic = built_in.named(process) if process in built_in.NAMES else None
+        known = defaults_of(statistic) if statistic else _recorded_defaults(process, tables)
         defaults = {name: x for name, x in known.items() if name in settings}
-        if process in built_in.NAMES and "window" in declared:
+        if statistic and "window" in parameters_of(statistic):
             kind, keywords = "bubble", [*keywords, "window"]
     return {
         "kind": kind,
@@ -61,18 +50,9 @@ def _about(
     }
 
 
-def processes(
-    laws: list[ExportedLaw], tables: Sequence[Table], statistics: Sequence[Statistic]
-) -> dict[str, Fields]:
-    """The file's `PROCESSES`. The user's `statistics` are read only for their defaults."""
+def processes(laws: list[ExportedLaw], tables: Sequence[Table]) -> dict[str, Fields]:
+    """The file's `PROCESSES`."""
     each: dict[str, list[ExportedLaw]] = {}
     for law in laws:
         each.setdefault(law.data["process"], []).append(law)
-    known = {statistic.name: statistic for statistic in statistics}
-    if strangers := known.keys() - each.keys():
-        raise CalibError(
-            f"This slice has no statistic called {min(strangers)}; it has {', '.join(each)}. "
-            "Name the one that the table was built from, or none."
-        )
-    known |= {name: built_in.named(name) for name in each if name in built_in.NAMES}
-    return {name: _about(name, own, tables, known.get(name)) for name, own in each.items()}
+    return {name: _about(name, own, tables) for name, own in each.items()}
