@@ -50,7 +50,7 @@ def far_peak():
 
 
 def described(layouts):
-    """What some groups cover, and at which levels, whatever their format. A digest depends on JAX."""
+    """What groups cover, and at how many levels, in any format. A digest depends on JAX."""
     return [
         (grid | {"digest": None}, layout.simulated_shape[-1])
         for layout in layouts

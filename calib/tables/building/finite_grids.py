@@ -80,11 +80,11 @@ def _axes(process: Statistic | str, entry: Entry, horizon: float) -> Axes:
         # A share of the horizon may be recorded as a count, which differs from node to node.
         pairs = zip(values, recorded, strict=True)
         axes[name] = [own if own == x or (own and isinstance(x, str)) else x for x, own in pairs]
-    defaults = parameters_of(process) if isinstance(process, Statistic) else {}
+    defaults = defaults_of(process) if isinstance(process, Statistic) else {}
     if isinstance(process, str):
         design = make_law(process, first).design()
         defaults = {"kernel": design.kernel, "detrend": design.detrend}
-    axes |= {name: [x] for name, x in defaults.items() if name not in axes and x is not None}
+    axes |= {name: [x] for name, x in defaults.items() if name not in axes}
     return {name: _in_order(name, axes[name]) for name in _keywords(process) if name in axes}
 
 

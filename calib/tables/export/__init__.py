@@ -5,7 +5,6 @@ from functools import cached_property
 from pathlib import Path
 
 from calib.arguments import checks
-from calib.statistics.statistic import Statistic
 from calib.tables import selection
 from calib.tables.export import pages, records
 from calib.tables.export.code import as_code

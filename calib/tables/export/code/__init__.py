@@ -12,7 +12,6 @@ from collections.abc import Iterator, Sequence
 from importlib import resources
 
 from calib.maths.arrays import Fields
-from calib.statistics.statistic import Statistic
 from calib.steland.processes import MONITORED
 from calib.tables import catalog
 from calib.tables.export.code import accuracy, keywords

@@ -16,7 +16,7 @@ _WITHOUT_A_CHANGE = {"variance_ratio": 1, "drift_slope": 0}
 
 
 def _recorded_defaults(process: str, tables: Sequence[Table]) -> Fields:
-    """Those of a user's statistic. Format 3 has only its tail, and that only if no grid chose one."""
+    """Those of a user's statistic. Format 3 has only its tail, if no grid chose another."""
     found: Fields = {}
     for table in tables:
         for layout in layouts(table).values():
