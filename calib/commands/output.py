@@ -15,6 +15,7 @@ from calib.results import Result
 
 _QUIET_SECONDS = 1.5
 _LOG_SECONDS = 10
+_LEAST_SHARE, _SETTLING_SECONDS = 0.002, 30
 
 
 def print_json(value: Any) -> None:
@@ -46,6 +47,8 @@ class _Meter:
         now = time.monotonic()
         if now - self.started < _QUIET_SECONDS or not done:
             return
+        if done < _LEAST_SHARE * total and now - self.started < _SETTLING_SECONDS:
+            return  # the time so far is that of compiling, and says nothing of the rest
         left = f"about {duration((now - self.started) * (total / done - 1))} left"
         if sys.stderr.isatty():
             self._draw(done / total, left)

@@ -12,10 +12,11 @@ from calib.arguments import checks
 from calib.arguments.settings import make_settings
 from calib.commands import options, output, plots, reader_options
 from calib.commands.sections import Sectioned, section
+from calib.errors import CalibError
 from calib.reading.joint import Joint
 from calib.reading.reader import Reader
 from calib.reading.series import Series
-from calib.statistics.statistic import Statistic, parameters_of
+from calib.statistics.statistic import Statistic, parameters_of, traits_of
 
 
 def _data(file: str, reader: Reader, columns: tuple[str, ...], variables: object) -> Series | Joint:
@@ -69,7 +70,12 @@ def command(
     reader, statistic = reader_options.taken_from(given), outcomes.statistic_named(process)
     checks.keywords(given["parameters"], parameters_of(statistic), statistic.name)
     request = options.request(given)
-    data = _data(file, reader, columns, request.get("variables"))
+    try:
+        data = _data(file, reader, columns, request.get("variables"))
+    except CalibError as refusal:
+        if "--column" in str(refusal) and not columns and traits_of(statistic).takes_several:
+            raise CalibError(f"{refusal} For a statistic of several, give --columns.") from None
+        raise
     with output.progress() as progress:
         settings = make_settings(request | {"progress": progress})
         result = outcomes.judge(data, statistic, request, settings)
