@@ -16,8 +16,8 @@ from calib.engine import jobs
 from calib.errors import CalibError
 from calib.maths.arrays import ArrayLike, Floats
 from calib.monitoring import findings
-from calib.monitoring.adjustments import CORRECTIONS
-from calib.monitoring.calibration import plan, runaways, spend
+from calib.monitoring.adjustments import ADJUSTMENTS
+from calib.monitoring.calibration import plan, spend
 from calib.monitoring.calibration.fit import too_wide
 from calib.monitoring.control import MonitorOptions, Options, checked_alpha, checked_period
 from calib.reading import codes
@@ -45,7 +45,7 @@ def _row(
     change, notes = None, one.series.notes + one.notes
     if at is not None:
         change = findings.diagnose(rule, one.watched, at, one.is_adjusted, one.exploded_at)
-        notes += (runaways.NOTE,) if at == one.exploded_at else ()
+        notes += (spend.EXPLOSION_NOTE,) if at == one.exploded_at else ()
     return Screened(
         name=name,
         signal=at is not None,
@@ -110,7 +110,7 @@ def _unsettled(rows: list[Screened]) -> tuple[str, ...]:
 def judge_all(members: list[Member], detect: str, adjust: str, options: Options) -> Screening:
     """The verdicts on cleaned series, each of whose lengths is its default horizon."""
     detect = checks.choice("detect", detect, DETECTS)
-    adjust = checks.choice("adjust", adjust, CORRECTIONS)
+    adjust = checks.choice("adjust", adjust, ADJUSTMENTS)
     settings, alpha, period = (
         make_settings(options),
         checked_alpha(options),
@@ -124,8 +124,8 @@ def judge_all(members: list[Member], detect: str, adjust: str, options: Options)
     from calib.monitoring.calibration.sequential import Rounds
     from calib.monitoring.cohorts import Roll
 
-    roll, correction = Roll(members, detect, period, options), CORRECTIONS[adjust]
-    level_for = partial(correction.level, alpha=alpha)
+    roll, adjustment = Roll(members, detect, period, options), ADJUSTMENTS[adjust]
+    level_for = partial(adjustment.level, alpha=alpha)
     evidence = Rounds(len(members), alpha, settings).run(roll.cohorts(), level_for)
     for number in [number for number in roll.candidates if not evidence.paths[number]]:
         roll.refuse(number, too_wide(dtype_for(roll.candidates[number].rule, settings.dtype)))
@@ -134,7 +134,7 @@ def judge_all(members: list[Member], detect: str, adjust: str, options: Options)
     judged, reported = list(roll.candidates), evidence.reported(level_for)
     pvalues = reported.pvalue[judged]
     rows = {n: Screened(name=members[n].name, error=error) for n, error in roll.errors.items()}
-    for n, adjusted in zip(judged, correction.adjusted(pvalues).tolist(), strict=True):
+    for n, adjusted in zip(judged, adjustment.adjusted(pvalues).tolist(), strict=True):
         rows[n] = _row(members[n].name, roll.candidates[n], evidence, reported, adjusted, alpha)
     ordered, level = [rows[number] for number in range(len(members))], level_for(pvalues)
     notes = _gathered(ordered) + _unsettled(ordered)

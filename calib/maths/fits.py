@@ -1,5 +1,6 @@
 """Detrending: its kinds, and the algebra that limit processes and data have in common."""
 
+import sys
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
@@ -15,6 +16,8 @@ Fit = Sequence[Values]
 
 TERMS = {"none": 0, "mean": 1, "linear": 2, "running-mean": 1, "running-linear": 2}
 """How many coefficients each kind of detrending fits."""
+ROUNDING = 8 * sys.float_info.epsilon
+"""Residuals below this share of the series' size are the rounding of its values."""
 
 
 def is_running(detrend: str) -> bool:

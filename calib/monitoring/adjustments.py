@@ -10,7 +10,7 @@ from calib.maths.arrays import Float
 PValues = Float[np.ndarray, " series"]
 
 
-class Correction(NamedTuple):
+class Adjustment(NamedTuple):
     """The j-th smallest of m p-values is held against α / `factor(j, m)`."""
 
     factor: Callable[[np.ndarray, int], np.ndarray]
@@ -38,9 +38,9 @@ class Correction(NamedTuple):
         return float(pvalues[is_signal].max(initial=level))
 
 
-CORRECTIONS = {
-    "fdr": Correction(lambda j, m: m / j, steps_up=True),
-    "fwer": Correction(lambda j, m: m + 1 - j, steps_up=False),
-    "none": Correction(lambda j, m: np.ones_like(j), steps_up=False),
+ADJUSTMENTS = {
+    "fdr": Adjustment(lambda j, m: m / j, steps_up=True),
+    "fwer": Adjustment(lambda j, m: m + 1 - j, steps_up=False),
+    "none": Adjustment(lambda j, m: np.ones_like(j), steps_up=False),
 }
 """Benjamini and Hochberg's, Holm's, and none."""

@@ -12,9 +12,9 @@ from calib.engine.plan import make_plan
 from calib.errors import CalibError, concerning
 from calib.maths.arrays import Int
 from calib.monitoring.calibration import doubts
-from calib.monitoring.calibration.fit import FittedNull
+from calib.monitoring.calibration.fit import fitted_null
 from calib.monitoring.calibration.plan import CalibrationPlan
-from calib.monitoring.supply import Adjustment
+from calib.monitoring.supply import Covariates
 from calib.monitoring.track import Track
 from calib.steland.laws.finite import RuleLaw
 
@@ -25,7 +25,7 @@ _AT_ONCE = 128
 def signal_times(
     plan: CalibrationPlan,
     fetch: Fetch,
-    adjustment: Adjustment,
+    covariates: Covariates,
     count: int,
     study: Settings,
 ) -> tuple[Int[np.ndarray, " series"], tuple[str, ...]]:
@@ -37,12 +37,12 @@ def signal_times(
     times, doubted, constant, seasons = [], 0, [], Counter[int]()
     for first in range(0, count, _AT_ONCE):
         panel = fetch(first, min(_AT_ONCE, count - first)).T
-        columns = adjustment.regressors(first, len(panel))
+        columns = covariates.regressors(first, len(panel))
         for index, values in enumerate(panel):
             # A seed each, or the calibrations' Monte-Carlo errors would not average out.
             own = replace(plan.settings, seed=study.seed + first + index)
             track = Track(
-                plan.rule, replace(plan, settings=own), adjustment.period, adjustment.names
+                plan.rule, replace(plan, settings=own), covariates.period, covariates.names
             )
             if np.ptp(values[: plan.rule.start]) == 0:
                 constant.append(first + index + 1)
@@ -52,9 +52,9 @@ def signal_times(
             times.append(track.signal_at or 0)
             if study.progress:
                 study.progress(first + index + 1, count)
-        null = FittedNull.of(panel, columns, plan.rule, adjustment.period)
+        null = fitted_null(panel, columns, plan.rule, covariates.period)
         periods = doubts.seasons(null, panel, columns, None)
-        doubted += sum(map(bool, doubts.notes(null, panel, columns, periods)))
+        doubted += sum(map(bool, doubts.notes(null, panel, columns, periods, plan.rule.horizon)))
         seasons.update(periods.tolist())
     season = doubts.season_note(seasons.most_common(1)[0][0])
     return np.array(times), _notes(plan.rule.start, count, doubted, constant) + season

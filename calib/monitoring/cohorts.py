@@ -10,13 +10,14 @@ import numpy as np
 from calib.errors import CalibError
 from calib.maths import fits
 from calib.monitoring import track
-from calib.monitoring.calibration import doubts, runaways
-from calib.monitoring.calibration.errors import ErrorFilter
-from calib.monitoring.calibration.fit import FittedNull, no_errors, too_wide
+from calib.monitoring.calibration import doubts
+from calib.monitoring.calibration.fit import fitted_null, no_errors, too_wide
 from calib.monitoring.calibration.plan import check_horizon
-from calib.monitoring.calibration.regression import check_room
 from calib.monitoring.calibration.sequential import Cohort
 from calib.monitoring.control import Options, rule_with_defaults
+from calib.nulls.fitted import runaways
+from calib.nulls.fitted.errors import ErrorFilter
+from calib.nulls.fitted.regression import check_room
 from calib.reading.many import Member
 from calib.reading.series import Series
 from calib.steland.laws.rule import Rule
@@ -110,11 +111,11 @@ class Roll:
             regressors = regressors[:1]
         # What overflows here is refused when its paths do.
         with np.errstate(all="ignore"):
-            null = FittedNull.of(y, regressors, rule, self._period)
+            null = fitted_null(y, regressors, rule, self._period)
             errors = (error_filter := ErrorFilter(null)).extend(y, regressors)
             statistic = evaluate.of_many(np.array([one.watched for one in group]).T, rule)
             seasons = doubts.seasons(null, y, regressors, group[0].series.frequency)
-            notes = doubts.notes(null, y, regressors, seasons)
+            notes = doubts.notes(null, y, regressors, seasons, rule.horizon)
         is_unfit = null.is_exact | ~np.isfinite(statistic[rule.start - 1 :]).all(axis=0)
         for place, one in enumerate(group):
             one.outliers = tuple(error_filter.outliers(place))
@@ -125,7 +126,9 @@ class Roll:
                     track.check_defined(rule, one.watched, evaluate.statistic(one.watched, rule))
                     raise no_errors(rule) if null.is_exact[place] else too_wide("float64")
         numbers = np.array([one.number for one in group])
-        cohort = Cohort(numbers, y, null, errors, error_filter.is_explosive, regressors, statistic)
+        cohort = Cohort(
+            numbers, y, rule, null, errors, error_filter.is_explosive, regressors, statistic
+        )
         cohort.keep(np.flatnonzero(~is_unfit))
         return cohort if len(cohort.numbers) else None
 

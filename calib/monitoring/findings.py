@@ -17,12 +17,13 @@ from calib.errors import CalibError
 from calib.laws import make_law
 from calib.maths import fits
 from calib.monitoring.calibration import doubts, false_alarms
-from calib.monitoring.calibration.errors import ErrorFilter
-from calib.monitoring.calibration.fit import FittedNull, no_errors
-from calib.monitoring.calibration.regression import Columns
+from calib.monitoring.calibration.fit import fitted_null, no_errors
 from calib.monitoring.control import Control
 from calib.monitoring.diagnosis import Change, diagnose_stationarity, diagnose_unit_root
 from calib.monitoring.track import Regressors
+from calib.nulls.fitted.errors import ErrorFilter
+from calib.nulls.fitted.null import FittedNull
+from calib.nulls.fitted.regression import Columns
 from calib.reading.series import Series, with_code_notes
 from calib.results import Fitted, PValue
 from calib.steland.laws.requests import rule_of
@@ -72,7 +73,7 @@ def _fit(
     design: Design, values: np.ndarray, regressors: Regressors | None, period: int | None
 ) -> tuple[FittedNull, Columns]:
     columns = np.empty((1, len(values), 0)) if regressors is None else regressors[None]
-    return FittedNull.of(values[None], columns, rule_of(design), period), columns
+    return fitted_null(values[None], columns, rule_of(design), period), columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,18 +94,19 @@ class Assessment:
         return self._found
 
     def _rate(self, null: FittedNull, limit: float, alpha: float) -> float:
+        rule = rule_of(self.design)
         if null.is_exact[0]:
-            raise no_errors(null.rule)
-        known = false_alarms.Known.of(null, self.values)
-        return false_alarms.rate(null.rule, known, limit, alpha, self.design.finite, self.seed)
+            raise no_errors(rule)
+        model = false_alarms.PlugInModel.of(null, self.values, rule.horizon)
+        return false_alarms.rate(rule, model, limit, alpha, self.design.finite, self.seed)
 
     @cached_property
     def _found(self) -> Fitted:
         null, regressors = _fit(self.design, self.values, self.regressors, self.period)
-        sample = null, self.values[None], regressors
+        sample, horizon = (null, self.values[None], regressors), rule_of(self.design).horizon
         periods = doubts.seasons(*sample, self.frequency)
         season = doubts.season_note(periods[0], self.design.finite)
-        doubted = doubts.notes(*sample, periods)[0] + season
+        doubted = doubts.notes(*sample, periods, horizon)[0] + season
         if self.control is None or self.control.alpha is None:
             return Fitted(null.to_dict(), notes=doubted)
         if season:  # the model takes it for persistence, and would give far too high a rate
@@ -115,9 +117,7 @@ class Assessment:
         except CalibError as error:
             # The verdict does not rest on the model, and stands without it.
             return Fitted(notes=(f"The false-alarm rate cannot be estimated. {error}",))
-        warning = _warning(
-            rate, self.control.alpha, self.signal, null.rule.horizon, self.design.finite
-        )
+        warning = _warning(rate, self.control.alpha, self.signal, horizon, self.design.finite)
         return Fitted(null.to_dict(), rate, _stderr(rate), warning + doubted)
 
 
@@ -132,7 +132,7 @@ class OutlierSearch:
 
     def __call__(self) -> tuple[int, ...]:
         null, regressors = _fit(self.design, self.values, self.regressors, self.period)
-        errors, horizon = ErrorFilter(null), null.rule.horizon
+        errors, horizon = ErrorFilter(null), rule_of(self.design).horizon
         with np.errstate(all="ignore"):
             errors.extend(self.values[None, :horizon], regressors[:, :horizon])
         return () if null.is_exact[0] else tuple(errors.outliers())
@@ -152,7 +152,7 @@ def diagnose(
 
 
 @dataclass(frozen=True, eq=False)
-class Inquest:
+class Diagnosis:
     """What changed, and when."""
 
     design: Design

@@ -12,12 +12,13 @@ from calib.maths import fits
 from calib.maths.arrays import Fields
 from calib.monitoring import control as controls
 from calib.monitoring.calibration import plan as calibration
-from calib.monitoring.calibration import runaways
+from calib.monitoring.calibration import spend
 from calib.monitoring.calibration.plan import CalibrationPlan
-from calib.monitoring.calibration.regression import check_room
 from calib.monitoring.control import Control, Options
-from calib.monitoring.findings import Assessment, CodeSearch, Inquest, OutlierSearch, Significance
+from calib.monitoring.findings import Assessment, CodeSearch, Diagnosis, OutlierSearch, Significance
 from calib.monitoring.track import Track
+from calib.nulls.fitted import runaways
+from calib.nulls.fitted.regression import check_room
 from calib.reading.live import spacing_notes
 from calib.reading.series import Series
 from calib.results import Monitoring
@@ -150,8 +151,8 @@ class Procedure:
                 (track.limits.values == 0) & (self.detect == "unit-root")
             )
             seen = track.watched.values, at, track.is_adjusted, exploded_at
-            fields["_inquest"] = Inquest(self.design, *seen)
-            fields["notes"] = (runaways.NOTE,) if at == exploded_at else ()
+            fields["_diagnosis"] = Diagnosis(self.design, *seen)
+            fields["notes"] = (spend.EXPLOSION_NOTE,) if at == exploded_at else ()
         return fields | {"limits": track.limits.values, "paths": plan.paths, "_test": track.pvalue}
 
     def _regressed(self, track: Track) -> Fields:

@@ -8,7 +8,7 @@ import numpy as np
 from calib.engine.finite.law import Fetch
 from calib.errors import CalibError
 from calib.maths import fits
-from calib.monitoring.calibration.regression import (
+from calib.nulls.fitted.regression import (
     Columns,
     Regression,
     Terms,
@@ -56,7 +56,7 @@ def _standardised(y: np.ndarray, rule: Rule) -> np.ndarray:
     y = y / np.maximum(np.abs(y[:upto]).max(axis=0), 1e-300)
     y = evaluate.centred(y, fits.TERMS[rule.detrend], upto)
     size = np.sqrt((y[: rule.start] ** 2).mean(axis=0))
-    if (size <= evaluate.ROUNDING).any() or (np.abs(y).max(axis=0) > 1e12 * size).any():
+    if (size <= fits.ROUNDING).any() or (np.abs(y).max(axis=0) > 1e12 * size).any():
         raise CalibError(
             "One of the series is constant or exactly fitted up to the start, or explodes after "
             "it, so that its statistic would be rounding noise. Generate series that vary."
@@ -64,7 +64,7 @@ def _standardised(y: np.ndarray, rule: Rule) -> np.ndarray:
     return y / size
 
 
-class Adjustment:
+class Covariates:
     """A study's season and regressors: one table for all series, or one for each of an array's."""
 
     def __init__(self, rule: Rule, period: int | None, regressors: Any, rows: int | None) -> None:
@@ -108,8 +108,8 @@ class Adjustment:
         return Regression.of(terms, y.T[:, :start], columns[:, :start]).residuals(y.T, columns).T
 
 
-def prepared(fetch: Fetch, rule: Rule, adjustment: Adjustment) -> Fetch:
+def prepared(fetch: Fetch, rule: Rule, covariates: Covariates) -> Fetch:
     """What a constant limit is held against."""
     return lambda first, count: _standardised(
-        adjustment.residuals(fetch(first, count), first), rule
+        covariates.residuals(fetch(first, count), first), rule
     )

@@ -12,9 +12,9 @@ from calib.maths import fits
 from calib.maths.arrays import Float
 from calib.monitoring.calibration import spend
 from calib.monitoring.calibration.plan import CalibrationPlan
-from calib.monitoring.calibration.regression import Regression, Terms, check_regressors, check_room
 from calib.monitoring.control import Control
 from calib.monitoring.growing import Growing
+from calib.nulls.fitted.regression import Regression, Terms, check_regressors, check_room
 from calib.reading.series import Series
 from calib.results import Monitoring, PValue
 from calib.steland.laws.rule import Rule
@@ -36,7 +36,7 @@ def check_defined(rule: Rule, values: np.ndarray, statistic: np.ndarray) -> None
     if not len(undefined) and (len(values) < rule.horizon or np.ptp(values) > 0):
         return
     last = undefined[-1] if len(undefined) else len(values)
-    is_line = np.ptp(values[:last]) > evaluate.ROUNDING * 16 * np.abs(values[:last]).max()
+    is_line = np.ptp(values[:last]) > fits.ROUNDING * 16 * np.abs(values[:last]).max()
     what = "an exact straight line" if is_line and "linear" in rule.detrend else "constant"
     extent = "" if last == len(values) >= rule.horizon else f" up to observation {last}"
     remedy = f"Give a start after {last}." if extent else "Check that it is the right column."
@@ -63,7 +63,7 @@ def regression(
     terms = Terms.of(fits.TERMS[rule.detrend], period, known)
     check_regressors(terms, known, names)
     found = Regression.of(terms, y, known)
-    if np.abs(found.residuals(y, known)).max() <= 1e3 * evaluate.ROUNDING * np.abs(y).max():
+    if np.abs(found.residuals(y, known)).max() <= 1e3 * fits.ROUNDING * np.abs(y).max():
         raise CalibError(
             f"The {'regressors explain' if names else 'season explains'} the first {rule.start} "
             "observations exactly, so that no residual is left to monitor. Check that the series "

@@ -33,7 +33,7 @@ _FINDINGS = {
     "pvalue": ("_test", "_tested"),
     "fitted": ("_assess", "_fitted"),
     "outliers": ("_search", "outliers"),
-    "change": ("_inquest", "change"),
+    "change": ("_diagnosis", "change"),
     "remarks": ("_remarks", "_remarked"),
 }
 """By its name in a pickle, the field that holds a finding, and the property that reads it."""
@@ -143,7 +143,7 @@ class Monitoring(OnSeries):
     _test: Finding[PValue | None] = field(default=None, metadata=PYTHON_ONLY)
     _assess: Finding[Fitted | None] = field(default=None, metadata=PYTHON_ONLY)
     _search: Finding[tuple[int, ...] | None] = field(default=None, metadata=PYTHON_ONLY)
-    _inquest: "Finding[Change | None]" = field(default=None, metadata=PYTHON_ONLY)
+    _diagnosis: "Finding[Change | None]" = field(default=None, metadata=PYTHON_ONLY)
     _remarks: Finding[tuple[str, ...]] = field(default=(), metadata=PYTHON_ONLY)
     _settings: Fields = field(default_factory=dict, metadata=PYTHON_ONLY)
     """The keywords with which the findings are simulated."""
@@ -168,7 +168,7 @@ class Monitoring(OnSeries):
     @cached_property
     def change(self) -> "Change | None":
         """What changed, and when; None unless a calibrated limit has signalled."""
-        return _found(self._inquest)
+        return _found(self._diagnosis)
 
     def _state(self) -> Fields:
         """With the findings that are known. The others follow from the fields and the settings."""

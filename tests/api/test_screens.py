@@ -18,7 +18,7 @@ from statsmodels.stats.multitest import multipletests
 
 import calib
 from calib.engine import compiling, devices
-from calib.monitoring.adjustments import CORRECTIONS
+from calib.monitoring.adjustments import ADJUSTMENTS
 from calib.monitoring.calibration import sequential, spend
 from calib.steland.laws.requests import make_rule
 from calib.steland.rules import evaluate
@@ -77,10 +77,10 @@ def test_the_result_is_plain_data_and_the_seed_decides_it(found, monkeypatch):
 def test_the_adjustments_are_the_published_ones(pvalues):
     pvalues = np.array(pvalues)
     for name, method in ("fdr", "fdr_bh"), ("fwer", "holm"):
-        adjusted = CORRECTIONS[name].adjusted(pvalues)
+        adjusted = ADJUSTMENTS[name].adjusted(pvalues)
         with mock.patch("gc.collect"):  # statsmodels calls it, which takes long
             np.testing.assert_allclose(adjusted, multipletests(pvalues, method=method)[1])
-        assert ((adjusted <= 0.05) == (pvalues <= CORRECTIONS[name].level(pvalues, 0.05))).all()
+        assert ((adjusted <= 0.05) == (pvalues <= ADJUSTMENTS[name].level(pvalues, 0.05))).all()
 
 
 @pytest.mark.parametrize("detrend", DETRENDS)

@@ -11,7 +11,7 @@ from calib.maths.arrays import Fields
 from calib.monitoring import calibrated_study, supply
 from calib.monitoring import control as controls
 from calib.monitoring.calibration import plan as calibration
-from calib.monitoring.supply import Adjustment
+from calib.monitoring.supply import Covariates
 from calib.results import Study
 from calib.statistics import built_in
 from calib.steland.laws.finite import RuleLaw
@@ -21,7 +21,7 @@ from calib.steland.processes import DETECTS
 _FEWEST_FOR_THE_LIMIT = 2**17
 
 
-def _calibrated(law: RuleLaw, request: StudyRequest, data: Data, adjustment: Adjustment) -> Fields:
+def _calibrated(law: RuleLaw, request: StudyRequest, data: Data, covariates: Covariates) -> Fields:
     """The figures when each series gets a limit of its own."""
     rule, settings, alpha = law.rule, request.settings, controls.checked_alpha(request.options)
     each = replace(settings, paths=settings.paths if data.rows else None, progress=None)
@@ -29,7 +29,7 @@ def _calibrated(law: RuleLaw, request: StudyRequest, data: Data, adjustment: Adj
     check_enough_paths(settings)
     count = data.rows or settings.paths or calibrated_study.SERIES
     fetch = request.fetch(data, request.plan(law, data, on_the_host=True))
-    times, notes = calibrated_study.signal_times(plan, fetch, adjustment, count, settings)
+    times, notes = calibrated_study.signal_times(plan, fetch, covariates, count, settings)
 
     from calib.engine.estimates import runlengths
     from calib.engine.estimates.signals import Timeline
@@ -40,17 +40,17 @@ def _calibrated(law: RuleLaw, request: StudyRequest, data: Data, adjustment: Adj
     return figures | limit | {"notes": figures["notes"] + notes}
 
 
-def _constant(law: RuleLaw, request: StudyRequest, data: Data, adjustment: Adjustment) -> Fields:
+def _constant(law: RuleLaw, request: StudyRequest, data: Data, covariates: Covariates) -> Fields:
     """The figures of one limit for all series. Those of a model are simulated on the device."""
     options, finite = request.options, is_finite(request.options)
     if "limit" not in options:
-        controls.check_allows_fits(finite, adjustment.period, bool(adjustment.names))
-    on_the_host = bool(adjustment or data.supplied)
+        controls.check_allows_fits(finite, covariates.period, bool(covariates.names))
+    on_the_host = bool(covariates or data.supplied)
     plan = request.plan(law, data, on_the_host)
     settings = limit_settings(plan.settings, finite, _FEWEST_FOR_THE_LIMIT)
     control = controls.control_limit(law.rule, options, settings)
     supplied = (
-        supply.prepared(request.fetch(data, plan), law.rule, adjustment) if on_the_host else None
+        supply.prepared(request.fetch(data, plan), law.rule, covariates) if on_the_host else None
     )
     figures = simulations.figures([request.run_lengths(plan, data, supplied, control.value)])
     limit = {"limit": control.value, "limit_stderr": control.stderr, "limit_source": control.source}
@@ -70,13 +70,13 @@ def study(detect: object, request: StudyRequest) -> Study:
     is_calibrated = calibration.is_asked(options)
     data = request.data(law, float(rule.process.is_integrated), {}, is_calibrated)
     period = controls.checked_period(options)
-    adjustment = Adjustment(rule, period, options.get("regressors"), data.rows)
-    figures = (_calibrated if is_calibrated else _constant)(law, request, data, adjustment)
+    covariates = Covariates(rule, period, options.get("regressors"), data.rows)
+    figures = (_calibrated if is_calibrated else _constant)(law, request, data, covariates)
     if "detrend" not in options:
         figures["notes"] += (
             f"This study detrends by {rule.detrend!r}, its default, but monitor's default is "
             f"{controls.DEFAULT_DETREND!r}. To study the rule that monitor applies, give --detrend "
             f"{controls.DEFAULT_DETREND} (detrend={controls.DEFAULT_DETREND!r} in Python).",
         )
-    fitted: Fields = {"period": adjustment.period, "regressors": adjustment.names or None}
+    fitted: Fields = {"period": covariates.period, "regressors": covariates.names or None}
     return Study(design=rule.design(finite), model=data.used, **fitted, **figures)

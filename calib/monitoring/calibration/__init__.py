@@ -1,10 +1,9 @@
 """A limit calibrated to the series itself: docs/calibration.md. Many series share each step.
 
-1. `fit` models the observations up to the start, with `regression`, `outliers` and
-   `autoregression`; `doubts` says when not to trust that. `errors` follows the later observations,
-   and `runaways` finds those that explode.
-2. `simulate` makes series of that model, and their statistic.
-3. `spend` turns those into limits and p-values. `device` compiles 2 and 3, and `batch` runs them.
+1. `fit` gives a rule its fitted null, from `nulls.fitted`; `doubts` says when not to trust that.
+2. `simulate` applies the rule to the null's series.
+3. `spend` turns the statistics into limits and p-values. `device` compiles 2, `peaks` the sums and
+   counts that 3 needs, and `batch` runs both.
 4. `judge` holds one growing series against its limits, and `sequential` finds the p-values of many,
    until their `evidence` suffices.
 

@@ -1,41 +1,41 @@
 """The paths of some series, run on a device through as many observations as have come."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import lru_cache
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 from jax import Device
-from jax.stages import Wrapped
 
 from calib.engine import devices
-from calib.engine.compiling import compiled
-from calib.engine.jax_settings import own_settings
 from calib.engine.runner import place
 from calib.maths.arithmetic import Host
-from calib.maths.arrays import Int
+from calib.maths.arrays import Float, Int, Tensor
 from calib.monitoring.calibration import device as programs
-from calib.monitoring.calibration.device import Questions
-from calib.monitoring.calibration.errors import ByTime, Errors
-from calib.monitoring.calibration.fit import FittedNull
-from calib.monitoring.calibration.regression import Columns
-from calib.monitoring.calibration.simulate import Leg, Models, Position, Walk, in_blocks
-from calib.monitoring.calibration.spend import Standing
+from calib.monitoring.calibration.launcher import Launcher
+from calib.monitoring.calibration.peaks import Reference
+from calib.monitoring.calibration.simulate import PathState
+from calib.monitoring.calibration.spend import BootstrapSummary
+from calib.nulls.fitted.errors import ByTime, WildErrors
+from calib.nulls.fitted.null import FittedNull
+from calib.nulls.fitted.regression import Columns
+from calib.nulls.fitted.series import Draws, FittedSeries, History, Segment, in_blocks
 from calib.steland.laws.rule import Rule
 from calib.steland.rules.blocks import BlockStatistic, Memory
 
 UNIT = 128
 """The paths that are simulated side by side."""
-_LEG = 256
+_SEGMENT = 256
 """The observations of one call, between which Ctrl-C and progress get their turn."""
 
 
 class Inputs(NamedTuple):
-    """What some observations give the paths, and ask of them; see `Questions`."""
+    """What some observations give the paths, and ask of them; see `Reference`."""
 
-    errors: Errors
+    errors: WildErrors
     basis: Columns
     own: ByTime
     centre: ByTime
@@ -58,95 +58,101 @@ class Inputs(NamedTuple):
 
 
 def _placed(rule: Rule, units: int, dtype: str, device: Device) -> tuple[BlockStatistic, Memory]:
+    """The rule's statistic on the device, and an empty memory for each unit if they fit there."""
     statistic = BlockStatistic.of(rule, dtype, rule.start)
-    memory = jax.tree.map(lambda x: x[None].repeat(units, axis=0), statistic.empty(Host(), UNIT))
-    return place((statistic, memory), device)
+    memory = jax.tree.map(
+        lambda x: np.broadcast_to(x, (units, *x.shape)), statistic.empty(Host(), UNIT)
+    )
+    statistic = place(statistic, device)
+    with suppress(devices.DeviceFull):
+        memory = place(memory, device)
+    return statistic, memory
 
 
 _shared = lru_cache(4)(_placed)
 
 
 class Batch:
-    """As many paths for each of the fitted series, each with a model of its own.
+    """Any number of paths for one fitted series, or one `UNIT` of them for each of many.
 
-    A series' paths come from its own generator alone, whichever others share the batch.
+    Each path has a model of its own. A series' paths come from its own generator alone, whichever
+    others share the batch.
     """
 
     def __init__(
         self,
+        rule: Rule,
         null: FittedNull,
         paths: int,
         generators: Sequence[np.random.Generator],
         dtype: str,
         device: Device,
     ) -> None:
-        rule, series, each = null.rule, len(null.unit), -(-paths // UNIT)
-        self._rule, self._dtype, self._device = rule, dtype, device
+        series, each = len(null.unit), -(-paths // UNIT)
+        self._rule, self._dtype, self._launcher = rule, dtype, Launcher(device)
         # A user's kernel function may not be hashable, or may change.
         prepare = _placed if callable(rule.kernel) else _shared
         self._statistic, memory = prepare(rule, series * each, dtype, device)
-        self._shape = _LEG // self._statistic.size, self._statistic.size
+        self._shape = _SEGMENT // self._statistic.size, self._statistic.size
         keys = np.vstack([g.integers(0, 2**32, (each, UNIT), np.uint32) for g in generators])
         drawn = null.autoregression.draw(generators, each * UNIT).reshape(series, -1, each, UNIT)
         by_unit = drawn.swapaxes(1, 2).reshape(len(keys), -1, UNIT)
-        self._models = Models.of(rule, by_unit, keys, dtype)
+        self._draws = Draws.of(keys, by_unit, null.is_walk, dtype)
         self._loadings = np.zeros((len(keys), 0, UNIT), dtype)
-        position = Position(Walk.of(self._models, null.past.repeat(each, axis=0)), memory)
-        self._so_far = position, np.full((series, paths), -np.inf, dtype)
+        self._state = PathState(History.of(self._draws, null.past), memory)
+        self._peak: Tensor = np.full((series, paths), -np.inf, dtype)
         self._done = 0
         self._unfinished: Inputs | None = None
         """The rows of a block that is not yet full. It is run again when more of it is known."""
 
-    def _run(
-        self, program: Wrapped, *arguments: object, **static: object
-    ) -> tuple[Any, np.ndarray]:
-        """A program's two results: what stays on the device, and what comes back."""
-        static["in_turn"] = self._device.platform == "cpu"
-        with own_settings(), devices.watching_memory():
-            run = compiled(program, self._device, *arguments, loops=True, **static)
-            kept, found = run(*arguments)
-            return kept, np.asarray(found)
+    def _series(self, errors: WildErrors, columns: Columns) -> FittedSeries:
+        segment = Segment.of(errors, columns, self._shape, self._dtype)
+        return FittedSeries(self._draws, segment, self._loadings)
 
-    def refit(self, errors: Errors, weights: Columns) -> None:
+    def refit(self, errors: WildErrors, weights: Columns) -> None:
         """Fit to each path what was fitted to its series. This comes before `advance`."""
-        units, (_, count, columns) = len(self._models.keys), weights.shape
-        walk, self._loadings = self._so_far[0].walk, np.zeros((units, columns, UNIT), self._dtype)
-        for first in range(0, count if columns else 0, _LEG):
-            rows = slice(first, min(first + _LEG, count))
-            given = self._leg(Errors(*(part[rows] for part in errors)), weights[:, rows], first)
-            arguments = self._models, given, walk, self._loadings
-            walk, self._loadings = self._run(programs.refitted, *arguments)
+        history, (_, count, columns) = self._state.history, weights.shape
+        self._loadings = np.zeros((len(self._draws.keys), columns, UNIT), self._dtype)
+        for first in range(0, count if columns else 0, _SEGMENT):
+            rows = slice(first, min(first + _SEGMENT, count))
+            series = self._series(WildErrors(*(part[rows] for part in errors)), weights[:, rows])
+            history, self._loadings = self._launcher.by_units(programs.refitted, series, history)
 
-    def _leg(self, errors: Errors, columns: Columns, first: int) -> Leg:
-        return Leg.of(errors, columns, first // self._shape[1], self._shape, self._dtype)
-
-    def _watch(self, rows: Inputs) -> np.ndarray:
-        """The standings of rows that open a block. Only whole blocks move the paths on."""
-        count, size = len(rows.own), self._shape[1]
-        floats = (
+    def _reference(self, rows: Inputs) -> Reference:
+        n = self._done + np.arange(1, len(rows.own) + 1)[:, None]
+        own, centre, scale = (
             in_blocks(x, self._shape, self._dtype) for x in (rows.own, rows.centre, rows.scale)
         )
         rank = None if rows.rank is None else in_blocks(rows.rank, self._shape, "int32")
-        asked = Questions(np.array(self._rule.start, np.int32), rank, *floats)
-        given = self._leg(rows.errors, rows.basis, self._done)
-        arguments = self._statistic, self._models, self._loadings, given, asked, self._so_far
-        so_far, standings = self._run(programs.watch, *arguments, tail=self._rule.tail)
+        is_watched = in_blocks(n >= self._rule.start, self._shape, "bool")
+        return Reference(is_watched, own, centre, scale, rank)
+
+    def _watch(self, rows: Inputs) -> Float[np.ndarray, "part time series"]:
+        """The summaries of rows that open a block. Only whole blocks move the paths on."""
+        count, size = len(rows.own), self._shape[1]
+        series, first = self._series(rows.errors, rows.basis), np.array(self._done // size, "int32")
+        state, statistics = self._launcher.by_units(
+            programs.simulated, series, self._state, self._statistic, first
+        )
+        peak, summaries = self._launcher.summarised(
+            statistics, self._reference(rows), self._peak, self._rule.tail
+        )
         if count % size == 0:
-            self._so_far, self._done = so_far, self._done + count
-        by_part = standings.swapaxes(0, 1)
-        return by_part.reshape(len(by_part), _LEG, -1)[:, :count]
+            self._state, self._peak, self._done = state, peak, self._done + count
+        by_part = summaries.swapaxes(0, 1)
+        return by_part.reshape(len(by_part), _SEGMENT, -1)[:, :count]
 
     def advance(
         self, new: Inputs, is_last: bool, progress: Callable[[int], None] | None = None
-    ) -> Standing:
-        """The standings of the next observations; those before the start mean nothing."""
+    ) -> BootstrapSummary:
+        """The summaries of the next observations; those before the start mean nothing."""
         rows = new if self._unfinished is None else self._unfinished.then(new)
         count = len(rows.own)
         whole = count if is_last else count - count % self._shape[1]
-        cuts, found = sorted({*range(0, whole, _LEG), whole, count}), []
+        cuts, found = sorted({*range(0, whole, _SEGMENT), whole, count}), []
         for first, end in pairwise(cuts):
             found.append(self._watch(rows if end - first == count else rows.rows(first, end)))
             if progress:
                 progress(self._done)
         self._unfinished = rows.rows(whole, count) if whole < count else None
-        return Standing(*np.concatenate(found, axis=1)[:, count - len(new.own) :])
+        return BootstrapSummary(*np.concatenate(found, axis=1)[:, count - len(new.own) :])

@@ -3,10 +3,10 @@
 import numpy as np
 
 from calib.maths.arrays import Bool, Float, Int
-from calib.monitoring.calibration import outliers
-from calib.monitoring.calibration.autoregression import Autoregression, burg, whitened
-from calib.monitoring.calibration.fit import FittedNull, has_unit_root, steps
-from calib.monitoring.calibration.regression import Columns, Panel, earliest_start
+from calib.nulls.fitted import outliers
+from calib.nulls.fitted.autoregression import Autoregression, burg, whitened
+from calib.nulls.fitted.null import FittedNull, steps
+from calib.nulls.fitted.regression import Columns, Panel, earliest_start
 
 _ENOUGH = 30
 _FEWEST_EVENTS = 5
@@ -29,10 +29,10 @@ _SEASONAL_LAG = 4
 
 def _clean_levels(null: FittedNull, y: Panel, regressors: Columns) -> Panel:
     """The observations up to the start, less their terms and their outliers."""
-    level = null.level(y[:, : null.rule.start], regressors[:, : null.rule.start])
-    part = steps(level) if has_unit_root(null.rule) else level
+    level = null.level(y[:, : null.start], regressors[:, : null.start])
+    part = steps(level) if null.is_walk else level
     part = part - outliers.excess(part, outliers.events(part)[1])
-    return part.cumsum(axis=1) if has_unit_root(null.rule) else part
+    return part.cumsum(axis=1) if null.is_walk else part
 
 
 def _dickey_fuller(levels: Panel, trend: int) -> Float[np.ndarray, " series"]:
@@ -48,7 +48,7 @@ def _dickey_fuller(levels: Panel, trend: int) -> Float[np.ndarray, " series"]:
 
 def _looks_changed(null: FittedNull, levels: Panel) -> Bool[np.ndarray, " series"]:
     test = _dickey_fuller(levels, null.terms.trend)
-    if has_unit_root(null.rule):
+    if null.is_walk:
         return test < _STATIONARY_BELOW[null.terms.trend]
     return test > _UNIT_ROOT_ABOVE[null.terms.trend] + _PER_REGRESSOR * null.loadings.shape[1]
 
@@ -74,7 +74,7 @@ def _possible_periods(null: FittedNull, frequency: str | None) -> list[int]:
     A series with dates has only the cycles of its calendar, each of which takes in every period
     that divides it. Those periods stand in for a cycle that has been seen too seldom.
     """
-    start, trend, regressors = null.rule.start, null.terms.trend, null.loadings.shape[1]
+    start, trend, regressors = null.start, null.terms.trend, null.loadings.shape[1]
     seen = [
         period
         for period in _PERIODS
@@ -92,9 +92,9 @@ def seasons(
     """The period of a season that each series shows up to the start, if none was given; or 0."""
     if null.terms.period > 1:
         return np.zeros(len(y), int)
-    known, possible = min(null.rule.start, _LONGEST_SEARCHED), _possible_periods(null, frequency)
+    known, possible = min(null.start, _LONGEST_SEARCHED), _possible_periods(null, frequency)
     level = null.level(y[:, :known], regressors[:, :known])
-    part = steps(level) if has_unit_root(null.rule) else level
+    part = steps(level) if null.is_walk else level
     model, of_dates = null.autoregression, _CALENDAR.get(frequency or "", [])
     is_clear = model.seasonal_unbiased > _SEASONAL_LAG * model.seasonal_stderr
     # In a sparse series, two or three chance pairs of events make a lag stand out.
@@ -119,15 +119,19 @@ def season_note(period: int, is_finite: bool = False) -> tuple[str, ...]:
 
 
 def notes(
-    null: FittedNull, y: Panel, regressors: Columns, periods: Int[np.ndarray, " series"]
+    null: FittedNull,
+    y: Panel,
+    regressors: Columns,
+    periods: Int[np.ndarray, " series"],
+    horizon: int,
 ) -> list[tuple[str, ...]]:
     """For each series, a note if its first observations are too few, or like the alternative.
 
     `periods` are its `seasons`. A season that is left in passes for a unit root, and is not tested.
     """
-    start, is_walk = null.rule.start, has_unit_root(null.rule)
+    start, is_walk = null.start, null.is_walk
     if start < _ENOUGH:
-        later = "A start" if null.rule.horizon > _ENOUGH else "A longer series with a start"
+        later = "A start" if horizon > _ENOUGH else "A longer series with a start"
         short = (
             f"The first {start} observations are too few to fit a model of the series well, so "
             f"the false-alarm rate is uncertain. {later} of {_ENOUGH} or later is safer."

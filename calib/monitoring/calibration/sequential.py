@@ -19,13 +19,14 @@ from calib.engine import devices
 from calib.maths.arrays import Bool, Int
 from calib.monitoring.calibration import spend
 from calib.monitoring.calibration.batch import UNIT, Batch, Inputs
-from calib.monitoring.calibration.errors import ByTime, Errors
 from calib.monitoring.calibration.evidence import Evidence, LevelFor
-from calib.monitoring.calibration.fit import FittedNull
-from calib.monitoring.calibration.regression import Columns, Panel
-from calib.monitoring.calibration.simulate import Removal
-from calib.monitoring.calibration.spend import Standing
+from calib.monitoring.calibration.fit import projection
+from calib.monitoring.calibration.spend import BootstrapSummary
+from calib.nulls.fitted.errors import ByTime, WildErrors
+from calib.nulls.fitted.null import FittedNull
+from calib.nulls.fitted.regression import Columns, Panel, Projection
 from calib.steland.laws.plans import dtype_for
+from calib.steland.laws.rule import Rule
 
 _UNITS_ON_CPU, _UNITS_ON_GPU = 8, 256
 """The units of one batch. Every batch has as many, so that one program serves them all."""
@@ -53,50 +54,53 @@ class Cohort:
         self,
         numbers: Chosen,
         y: Panel,
+        rule: Rule,
         null: FittedNull,
-        errors: Errors,
+        errors: WildErrors,
         is_explosive: Bool[np.ndarray, "time series"],
         regressors: Columns,
         statistic: ByTime,
     ) -> None:
         """`numbers` are the places of the series among all those that are screened."""
-        self.numbers, self.null, self._errors = numbers, null, errors
-        self._keys, self._is_explosive = _keys(y[:, : null.rule.start]), is_explosive
-        self._removal = Removal.of(null.rule, null.terms, regressors)
-        self._own = spend.symmetric(np, statistic, null.rule.tail)
+        self.numbers, self._rule, self.null, self._errors = numbers, rule, null, errors
+        self._keys, self._is_explosive = _keys(y[:, : rule.start]), is_explosive
+        self._projection = projection(rule, null.terms, regressors)
+        self._own = spend.symmetric(np, statistic, rule.tail)
         self._centre, self._scale = np.zeros((2, *statistic.shape))
         """Those of all earlier rounds, which score the paths of the next."""
         self._sums = np.zeros((3, *statistic.shape))
         """Over the units: of the paths that reached the series, and of their first two moments."""
-        self._watched = slice(null.rule.start - 1, None)
-        self._shares = spend.spent(null.rule, np.arange(null.rule.start, len(statistic) + 1))
+        self._watched = slice(rule.start - 1, None)
+        self._shares = spend.spent(rule, np.arange(rule.start, len(statistic) + 1))
 
     def keep(self, chosen: Chosen) -> None:
         """Forget the other series."""
         self.numbers, self.null = self.numbers[chosen], self.null.of_series(chosen)
-        self._errors = Errors(*(part[:, chosen] for part in self._errors))
+        self._errors = WildErrors(*(part[:, chosen] for part in self._errors))
         self._keys, self._is_explosive = self._keys[chosen], self._is_explosive[:, chosen]
-        self._removal = Removal(*(part[chosen % len(part)] for part in self._removal))
+        self._projection = Projection(*(part[chosen % len(part)] for part in self._projection))
         self._own, self._sums = self._own[:, chosen], self._sums[..., chosen]
         self._centre, self._scale = self._centre[:, chosen], self._scale[:, chosen]
 
-    def run(self, units: Chosen, turns: Chosen, settings: Settings, device: Device) -> Standing:
+    def run(
+        self, units: Chosen, turns: Chosen, settings: Settings, device: Device
+    ) -> BootstrapSummary:
         """`UNIT` paths for each entry, which names a series and counts its earlier units."""
         seeds = zip(self._keys[units].tolist(), turns.tolist(), strict=True)
         generators = [np.random.default_rng([settings.seed, *seed]) for seed in seeds]
-        dtype = dtype_for(self.null.rule, settings.dtype)
-        errors = Errors(*(part[:, units] for part in self._errors))
-        weights, basis, _ = (part[units % len(part)] for part in self._removal)
+        dtype = dtype_for(self._rule, settings.dtype)
+        errors = WildErrors(*(part[:, units] for part in self._errors))
+        weights, basis, _ = (part[units % len(part)] for part in self._projection)
         own, centre, scale = (part[:, units] for part in (self._own, self._centre, self._scale))
         with np.errstate(all="ignore"):
-            batch = Batch(self.null.of_series(units), UNIT, generators, dtype, device)
+            batch = Batch(self._rule, self.null.of_series(units), UNIT, generators, dtype, device)
             batch.refit(errors, weights)
             return batch.advance(Inputs(errors, basis, own, centre, scale, None), is_last=True)
 
-    def add(self, units: Chosen, standing: Standing) -> None:
-        """Count the paths of these units, which are the standing's first."""
-        centre, scale = standing.centre.astype(float), standing.scale.astype(float)
-        parts = np.stack([standing.reached, centre, centre**2 + scale**2])
+    def add(self, units: Chosen, summary: BootstrapSummary) -> None:
+        """Count the paths of these units, which are the summary's first."""
+        centre, scale = summary.centre.astype(float), summary.scale.astype(float)
+        parts = np.stack([summary.reached, centre, centre**2 + scale**2])
         for place, series in enumerate(units):
             self._sums[:, self._watched, series] += parts[:, self._watched, place]
         self._sums[0][:, units] *= ~self._is_explosive[:, units]
@@ -122,7 +126,7 @@ class Cohort:
         """With few paths a p-value is cautious, and would put the first passage too late."""
         expected = level * self._shares[:, None] * (evidence.paths[self.numbers] + 1)
         past = self._sums[0, self._watched] <= np.maximum(expected - 1 / 2, 0)
-        evidence.signal_at[self.numbers] = self.null.rule.start + past.argmax(axis=0)
+        evidence.signal_at[self.numbers] = self._rule.start + past.argmax(axis=0)
 
 
 class Errand(NamedTuple):
@@ -152,7 +156,7 @@ class Rounds:
             batch = slice(first, first + self._width)
             yield Errand(cohort, units[batch], turns[batch], device)
 
-    def _standing(self, errand: Errand) -> Standing:
+    def _summary(self, errand: Errand) -> BootstrapSummary:
         units, turns = (np.resize(part, self._width) for part in (errand.units, errand.turns))
         return errand.cohort.run(units, turns, self._settings, errand.device)
 
@@ -163,8 +167,8 @@ class Rounds:
         total = max(self._done + int(more.sum()), _USUAL_PATHS * len(more))
         pool = ThreadPoolExecutor(devices.streams(self._devices))
         try:
-            for errand, standing in zip(errands, pool.map(self._standing, errands), strict=True):
-                errand.cohort.add(errand.units, standing)
+            for errand, summary in zip(errands, pool.map(self._summary, errands), strict=True):
+                errand.cohort.add(errand.units, summary)
                 self._done += UNIT * len(errand.units)
                 if progress:
                     progress(self._done, total)

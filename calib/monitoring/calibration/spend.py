@@ -13,6 +13,7 @@ import numpy as np
 
 from calib.arguments.tails import Tail
 from calib.maths.arrays import Bool, Float, Int, Tensor
+from calib.nulls.fitted import runaways
 from calib.steland.laws.rule import Rule
 
 ByTime = Float[np.ndarray, "... time"]
@@ -36,6 +37,10 @@ Three would do for one count. The rest allows for the choice of the time that sp
 the series, and for the error in its score.
 """
 BOUND_NOTE = f"This upper bound holds with {CONFIDENCE:.0%} confidence."
+EXPLOSION_NOTE = (
+    f"The series explodes: at the signal, {runaways.CERTAIN} errors in a row had one sign, each "
+    "larger than the last. A stationary series does not do that, so the limit is 0 there."
+)
 
 
 def spent(rule: Rule, n: Int[np.ndarray, " time"]) -> ByTime:
@@ -55,7 +60,7 @@ def _restored(symmetric: ByTime, tail: Tail) -> ByTime:
     return (tail.sign * symmetric).clip(0) ** 2 ** _ROOTS[tail]
 
 
-class Standing(NamedTuple):
+class BootstrapSummary(NamedTuple):
     """What the paths of each series show at each time."""
 
     centre: ByTime
@@ -120,9 +125,11 @@ def pvalue_range(
     return pvalue * np.exp(-below), pvalue * np.exp(above)
 
 
-def limits(standing: Standing, rank: Counts, paths: int, tail: Tail) -> tuple[ByTime, ByTime]:
+def limits(
+    summary: BootstrapSummary, rank: Counts, paths: int, tail: Tail
+) -> tuple[ByTime, ByTime]:
     """The limits of one series, and their standard errors."""
-    centre, scale, _, level, nearly = standing
+    centre, scale, _, level, nearly = summary
     # The count of peaks above a fixed level is binomial, and falls about exponentially with it.
     slope = np.log(np.maximum(nearly, rank + 1) / rank) / NEARLY
     error = np.sqrt((1 - rank / (paths + 1)) / rank / slope**2 + _score_variance(level, paths))

@@ -16,7 +16,7 @@ from calib.errors import CalibError
 from calib.maths import fits
 from calib.maths.arithmetic import Host
 from calib.maths.arrays import Numbers
-from calib.maths.fits import Fit, Ordinals, Values
+from calib.maths.fits import ROUNDING, Fit, Ordinals, Values
 from calib.steland import lags
 from calib.steland.laws.rule import Rule
 from calib.steland.rules import statistics
@@ -24,8 +24,6 @@ from calib.steland.rules.blocks import BlockStatistic
 
 _EPSILON = np.finfo(float).eps
 _TRUSTED = 1e8 * _EPSILON
-ROUNDING = 8 * _EPSILON
-"""Residuals below this share of the series' size are the rounding of its values."""
 _DIRECT = 128
 """Up to this many weights, or outputs, a plain convolution is faster than an FFT."""
 _SHORT, _LEAPS = 256, {1: 256, 2: 16}

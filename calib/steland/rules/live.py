@@ -12,11 +12,11 @@ import numpy as np
 
 from calib.maths import fits
 from calib.maths.arrays import Float
+from calib.maths.carry import Carry
 from calib.maths.fits import Fit, Ordinals, Values
 from calib.steland import lags
 from calib.steland.laws.rule import Rule
 from calib.steland.rules import evaluate, statistics
-from calib.steland.rules.carry import Carry
 
 _DEGREE = 4
 """That of the biweight kernel, the highest among the named ones."""

@@ -20,7 +20,7 @@ def autoregressive(phi, shape, seed=0):
 
 def true_rate(phi, found):
     """With the model that an endless sample would give, and errors of one size."""
-    known = false_alarms.Known.plain(np.array([phi]), np.ones(found.observations))
+    known = false_alarms.PlugInModel.plain(np.array([phi]), np.ones(found.observations))
     return false_alarms.rate(rule_of(found.design), known, found.limit, 0.05, False, 0)
 
 
@@ -97,8 +97,8 @@ def test_there_is_no_rate_for_a_given_limit_or_without_a_model():
 
 def test_a_live_monitor_estimates_at_the_start_the_signal_and_the_horizon(monkeypatch):
     y, live, seen = changing(), calib.Monitor("unit-root", horizon=250), []
-    batch, of = calib.monitor(y, "unit-root").to_dict(), false_alarms.Known.of
-    monkeypatch.setattr(false_alarms.Known, "of", lambda *a: seen.append(len(a[1])) or of(*a))
+    batch, of = calib.monitor(y, "unit-root").to_dict(), false_alarms.PlugInModel.of
+    monkeypatch.setattr(false_alarms.PlugInModel, "of", lambda *a: seen.append(len(a[1])) or of(*a))
     rates = [live.update(value).false_alarm_rate for value in y]
     assert seen == [75, live.signal_at, 250] and rates[73] is None
     assert rates[-1] == batch["false_alarm_rate"]

@@ -9,9 +9,9 @@ from statsmodels.tsa.arima_process import arma_pacf
 from statsmodels.tsa.stattools import pacf_burg
 
 import calib
-from calib.monitoring.calibration import autoregression
-from calib.monitoring.calibration.errors import ErrorFilter
-from calib.monitoring.calibration.fit import FittedNull
+from calib.monitoring.calibration.fit import fitted_null
+from calib.nulls.fitted import autoregression
+from calib.nulls.fitted.errors import ErrorFilter
 from calib.steland.laws.requests import make_rule
 
 RULE = {"horizon": 250, "zeta": 5, "start": 75, "detrend": "running-mean"}
@@ -19,7 +19,7 @@ NONE = np.empty((1, 250, 0))
 
 
 def fit(y, period=None, detect="unit-root", regressors=NONE, **changes):
-    return FittedNull.of(y, regressors, make_rule(detect, RULE | changes), period)
+    return fitted_null(y, regressors, make_rule(detect, RULE | changes), period)
 
 
 def test_the_estimates_are_burgs_and_give_the_coefficients():

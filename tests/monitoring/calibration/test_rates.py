@@ -8,8 +8,9 @@ from series import autoregressive, noise
 
 import calib
 from calib.api import screens
-from calib.monitoring.calibration import errors, fit, outliers, simulate, spend
-from calib.monitoring.calibration.autoregression import Autoregression
+from calib.monitoring.calibration import fit, spend
+from calib.nulls.fitted import errors, outliers, regression
+from calib.nulls.fitted.autoregression import Autoregression
 from calib.steland.laws.requests import make_rule
 
 TIME = np.arange(250)
@@ -53,11 +54,11 @@ def no_outliers(patch):
 
 
 def symmetric_errors(patch):
-    patch.setattr(fit, "_MOST_POOLED", {75: 0})
+    patch.setattr("calib.nulls.fitted.null._MOST_POOLED", {75: 0})
 
 
 def pooled_as_after_a_short_start(patch):
-    patch.setattr(fit, "_MOST_POOLED", {75: 0.35})
+    patch.setattr("calib.nulls.fitted.null._MOST_POOLED", {75: 0.35})
 
 
 def large_values_are_shocks(patch):
@@ -65,9 +66,11 @@ def large_values_are_shocks(patch):
 
 
 def no_refit(patch):
-    of = simulate.Removal.of
+    of = regression.Projection.of
     patch.setattr(
-        simulate.Removal, "of", lambda *given: (refit := of(*given))._replace(basis=0 * refit.basis)
+        regression.Projection,
+        "of",
+        lambda *given: (refit := of(*given))._replace(basis=0 * refit.basis),
     )
 
 
@@ -135,7 +138,7 @@ def test_skewed_errors_do_not_lag_behind_a_variance_that_has_risen(monkeypatch):
     y = (np.random.default_rng(11).exponential(size=(400, 250)) - 1) * np.repeat([1, 3], 125)
     rule = {"horizon": 250, "zeta": 5, "start": 75, "detrend": "running-mean"}
     none = np.empty((1, 250, 0))
-    null = fit.FittedNull.of(y, none, make_rule("unit-root", rule), None)
+    null = fit.fitted_null(y, none, make_rule("unit-root", rule), None)
 
     def distance():
         """From the variance of the series itself, in standard errors."""

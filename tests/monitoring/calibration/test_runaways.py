@@ -9,9 +9,10 @@ from series import DETRENDS, autoregressive, noise
 
 import calib
 from calib.api import screens
-from calib.monitoring.calibration import runaways
-from calib.monitoring.calibration.errors import ErrorFilter
-from calib.monitoring.calibration.fit import FittedNull
+from calib.monitoring.calibration import spend
+from calib.monitoring.calibration.fit import fitted_null
+from calib.nulls.fitted import runaways
+from calib.nulls.fitted.errors import ErrorFilter
 from calib.steland.laws.requests import make_rule
 
 ROOTS = 1.05, 1.1, 1.2, 1.5
@@ -62,7 +63,7 @@ def test_monitor_dates_the_explosion_and_says_why_its_limit_is_0(root):
     )
     assert 125 < found.signal_at < 150 and found.statistic[found.signal_at - 1] > found.limit == 0
     assert found.change_kind == "unit-root" and abs(found.change_at - 126) < 10
-    assert found.notes == (runaways.NOTE,) and found.outliers == ()
+    assert found.notes == (spend.EXPLOSION_NOTE,) and found.outliers == ()
     for piece in np.split(y, range(124, 150)):
         live.update(piece)
     np.testing.assert_allclose(live.limits, found.limits, rtol=1e-5)
@@ -75,7 +76,7 @@ def test_no_null_series_is_certain_to_explode(model):
     y, none = models.sample("null", model, 250, 1000), np.empty((1, 250, 0))
     y = np.vstack([y, autoregressive(noise(1000, 350) * np.repeat([1, 10], [225, 125]), 0.9)])
     rule = make_rule("unit-root", {"horizon": 250, "zeta": 5, "start": 75, "detrend": "mean"})
-    errors = ErrorFilter(FittedNull.of(y, none, rule, None))
+    errors = ErrorFilter(fitted_null(y, none, rule, None))
     errors.extend(y, none)
     assert not errors.is_explosive.any()
 

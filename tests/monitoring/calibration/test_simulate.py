@@ -1,7 +1,10 @@
 """The simulated series, their statistic and their limits, against the definitions."""
 
 import re
-from dataclasses import replace
+import subprocess
+import sys
+from functools import partial
+from operator import itemgetter
 
 import jax
 import numpy as np
@@ -14,28 +17,54 @@ from series import DETECTS, DETRENDS, changing, noise
 
 import calib
 from calib.engine import compiling
+from calib.engine.arithmetic import DEVICE
+from calib.engine.jax_settings import own_settings
 from calib.maths import fits
 from calib.maths.arithmetic import Host
-from calib.monitoring.calibration import batch, simulate
-from calib.monitoring.calibration.errors import Errors
-from calib.monitoring.calibration.regression import Terms
-from calib.monitoring.calibration.simulate import Leg, Models, Position, Removal, Walk
+from calib.monitoring.calibration import fit, launcher
+from calib.monitoring.calibration.simulate import PathState, next_block
+from calib.nulls.fitted.errors import WildErrors
+from calib.nulls.fitted.regression import Terms
+from calib.nulls.fitted.series import Draws, FittedSeries, History, Segment, is_negative
+from calib.nulls.series import Stream
 from calib.steland.laws.requests import make_rule
 from calib.steland.rules.blocks import BlockStatistic
 
 COEFFICIENTS = np.array([0.5, 0.2, *[0] * 11, -0.2])
 
 
-def literal_series(models, past, leg):
+def literal_series(series, history):
     """[time, path] of one unit, from the signs that the keys give, by SciPy's filter."""
-    size, drive, owner = (getattr(leg, name).reshape(-1, 1) for name in Errors._fields)
-    errors = np.where(simulate._is_negative(models.keys, owner[:, 0]), -size, size) + drive
-    by_path = np.broadcast_to(models.coefficients, past.shape)
+    draws, past = series.draws, history.lagged
+    size, drive, owner = (getattr(series.segment, x).reshape(-1, 1) for x in WildErrors._fields)
+    errors = np.where(is_negative(draws.keys, owner), -size, size) + drive
+    by_path = np.broadcast_to(draws.coefficients, past.shape)
     columns = []
     for coefficients, before, e in zip(by_path.T, past.T, errors.T, strict=True):
         lags = np.append(1, -coefficients[::-1])
         columns.append(signal.lfilter([1], lags, e, zi=signal.lfiltic([1], lags, before[::-1]))[0])
-    return np.cumsum(columns, axis=1).T if models.is_walk else np.array(columns).T
+    return np.cumsum(columns, axis=1).T if draws.is_walk else np.array(columns).T
+
+
+def one_unit(errors, columns, is_walk, block=16):
+    """Three paths of a model with a seasonal lag, and what precedes them."""
+    keys = np.array([[5, 77, 901]], np.uint32)
+    draws = Draws.of(keys, COEFFICIENTS[None, :, None], is_walk, "float64")
+    segment = Segment.of(errors, columns, (len(errors.size) // block + 1, block), "float64")
+    series = FittedSeries(draws, segment, np.zeros((1, columns.shape[2], 3)))
+    return series.select(itemgetter(0)), History(*(x[0] for x in History.of(draws, noise(1, 14))))
+
+
+def some_errors(size):
+    return WildErrors(noise(size, 1), noise(size, 1, seed=1), np.arange(size)[:, None])
+
+
+@pytest.mark.parametrize("is_walk", [False, True])
+def test_a_fitted_null_streams_whole_series_without_any_rule(is_walk):
+    series, history = one_unit(some_errors(40), np.empty((1, 40, 0)), is_walk)
+    with own_settings():
+        y = Stream(history, partial(series.following, DEVICE)).whole(3)
+    np.testing.assert_allclose(y, literal_series(series, history), atol=1e-12)
 
 
 def less_fit(y, x, period, start, terms):
@@ -60,27 +89,17 @@ def test_the_paths_are_refitted_like_the_series(size, detect, detrend, period, c
         noise(1, size, count).cumsum(axis=1),
     )
     terms = Terms.of(fits.TERMS[detrend], period if period > 1 else None, x)
-    refit, shape = Removal.of(rule, terms, x), (-(-size // statistic.size), statistic.size)
-    errors = Errors(noise(size, 1), noise(size, 1, seed=1), np.arange(size)[:, None])
-    models = Models.of(rule, COEFFICIENTS[:, None], np.array([5, 77, 901], np.uint32), "float64")
-    walk, early = (
-        Walk.of(models, noise(14)),
-        Errors(*(e[: refit.weights.shape[1]] for e in errors)),
-    )
-    fitting = Leg.of(early, refit.weights, 0, shape, "float64").of_series(0)
-    _, loadings = simulate.refitted(ops, models, fitting, walk, np.zeros((refit.basis.shape[2], 3)))
-    span, position, found = (
-        Leg.of(errors, refit.basis, 0, shape, "float64").of_series(0),
-        Position(walk, statistic.empty(ops, 3)),
-        [],
-    )
+    (weights, basis, _), errors = fit.projection(rule, terms, x), some_errors(size)
+    early = WildErrors(*(e[: weights.shape[1]] for e in errors))
+    fitting, history = one_unit(early, weights, detect == "stationarity", statistic.size)
+    series, _ = one_unit(errors, basis, detect == "stationarity", statistic.size)
+    series = series._replace(loadings=fitting.refitted(ops, history)[1])
+    state, found = PathState(history, statistic.empty(ops, 3)), []
     with np.errstate(all="ignore"):
-        for at in range(shape[0]):
-            position, values = simulate.next_block(
-                ops, statistic, models, loadings, span, at, position
-            )
+        for block in range(series.segment.blocks):
+            state, values = next_block(ops, series, statistic, state, block)
             found.append(values)
-    y = literal_series(models, walk.past, span)[:size]
+    y = literal_series(series, history)[:size]
     y = less_fit(y, x[0], period, 25, fits.TERMS[detrend]) if terms.adjusting else y
     expected = [
         oracles.statistic(y, n, size / 4, detrend=detrend, lags=rule.lags)
@@ -98,19 +117,19 @@ def test_the_signs_are_fair_and_independent():
         return np.abs(signs @ signs.T / 20_000 - np.eye(65)).max() * 20_000**0.5
 
     unhashed = keys + time * np.uint32(0x9E3779B9) >= 2**31
-    assert worst(simulate._is_negative(keys, time)[:, 0]) < 4.5 < worst(unhashed)
+    assert worst(is_negative(keys, time)) < 4.5 < worst(unhashed)
 
 
 @pytest.fixture
 def calls(monkeypatch):
     """The programs that calibrations run, with their arguments."""
-    seen, run = [], batch.Batch._run
+    seen, run = [], launcher.Launcher._run
 
     def recording(self, program, *arguments, **static):
         seen.append((program, arguments, static))
         return run(self, program, *arguments, **static)
 
-    monkeypatch.setattr(batch.Batch, "_run", recording)
+    monkeypatch.setattr(launcher.Launcher, "_run", recording)
     return seen
 
 
@@ -122,9 +141,11 @@ def test_the_limits_and_the_p_value_are_the_manuals_formulas(calls, detect, powe
     found = calib.monitor(
         y if detect == "stationarity" else noise(250) + y / 9, detect, calibrate=True
     )
-    ((_, (_, models, _, span, _, (position, _)), _),) = calls
-    joined = replace(models, keys=models.keys.ravel(), coefficients=np.hstack(models.coefficients))
-    paths = literal_series(joined, np.hstack(position.walk.past), span)[:250]
+    (_, (series, state, *_), _), _ = calls
+    units = (partial(np.take, indices=unit, axis=0, mode="clip") for unit in range(8))
+    paths = np.hstack(
+        [literal_series(series.select(own), History(*map(own, state.history))) for own in units]
+    )[:250]
     sign = 1 if found.design.lags else -1
     n = np.arange(75, 251)
     rule = {"detrend": "running-mean", "lags": found.design.lags}
@@ -144,20 +165,27 @@ def test_the_limits_and_the_p_value_are_the_manuals_formulas(calls, detect, powe
 def test_the_programs_of_a_gpu_agree_and_lower_for_cuda_whatever_the_users_settings(calls):
     with jax.numpy_rank_promotion("raise"):
         calib.monitor(changing(), "unit-root", calibrate=True, period=4)
-    assert len(calls) == 2 and not jax.config.jax_enable_x64
+    assert len(calls) == 3 and not jax.config.jax_enable_x64
     cpu = jax.devices("cpu")[0]
     for program, arguments, static in calls:
-        with batch.own_settings():
-            exported = jax.export.export(program, platforms=["cuda"])
-            text = exported(*arguments, **static, in_turn=False).mlir_module()
+        simulates = "in_turn" in static
+        on_a_gpu = static | ({"in_turn": False} if simulates else {})
+        with own_settings():
+            traced = program.trace(*arguments, **on_a_gpu)
+            text = traced.lower(lowering_platforms=("cuda",)).as_text()
             ours, theirs = (
-                compiling.compiled(program, cpu, *arguments, loops=True, **static, in_turn=in_turn)
-                for in_turn in (True, False)
+                compiling.compiled(program, cpu, *arguments, loops=True, **options)(*arguments)[1]
+                for options in (static, on_a_gpu)
             )
-            # A count may differ by a path that rounding has moved.
-            np.testing.assert_allclose(
-                ours(*arguments)[1], theirs(*arguments)[1], rtol=0.02, atol=1e-3
-            )
+        np.testing.assert_allclose(ours, theirs, rtol=1e-3, atol=1e-4)
         products = re.findall(r"stablehlo.dot_general.*", text)
-        assert products and all("HIGHEST" in product for product in products)
+        assert bool(products) == simulates and all("HIGHEST" in product for product in products)
         assert "callback" not in text and "stablehlo.sort" not in text
+
+
+def test_a_calibration_can_be_the_first_simulation_of_a_process():
+    code = (
+        "import calib, numpy; y = numpy.random.default_rng(0).standard_normal(100); "
+        "print(calib.monitor(y, 'unit-root', calibrate=True).paths)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "1024\n"

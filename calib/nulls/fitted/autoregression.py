@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from calib.maths.arrays import Float, Int
-from calib.monitoring.calibration.regression import Columns, Panel
+from calib.nulls.fitted.regression import Columns, Panel
 
 ByLag = Float[np.ndarray, "series lag"]
 BySeries = Float[np.ndarray, "series 1"]

@@ -10,13 +10,12 @@ import numpy as np
 
 from calib.maths import fits
 from calib.maths.arrays import Float, Int
-from calib.monitoring.calibration import outliers, runaways
-from calib.monitoring.calibration.autoregression import whitened
-from calib.monitoring.calibration.fit import FittedNull, has_unit_root, widening
-from calib.monitoring.calibration.regression import Columns, Panel, fitted
-from calib.monitoring.calibration.runaways import Flags
-from calib.steland.rules import evaluate
-from calib.steland.rules.carry import Carry
+from calib.maths.carry import Carry
+from calib.nulls.fitted import outliers, runaways
+from calib.nulls.fitted.autoregression import whitened
+from calib.nulls.fitted.null import FittedNull, widening
+from calib.nulls.fitted.regression import Columns, Panel, fitted
+from calib.nulls.fitted.runaways import Flags
 
 ByTime = Float[np.ndarray, "time series"]
 
@@ -26,7 +25,7 @@ _LATELY = 16
 """And over this many, skewed errors for a rise in their variance."""
 
 
-class Errors(NamedTuple):
+class WildErrors(NamedTuple):
     """The error at a time is `drive` ± `size`, with the random sign of the time `owner`."""
 
     size: ByTime
@@ -75,7 +74,7 @@ def _without_persistence(carry: Carry, errors: ByTime, before: ByTime, most: np.
 
 
 class ErrorFilter:
-    """Turns the observations of fitted series into `Errors`, in pieces of any length.
+    """Turns the observations of fitted series into `WildErrors`, in pieces of any length.
 
     The first piece reaches the start at least. What is kept between pieces does not grow.
     """
@@ -94,7 +93,7 @@ class ErrorFilter:
         """What the regressors' steps explain of the autoregression's residuals, and the rest."""
         null = self._null
         self._level = null.level(y, regressors, self.count).T
-        if has_unit_root(null.rule):
+        if null.is_walk:
             self._level = np.diff(_window(carry, self._level, 1), axis=0)
         seen = np.hstack([self._past, self._level.T])
         moves = np.diff(regressors, axis=1, prepend=self._regressors) - null.mean_step
@@ -104,9 +103,9 @@ class ErrorFilter:
 
     def _variances(self, carry: Carry, errors: ByTime, held: Flags, is_running: Flags) -> ByTime:
         """Of the ordinary errors: each one's own square, mixed with the average if skewed."""
-        null, is_walk = self._null, has_unit_root(self._null.rule)
+        null, is_walk = self._null, self._null.is_walk
         i = self.count + np.arange(1.0, len(errors) + 1)[:, None]
-        is_later, terms = i > null.rule.start, max(null.terms.trend - is_walk, 0)
+        is_later, terms = i > null.start, max(null.terms.trend - is_walk, 0)
 
         def detrended(x: ByTime) -> ByTime:
             fit = fits.running_fit(x, i, terms, carry.cumsum)
@@ -117,29 +116,29 @@ class ErrorFilter:
             before = _window(carry, detrended(self._level * ~held), 1)[:-1]
             most = np.maximum(1 - null.autoregression.predictor.sum(axis=1), 0)
             errors = np.where(is_later, _without_persistence(carry, errors, before, most), errors)
-        fitting = widening(null.rule.start, null.coefficients.shape[1])
+        fitting = widening(null.start, null.coefficients.shape[1])
         squares = (errors * ~held * np.where(is_later, 1, fitting)) ** 2
         # In a runaway the paths get errors of the size that was usual up to the start.
         squares[is_running] = 1
         average = carry.cumsum(squares) / i
         if not self.count:
-            average[: null.rule.start] = average[null.rule.start - 1]
+            average[: null.start] = average[null.start - 1]
         is_short = 1.0 * ((errors * null.long_side.T < 0) & ~held)
         average *= np.where(is_later, _rise(carry, squares, is_short), 1)
         return squares + null.pooled.T * (average - squares)
 
     def _runaways(self, carry: Carry, errors: ByTime, time: np.ndarray) -> Flags:
         """They are sought after the start, and only where persistence is the alternative."""
-        is_sought = (time >= self._null.rule.start) & (not has_unit_root(self._null.rule))
+        is_sought = (time >= self._null.start) & (not self._null.is_walk)
         least = np.where(is_sought, self._null.least_shock.T, np.inf)
         seen = _window(carry, errors, runaways.LOOKS_BACK)
         is_running, self.is_explosive = runaways.find(seen, least, self._was_running)
         self._was_running = is_running[-1:]
         return is_running
 
-    def extend(self, y: Panel, regressors: Columns) -> Errors:
+    def extend(self, y: Panel, regressors: Columns) -> WildErrors:
         """The errors of the next observations."""
-        carry = Carry(np, evaluate.cumsum, self._kept)
+        carry = Carry(np, partial(np.cumsum, axis=0), self._kept)
         drive, errors = self._residuals(carry, y, regressors)
         time = self.count + np.arange(len(errors))[:, None]
         is_running = self._runaways(carry, errors, time)
@@ -154,11 +153,11 @@ class ErrorFilter:
         variances = self._variances(carry, errors, held | self.is_explosive, is_running)
         size = np.where(held, errors, np.sqrt(variances))
         self._kept, self._owner, self.count = carry.kept, owner[-1:], self.count + len(errors)
-        return Errors(size, drive, owner)
+        return WildErrors(size, drive, owner)
 
     def outliers(self, series: int = 0) -> list[int]:
         """Those of the latest piece, counted from 1 within it."""
         if not self._held[:, series].any():
             return []
-        least, is_walk = self._null.least_shock[series, 0], has_unit_root(self._null.rule)
+        least, is_walk = self._null.least_shock[series, 0], self._null.is_walk
         return outliers.named(self._level[:, series], self._held[:, series], least, is_walk)

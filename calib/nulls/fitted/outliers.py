@@ -6,8 +6,8 @@ See docs/calibration.md#outliers.
 import numpy as np
 
 from calib.maths.arrays import Bool, Float, Int
-from calib.monitoring.calibration.autoregression import BySeries
-from calib.monitoring.calibration.regression import Panel
+from calib.nulls.fitted.autoregression import BySeries
+from calib.nulls.fitted.regression import Panel
 
 _NEIGHBOURS, _MOST_NEIGHBOURS = 2, 3
 """On each side. The median of five is not moved by a pair of outliers, nor that of 7 by three."""

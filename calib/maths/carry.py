@@ -7,7 +7,7 @@ from calib.maths.fits import Operation, Values
 
 
 class Carry:
-    """The operations that the formulas of `statistics` need, for one block of a longer series.
+    """The operations that formulas with sums and windows need, for one block of a longer series.
 
     A formula asks for the same operations in the same order in every block. So the n-th of them
     leaves what it will need in `kept[n]`, and finds it in the next block's `earlier[n]`. The first

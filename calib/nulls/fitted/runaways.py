@@ -14,14 +14,9 @@ from calib.maths.arrays import Bool, Float
 Flags = Bool[np.ndarray, "time series"]
 
 _SUSPECT = 5
-LOOKS_BACK = _CERTAIN = 10
+LOOKS_BACK = CERTAIN = 10
 """The lengths of a streak. Among independent symmetric errors, one of m ends at a given time with
 a chance of 2^(1 − m) / m!, which is 5e-4 and 5e-10 for these."""
-
-NOTE = (
-    f"The series explodes: at the signal, {_CERTAIN} errors in a row had one sign, each larger "
-    "than the last. A stationary series does not do that, so the limit is 0 there."
-)
 
 
 class Runaways(NamedTuple):
@@ -52,7 +47,7 @@ def find(
     lasts = keeps_sign[LOOKS_BACK - 1 :] & (sizes[LOOKS_BACK:] > least)
     opened = _latest(np.vstack([was_running, lasts & (streak >= _SUSPECT)]))
     ended = _latest(np.vstack([~was_running, ~lasts]))
-    return Runaways((opened > ended)[1:], lasts & (streak >= _CERTAIN))
+    return Runaways((opened > ended)[1:], lasts & (streak >= CERTAIN))
 
 
 def known_at(is_certain: Bool[np.ndarray, " time"]) -> int | None:

@@ -5,6 +5,7 @@ See docs/calibration.md#regressors-and-seasons.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,7 +34,7 @@ class Terms:
 
     @classmethod
     def of(cls, trend: int, period: int | None, regressors: Columns) -> "Terms":
-        """The rule's own trend; with a season or regressors, a constant at least."""
+        """The trend that is asked for; with a season or regressors, a constant at least."""
         least = 1 if period or regressors.shape[-1] else 0
         return cls(max(trend, least), period or 1, regressors[:, :1].copy())
 
@@ -89,7 +90,7 @@ def check_regressors(terms: Terms, regressors: Columns, names: Sequence[str]) ->
         )
 
 
-def orthonormaliser(columns: Columns) -> Float[np.ndarray, "#series column column"]:
+def _orthonormaliser(columns: Columns) -> Float[np.ndarray, "#series column column"]:
     """The matrix that makes these columns orthonormal when they are multiplied by it."""
     return np.linalg.inv(np.linalg.qr(columns, mode="r"))
 
@@ -112,7 +113,7 @@ def fitted(columns: Columns, coefficients: Float[np.ndarray, "series column"]) -
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """What is taken out of each series before the rule sees it."""
+    """What is taken out of each series before a statistic sees it."""
 
     terms: Terms
     coefficients: Float[np.ndarray, "series column"]
@@ -142,3 +143,27 @@ class Regression:
         """The effect of each season, from that of the first observation on."""
         effects = self.coefficients[:, self.terms.trend :][:, : self.terms.period - 1]
         return np.hstack([effects, -effects.sum(axis=1, keepdims=True)])
+
+
+class Projection(NamedTuple):
+    """What has been taken out of the user's series, as a map: y − basis · (weightsᵀ y)."""
+
+    weights: Columns
+    basis: Columns
+    to_basis: Float[np.ndarray, "#series column column"]
+    """From the columns of later observations."""
+
+    @classmethod
+    def of(cls, terms: Terms, regressors: Columns, start: int, trend: int) -> "Projection":
+        """The regression up to the start, and then `trend` terms fitted to all the observations."""
+        columns = terms.columns(regressors)
+        to_basis = np.zeros((1, columns.shape[2], 0))
+        if terms.adjusting:
+            to_basis = _orthonormaliser(columns[:, :start])
+        basis = columns @ to_basis
+        if not trend:
+            return cls(basis[:, :start], basis, to_basis)
+        weights = basis * (np.arange(columns.shape[1]) < start)[:, None]
+        whole = np.linalg.qr(columns[..., :trend]).Q
+        basis = basis - whole @ (whole.mT @ basis)
+        return cls(np.dstack([whole, weights]), np.dstack([whole, basis]), to_basis)
