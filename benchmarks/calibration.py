@@ -1,6 +1,6 @@
 """False alarms and power of the calibrated limit on many kinds of series, and what it costs.
 
-python benchmarks/calibration.py speed                  against release 67daeeb; one minute
+python benchmarks/calibration.py speed                  against release 67daeeb; half a minute
 python benchmarks/calibration.py rates                  about an hour on two cores
 python benchmarks/calibration.py rates --horizons 250 --only Poisson --one-by-one
 python benchmarks/calibration.py explosions estimates times
@@ -16,12 +16,13 @@ import sys
 import tempfile
 import time
 from functools import cache, partial
+from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from earlier import PROJECT, checkout, printed
+from earlier import PROJECT, answering, checkout
 from models import (
     SEED,
     arma,
@@ -261,26 +262,32 @@ def estimates(_, count=40):
 
 WARM = """
 import calib, models, sys, time
-detect, found = sys.argv[1], []
-series = models.sample("speed", models.arma([0.5]), 250, 40)
-for y in [*(series.cumsum(axis=1) if detect == "stationarity" else series)] * 2:
+steps = models.sample("speed", models.arma([0.5]), 250, 20)
+for detect in map(str.strip, sys.stdin):
+    series = steps.cumsum(axis=1) if detect == "stationarity" else steps
     start = time.perf_counter(), time.process_time()
-    calib.monitor(y, detect, calibrate=True).pvalue
-    found.append([time.perf_counter() - start[0], time.process_time() - start[1]])
-print(found[40:])
+    for y in series:
+        calib.monitor(y, detect, calibrate=True).pvalue
+    used = time.perf_counter() - start[0], time.process_time() - start[1]
+    print([seconds / len(series) for seconds in used], flush=True)
 """
 
 
-def speed(_):
-    """The median of 40 series, in the best of five turns."""
-    heading("one warm calibration, N = 250", RELEASE, "now", "ratio", "target")
-    with checkout(RELEASE) as old:
+def speed(_, turns=15):
+    """The mean of 20 series. The releases take short turns, and the medians of those are shown."""
+    title = f"one warm calibration, N = 250, JAX {version('jax')}"
+    heading(title, RELEASE, "now", "ratio", "target")
+    with (
+        checkout(RELEASE) as old,
+        answering(old, WARM) as earlier,
+        answering(PROJECT, WARM) as ours,
+    ):
         for detect in "unit-root", "stationarity":
-            turns = [[printed(p, WARM, detect) for p in (old, PROJECT)] for _ in range(5)]
-            best = 1000 * np.median(turns, axis=2).min(axis=0)
-            for clock, (then, now) in zip(("elapsed", "processor"), best.T, strict=True):
-                cells = f"{then:.1f} ms", f"{now:.1f} ms", f"{then / now:.1f}×", "3×"
-                row(f"`{detect}`, {clock} time", *cells)
+            # The first turn compiles.
+            times = np.array([[earlier(detect), ours(detect)] for _ in range(1 + turns)])[1:]
+            for clock, (then, now) in zip(("elapsed", "processor"), 1000 * times.T, strict=True):
+                cells = (f"{np.median(x):.1f} ms" for x in (then, now))
+                row(f"`{detect}`, {clock} time", *cells, f"{np.median(then / now):.1f}×", "3×")
 
 
 def cpu_seconds(function, repeats=7):

@@ -23,9 +23,26 @@ def checkout(release):
         yield Path(folder)
 
 
-def printed(package, code, *arguments):
-    """The JSON that some code prints, in a process of its own that imports `calib` from there."""
+def _python(package, code, arguments):
+    """What starts a process that imports `calib` from there."""
     paths = os.pathsep.join([str(package), str(PROJECT / "benchmarks")])
     command = [sys.executable, "-c", code, *map(str, arguments)]
-    environment = os.environ | {"PYTHONPATH": paths}
-    return json.loads(subprocess.check_output(command, cwd=package, env=environment))
+    return {"args": command, "cwd": package, "env": os.environ | {"PYTHONPATH": paths}}
+
+
+def printed(package, code, *arguments):
+    """The JSON that some code prints, in a process of its own."""
+    return json.loads(subprocess.check_output(**_python(package, code, arguments)))
+
+
+@contextmanager
+def answering(package, code):
+    """A function that gives a line to some running code, and returns the JSON of its answer."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen(**_python(package, code, ()), **pipes) as process:
+
+        def ask(line):
+            print(line, file=process.stdin, flush=True)
+            return json.loads(process.stdout.readline())
+
+        yield ask

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -13,10 +13,10 @@ from jax import Device
 from calib.engine import devices
 from calib.engine.runner import place
 from calib.maths.arithmetic import Host
-from calib.maths.arrays import Float, Int, Tensor
+from calib.maths.arrays import Float, Int
 from calib.monitoring.calibration import device as programs
 from calib.monitoring.calibration.launcher import Launcher
-from calib.monitoring.calibration.peaks import Reference
+from calib.monitoring.calibration.peaks import Peaks, Reference
 from calib.monitoring.calibration.simulate import PathState
 from calib.monitoring.calibration.spend import BootstrapSummary
 from calib.nulls.fitted.errors import ByTime, WildErrors
@@ -89,18 +89,19 @@ class Batch:
         device: Device,
     ) -> None:
         series, each = len(null.unit), -(-paths // UNIT)
-        self._rule, self._dtype, self._launcher = rule, dtype, Launcher(device)
+        self._rule, self._dtype = rule, dtype
         # A user's kernel function may not be hashable, or may change.
         prepare = _placed if callable(rule.kernel) else _shared
         self._statistic, memory = prepare(rule, series * each, dtype, device)
         self._shape = _SEGMENT // self._statistic.size, self._statistic.size
+        self._launcher = Launcher(device, series * each, self._shape[0])
         keys = np.vstack([g.integers(0, 2**32, (each, UNIT), np.uint32) for g in generators])
         drawn = null.autoregression.draw(generators, each * UNIT).reshape(series, -1, each, UNIT)
         by_unit = drawn.swapaxes(1, 2).reshape(len(keys), -1, UNIT)
         self._draws = Draws.of(keys, by_unit, null.is_walk, dtype)
         self._loadings = np.zeros((len(keys), 0, UNIT), dtype)
         self._state = PathState(History.of(self._draws, null.past), memory)
-        self._peak: Tensor = np.full((series, paths), -np.inf, dtype)
+        self._peak: Peaks = np.full((series, paths), -np.inf, dtype)
         self._done = 0
         self._unfinished: Inputs | None = None
         """The rows of a block that is not yet full. It is run again when more of it is known."""
@@ -116,7 +117,8 @@ class Batch:
         for first in range(0, count if columns else 0, _SEGMENT):
             rows = slice(first, min(first + _SEGMENT, count))
             series = self._series(WildErrors(*(part[rows] for part in errors)), weights[:, rows])
-            history, self._loadings = self._launcher.by_units(programs.refitted, series, history)
+            work = partial(self._launcher.by_units, programs.refitted, series, history)
+            history, self._loadings = self._launcher.halving(work)
 
     def _reference(self, rows: Inputs) -> Reference:
         n = self._done + np.arange(1, len(rows.own) + 1)[:, None]
@@ -127,17 +129,21 @@ class Batch:
         is_watched = in_blocks(n >= self._rule.start, self._shape, "bool")
         return Reference(is_watched, own, centre, scale, rank)
 
-    def _watch(self, rows: Inputs) -> Float[np.ndarray, "part time series"]:
-        """The summaries of rows that open a block. Only whole blocks move the paths on."""
-        count, size = len(rows.own), self._shape[1]
-        series, first = self._series(rows.errors, rows.basis), np.array(self._done // size, "int32")
+    def _run(self, rows: Inputs) -> tuple[PathState, Peaks, np.ndarray]:
+        """Simulate the paths through rows that open a block, and summarise them."""
+        series = self._series(rows.errors, rows.basis)
+        first = np.array(self._done // self._shape[1], np.int32)
         state, statistics = self._launcher.by_units(
             programs.simulated, series, self._state, self._statistic, first
         )
-        peak, summaries = self._launcher.summarised(
-            statistics, self._reference(rows), self._peak, self._rule.tail
-        )
-        if count % size == 0:
+        reference, tail = self._reference(rows), self._rule.tail
+        return state, *self._launcher.summarised(statistics, reference, self._peak, tail)
+
+    def _watch(self, rows: Inputs) -> Float[np.ndarray, "part time series"]:
+        """The summaries of rows that open a block. Only whole blocks move the paths on."""
+        count = len(rows.own)
+        state, peak, summaries = self._launcher.halving(partial(self._run, rows))
+        if count % self._shape[1] == 0:
             self._state, self._peak, self._done = state, peak, self._done + count
         by_part = summaries.swapaxes(0, 1)
         return by_part.reshape(len(by_part), _SEGMENT, -1)[:, :count]

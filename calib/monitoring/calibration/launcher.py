@@ -34,59 +34,56 @@ class Launcher:
     results do not depend on the parts. What is not in the part at work waits on the host.
     """
 
-    def __init__(self, device: Device) -> None:
-        self._device, self._halvings = device, 0
+    def __init__(self, device: Device, units: int, blocks: int) -> None:
+        self._device, self._units, self._blocks = device, units, blocks
+        self._divisor = 1
+
+    def halving(self, work: Callable[[], Found]) -> Found:
+        """`work()`, which calls the methods below, and starts again whenever memory runs out."""
+        while True:
+            try:
+                # A refused allocation may show only when the results are awaited.
+                with own_settings(), devices.watching_memory():
+                    found: Found = jax.block_until_ready(work())
+                    return found
+            except devices.DeviceFull:
+                if self._divisor >= max(self._units, self._blocks):
+                    raise
+                self._divisor *= 2
+
+    def _parts(self, count: int) -> list[slice]:
+        size = -(-count // self._divisor)
+        return [slice(first, first + size) for first in range(0, count, size)]
 
     def _run(self, program: Wrapped, *arguments: object, **static: object) -> Any:
-        with own_settings():
-            run = compiled(program, self._device, *arguments, loops=True, **static)
-            # A refused allocation may show only when the results are awaited.
-            return jax.block_until_ready(run(*arguments))
-
-    def _halving(self, work: Callable[[list[slice]], Found], count: int) -> Found:
-        """`work(parts)`, for as few equal parts of `count` things as the device has room for."""
-        while True:
-            size = -(-count // 2**self._halvings)
-            try:
-                with devices.watching_memory():
-                    return work([slice(first, first + size) for first in range(0, count, size)])
-            except devices.DeviceFull:
-                if size == 1:
-                    raise
-                self._halvings += 1
+        return compiled(program, self._device, *arguments, loops=True, **static)(*arguments)
 
     def by_units(
         self, program: Wrapped, series: FittedSeries, state: object, *shared: object
     ) -> Any:
         """The results of a program of `device`, all of which have an axis of units."""
         run = partial(self._run, program, in_turn=self._device.platform == "cpu")
-
-        def work(parts: list[slice]) -> Any:
-            if len(parts) == 1:
-                return run(series, state, *shared)
-            all_series, all_states = jax.device_get((series, state))
-            found = [
-                jax.device_get(
-                    run(all_series.select(pick), jax.tree.map(pick, all_states), *shared)
-                )
-                for pick in (partial(_some, part) for part in parts)
-            ]
-            return jax.tree.map(lambda *pieces: np.concatenate(pieces), *found)
-
-        return self._halving(work, len(series.draws.keys))
+        if self._divisor == 1:
+            return run(series, state, *shared)
+        (series, state), found = jax.device_get((series, state)), []
+        for part in self._parts(self._units):
+            pick = partial(_some, part)
+            found.append(
+                jax.device_get(run(series.select(pick), jax.tree.map(pick, state), *shared))
+            )
+        return jax.tree.map(lambda *pieces: np.concatenate(pieces), *found)
 
     def summarised(
         self, statistics: Statistics, reference: Reference, peak: Peaks, tail: Tail
     ) -> tuple[Peaks, np.ndarray]:
         """`peaks.summarised`, with the summaries on the host. A rank needs all paths at once."""
-
-        def work(parts: list[slice]) -> tuple[Peaks, np.ndarray]:
-            risen, found = peak, []
-            for part in parts:
-                some = statistics if len(parts) == 1 else np.asarray(statistics)[:, part]
-                given = jax.tree.map(partial(_some, part), reference)
-                risen, summaries = self._run(peaks.summarised, some, given, risen, tail=tail)
-                found.append(summaries)
-            return risen, np.concatenate(found)
-
-        return self._halving(work, len(reference.own))
+        run = partial(self._run, peaks.summarised, tail=tail)
+        if self._divisor == 1:
+            peak, summaries = run(statistics, reference, peak)
+            return peak, np.asarray(summaries)
+        found = []
+        for part in self._parts(self._blocks):
+            given = jax.tree.map(partial(_some, part), reference)
+            peak, summaries = run(statistics[:, part], given, peak)
+            found.append(np.asarray(summaries))
+        return peak, np.concatenate(found)

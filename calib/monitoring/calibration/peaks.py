@@ -1,7 +1,8 @@
 """The program that holds simulated statistics against the series: docs/calibration.md#the-limit"""
 
 import math
-from functools import partial
+from collections.abc import Callable
+from functools import partial, reduce
 from typing import NamedTuple
 
 import jax
@@ -40,9 +41,18 @@ class Reference(NamedTuple):
     """That of the limit among the peaks; None if no limits are wanted."""
 
 
+def _folded(x: Tensor, combine: Callable[[Tensor, Tensor], Array]) -> Array:
+    """Up to eight slices of the paths, combined. A CPU does that in vectors, unlike a reduction."""
+    return reduce(combine, jnp.split(x, math.gcd(x.shape[-1], 8), axis=-1))
+
+
 def _total(x: Block) -> Array:
-    """The sum over the paths. Adding slices first keeps `x` from being written out on a CPU."""
-    return sum(jnp.split(x, math.gcd(x.shape[-1], 8), axis=-1), jnp.zeros((), x.dtype)).sum(axis=-1)
+    return _folded(x, jnp.add).sum(axis=-1)
+
+
+def _highest(x: Block) -> Array:
+    """A maximum must heed NaN, and so is slow enough to be worth a second fold."""
+    return _folded(_folded(x, jnp.maximum), jnp.maximum).max(axis=-1)
 
 
 def _count(peaks: Block, level: ByRow) -> Array:
@@ -68,8 +78,8 @@ def _ranked(peaks: Block, rank: Int[Tensor, "row series"]) -> Array:
         is_low = _count(peaks, middle) >= rank
         return jnp.where(is_low, middle, ends[0]), jnp.where(is_low, ends[1], middle)
 
-    low, _ = jax.lax.fori_loop(0, _HALVINGS, halve, (peaks.min(axis=-1), peaks.max(axis=-1)))
-    return jnp.where(peaks >= low[..., None], peaks, jnp.inf).min(axis=-1)
+    low, _ = jax.lax.fori_loop(0, _HALVINGS, halve, (-_highest(-peaks), _highest(peaks)))
+    return -_highest(jnp.where(peaks >= low[..., None], -peaks, -jnp.inf))
 
 
 def _summary(values: Block, peak: Peaks, given: Reference, tail: Tail) -> tuple[Peaks, Array]:

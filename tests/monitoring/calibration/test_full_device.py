@@ -59,4 +59,4 @@ def test_a_device_without_room_for_one_unit_says_what_to_do(device):
     device.room = 0
     with pytest.raises(devices.DeviceFull, match="Free its memory"):
         calib.monitor(noise(250), "unit-root", calibrate=True)
-    assert device.refusals == 4
+    assert device.refusals == 5
