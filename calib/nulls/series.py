@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Generic, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +17,7 @@ from calib.engine.layouts import columns_of
 from calib.engine.program import static
 from calib.engine.sampling import variates
 from calib.engine.sampling.net import Points, Words
-from calib.maths.arithmetic import Count, Host
+from calib.maths.arithmetic import Count, Host, Kept
 from calib.maths.arrays import Float, Int, Tensor
 from calib.nulls.autoregression import SeriesModel, autoregression
 
@@ -51,11 +51,11 @@ class Past(NamedTuple):
     leanings: Leanings | None = None
 
 
-class Stream(NamedTuple):
+class Stream(NamedTuple, Generic[Kept]):
     """What precedes block 0, and a function from that and a block's number to the block."""
 
-    past: Past
-    following: Callable[[Past, Count], tuple[Past, Block]]
+    past: Kept
+    following: Callable[[Kept, Count], tuple[Kept, Block]]
 
     def whole(self, count: int) -> Float[Array, "time path"]:
         """The first `count` blocks."""

@@ -1,7 +1,6 @@
 """The paths of some series, run on a device through as many observations as have come."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from functools import lru_cache, partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -10,11 +9,11 @@ import jax
 import numpy as np
 from jax import Device
 
-from calib.engine import devices
 from calib.engine.runner import place
 from calib.maths.arithmetic import Host
 from calib.maths.arrays import Float, Int
 from calib.monitoring.calibration import device as programs
+from calib.monitoring.calibration.device import Statistics
 from calib.monitoring.calibration.launcher import Launcher
 from calib.monitoring.calibration.peaks import Peaks, Reference
 from calib.monitoring.calibration.simulate import PathState
@@ -57,16 +56,8 @@ class Inputs(NamedTuple):
         return self._like([np.concatenate(pair) for pair in pairs])
 
 
-def _placed(rule: Rule, units: int, dtype: str, device: Device) -> tuple[BlockStatistic, Memory]:
-    """The rule's statistic on the device, and an empty memory for each unit if they fit there."""
-    statistic = BlockStatistic.of(rule, dtype, rule.start)
-    memory = jax.tree.map(
-        lambda x: np.broadcast_to(x, (units, *x.shape)), statistic.empty(Host(), UNIT)
-    )
-    statistic = place(statistic, device)
-    with suppress(devices.DeviceFull):
-        memory = place(memory, device)
-    return statistic, memory
+def _placed(rule: Rule, dtype: str, device: Device) -> BlockStatistic:
+    return place(BlockStatistic.of(rule, dtype, rule.start), device)
 
 
 _shared = lru_cache(4)(_placed)
@@ -92,7 +83,7 @@ class Batch:
         self._rule, self._dtype = rule, dtype
         # A user's kernel function may not be hashable, or may change.
         prepare = _placed if callable(rule.kernel) else _shared
-        self._statistic, memory = prepare(rule, series * each, dtype, device)
+        self._statistic = prepare(rule, dtype, device)
         self._shape = _SEGMENT // self._statistic.size, self._statistic.size
         self._launcher = Launcher(device, series * each, self._shape[0])
         keys = np.vstack([g.integers(0, 2**32, (each, UNIT), np.uint32) for g in generators])
@@ -100,7 +91,9 @@ class Batch:
         by_unit = drawn.swapaxes(1, 2).reshape(len(keys), -1, UNIT)
         self._draws = Draws.of(keys, by_unit, null.is_walk, dtype)
         self._loadings = np.zeros((len(keys), 0, UNIT), dtype)
-        self._state = PathState(History.of(self._draws, null.past), memory)
+        self._history = History.of(self._draws, null.past)
+        self._state: PathState | None = None
+        """What the blocks so far have left, once there are any."""
         self._peak: Peaks = np.full((series, paths), -np.inf, dtype)
         self._done = 0
         self._unfinished: Inputs | None = None
@@ -112,7 +105,7 @@ class Batch:
 
     def refit(self, errors: WildErrors, weights: Columns) -> None:
         """Fit to each path what was fitted to its series. This comes before `advance`."""
-        history, (_, count, columns) = self._state.history, weights.shape
+        history, (_, count, columns) = self._history, weights.shape
         self._loadings = np.zeros((len(self._draws.keys), columns, UNIT), self._dtype)
         for first in range(0, count if columns else 0, _SEGMENT):
             rows = slice(first, min(first + _SEGMENT, count))
@@ -129,13 +122,21 @@ class Batch:
         is_watched = in_blocks(n >= self._rule.start, self._shape, "bool")
         return Reference(is_watched, own, centre, scale, rank)
 
-    def _run(self, rows: Inputs) -> tuple[PathState, Peaks, np.ndarray]:
-        """Simulate the paths through rows that open a block, and summarise them."""
-        series = self._series(rows.errors, rows.basis)
+    def _simulated(self, rows: Inputs) -> tuple[PathState | None, Statistics]:
+        """The statistic of every path in rows that open a block, and what they leave if needed."""
+        series, by_units = self._series(rows.errors, rows.basis), self._launcher.by_units
+        if len(rows.own) == self._rule.horizon:
+            return None, by_units(programs.whole, series, self._history, self._statistic)
+        state = self._state or PathState(self._history, self._empty_memory())
         first = np.array(self._done // self._shape[1], np.int32)
-        state, statistics = self._launcher.by_units(
-            programs.simulated, series, self._state, self._statistic, first
-        )
+        return by_units(programs.continued, series, state, self._statistic, first)
+
+    def _empty_memory(self) -> Memory:
+        units, empty = len(self._draws.keys), self._statistic.empty(Host(), UNIT)
+        return jax.tree.map(lambda x: np.broadcast_to(x, (units, *x.shape)), empty)
+
+    def _run(self, rows: Inputs) -> tuple[PathState | None, Peaks, np.ndarray]:
+        state, statistics = self._simulated(rows)
         reference, tail = self._reference(rows), self._rule.tail
         return state, *self._launcher.summarised(statistics, reference, self._peak, tail)
 

@@ -39,27 +39,42 @@ def _over_units(
     return as_one_kernel(lambda: jax.lax.map(one, units)) if in_turn else jax.vmap(one)(units)
 
 
+def _through_segment(
+    statistic: BlockStatistic, first: Count, unit: FittedSeries, state: PathState
+) -> tuple[PathState, Statistics]:
+    def add(block: Count, so_far: tuple[PathState, Statistics]) -> tuple[PathState, Statistics]:
+        state, statistics = so_far
+        state, values = next_block(DEVICE, unit, statistic, state, block, first)
+        return state, DEVICE.put(statistics, block, values)
+
+    size, paths = unit.segment.size, len(unit.draws.keys)
+    room: Statistics = jnp.zeros((*size.shape[:2], paths), size.dtype)
+    return DEVICE.loop(0, unit.segment.blocks, add, (state, room))
+
+
 @partial(jax.jit, static_argnames="in_turn")
-def simulated(
+def continued(
     series: FittedSeries,
     state: PathState,
     statistic: BlockStatistic,
     first: Int[Tensor, ""],
     in_turn: bool,
 ) -> tuple[PathState, Statistics]:
-    """The statistic of every path in a segment that follows `first` blocks."""
+    """The statistic of every path in a segment that follows `first` blocks, and what it leaves."""
+    return _over_units(partial(_through_segment, statistic, first), series, state, in_turn)
 
-    def run(unit: FittedSeries, state: PathState) -> tuple[PathState, Statistics]:
-        def add(block: Count, so_far: tuple[PathState, Statistics]) -> tuple[PathState, Statistics]:
-            state, statistics = so_far
-            state, values = next_block(DEVICE, unit, statistic, state, block, first)
-            return state, DEVICE.put(statistics, block, values)
 
-        size, paths = unit.segment.size, len(unit.draws.keys)
-        room: Statistics = jnp.zeros((*size.shape[:2], paths), size.dtype)
-        return DEVICE.loop(0, unit.segment.blocks, add, (state, room))
+@partial(jax.jit, static_argnames="in_turn")
+def whole(
+    series: FittedSeries, history: History, statistic: BlockStatistic, in_turn: bool
+) -> Statistics:
+    """The same for series of one segment, whose state is never copied in or out."""
 
-    return _over_units(run, series, state, in_turn)
+    def run(unit: FittedSeries, history: History) -> Statistics:
+        state = PathState(history, statistic.empty(DEVICE, len(unit.draws.keys)))
+        return _through_segment(statistic, 0, unit, state)[1]
+
+    return _over_units(run, series, history, in_turn)
 
 
 @partial(jax.jit, static_argnames="in_turn")

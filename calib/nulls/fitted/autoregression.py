@@ -45,7 +45,7 @@ def _with_season(
     """The first `order` coefficients of the product of the two parts."""
     found = np.zeros((len(short), order, *short.shape[2:]), short.dtype)
     found[:, : short.shape[1]] = short
-    for series in np.flatnonzero(lag):
+    for series in lag[:, 0].nonzero()[0]:
         at = lag[series, 0]
         found[series, at - 1] += seasonal[series, 0]
         found[series, at : at + short.shape[1]] -= seasonal[series] * short[series]
@@ -71,9 +71,14 @@ def backcast(x: Panel, predictor: ByLag) -> ByLag:
     return known[:, :order]
 
 
+def _within(x: np.ndarray, most: float) -> np.ndarray:
+    """`x.clip(-most, most)`, which takes several times as long on a small array."""
+    return np.minimum(np.maximum(x, -most), most)
+
+
 def _correlation(forward: Panel, backward: Panel) -> BySeries:
     squares = np.vecdot(forward, forward) + np.vecdot(backward, backward)
-    return (2 * np.vecdot(forward, backward) / (squares + _TINY)).clip(-1, 1)[:, None]
+    return _within(2 * np.vecdot(forward, backward) / (squares + _TINY), 1)[:, None]
 
 
 def burg(sample: Panel, order: int) -> ByLag:
@@ -99,10 +104,15 @@ def _outstanding_lag(partials: ByLag, count: int) -> Lags:
     return np.where(gain > _STANDS_OUT, partials.argmax(axis=1) + 1, 0)[:, None]
 
 
+def _distinct(lag: Lags) -> set[int]:
+    """The seasonal lags that any series has."""
+    return set(lag[:, 0].tolist()) - {0}
+
+
 def _seasonal_part(sample: Panel, lag: Lags) -> tuple[BySeries, Panel]:
     """Φ, and the sample with that part filtered out. Each part is fitted given the other."""
     seasonal, filtered = np.zeros(lag.shape), sample.copy()
-    for at in np.unique(lag[lag > 0]):
+    for at in _distinct(lag):
         chosen = lag[:, 0] == at
         x = rest = sample[chosen]
         for _ in range(2):
@@ -145,7 +155,7 @@ class Autoregression:
         lag = np.full((len(sample), 1), period) if period > 1 else _outstanding_lag(plain, count)
         seasonal, filtered = _seasonal_part(sample, lag)
         lost = np.zeros(lag.shape)
-        for at in np.unique(lag[lag > 0]):
+        for at in _distinct(lag):
             lost += (lag == at) * _absorbed(basis, at)[:, None]
         # The means of c cycles move Φ's estimate by −1/(c − 1) (Nickell 1981), and shrink it.
         shift = np.minimum(lost / (1 - lost), _MOST_SHIFT)
@@ -203,14 +213,16 @@ class Autoregression:
         length, kind, season = np.stack(
             [g.random((3, 1, paths), np.float32) for g in generators], axis=1
         )
-        drawn = self.unbiased[..., None] + self.stderrs[..., None] * noise[:, 1:]
+        drawn = self.stderrs[..., None] * noise[:, 1:]
+        drawn += self.unbiased[..., None]
         partials = self._stationary(drawn.astype(np.float32))
         # Half of the models go on beyond their order as an ARMA(1, 1) does, geometrically.
         decay = partials[:, 1:2] / np.where(partials[:, :1] == 0, 1, partials[:, :1])
         decay = decay.clip(-_FASTEST_DECAY, _FASTEST_DECAY) * (kind < 0.5)
         for lag in range(_LOWEST_ORDER, lags):
             is_beyond = length[:, 0] >= self.chances[:, lag, None]
-            np.copyto(partials[:, lag], partials[:, lag - 1] * decay[:, 0], where=is_beyond)
+            faded = partials[:, lag - 1] * decay[:, 0]
+            partials[:, lag] = np.where(is_beyond, faded, partials[:, lag])
         seasonal = self.seasonal_unbiased + self.seasonal_stderr * noise[:, 0]
         seasonal = seasonal.clip(-_MOST_SEASONAL, _MOST_SEASONAL)[:, None]
         seasonal *= season < self.seasonal_chance[..., None]

@@ -45,13 +45,20 @@ class Terms:
 
     def columns(self, regressors: Columns, first: int = 0) -> Columns:
         """At the observations of these regressors, which follow `first` others."""
-        i = first + np.arange(regressors.shape[1])[:, None]
-        season = i % self.period
-        # Each season is set against the last, so that their effects sum to zero.
-        contrasts = (season == np.arange(self.period - 1)) - 1.0 * (season == self.period - 1)
-        shared = np.concatenate([(i + 1.0) ** np.arange(self.trend), contrasts], axis=1)
-        each = shared[None].repeat(len(regressors), axis=0)
-        return np.concatenate([each, regressors - self.origin], axis=2)
+        series, count, _ = regressors.shape
+        found, shared = (
+            np.ones((series, count, self.trend + self.adjusting)),
+            self.trend + self.period - 1,
+        )
+        if self.trend == 2:
+            found[..., 1] = first + np.arange(1, count + 1)
+        if self.adjusting:
+            season = (first + np.arange(count)[:, None]) % self.period
+            # Each season is set against the last, so that their effects sum to zero.
+            is_last = 1.0 * (season == self.period - 1)
+            found[..., self.trend : shared] = (season == np.arange(self.period - 1)) - is_last
+            found[..., shared:] = regressors - self.origin
+        return found
 
 
 def earliest_start(trend: int, period: int | None, regressors: int) -> int:

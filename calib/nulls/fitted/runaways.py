@@ -41,10 +41,14 @@ def find(
     A streak is a run of errors with one sign, each larger than the last. A runaway opens with a
     streak that ends beyond `least`, and lasts while the errors keep their sign and stay beyond it.
     """
-    sizes, keeps_sign = np.abs(errors), np.diff(np.sign(errors), axis=0) == 0
+    sizes = np.abs(errors)
+    is_large = sizes[LOOKS_BACK:] > least
+    if not is_large.any():
+        return Runaways(is_large, is_large)
+    keeps_sign = np.diff(np.sign(errors), axis=0) == 0
     grows = keeps_sign & (sizes[1:] > sizes[:-1])
     streak = (np.arange(2, len(errors) + 1)[:, None] - _latest(~grows))[LOOKS_BACK - 1 :]
-    lasts = keeps_sign[LOOKS_BACK - 1 :] & (sizes[LOOKS_BACK:] > least)
+    lasts = keeps_sign[LOOKS_BACK - 1 :] & is_large
     opened = _latest(np.vstack([was_running, lasts & (streak >= _SUSPECT)]))
     ended = _latest(np.vstack([~was_running, ~lasts]))
     return Runaways((opened > ended)[1:], lasts & (streak >= CERTAIN))

@@ -141,10 +141,10 @@ def test_the_limits_and_the_p_value_are_the_manuals_formulas(calls, detect, powe
     found = calib.monitor(
         y if detect == "stationarity" else noise(250) + y / 9, detect, calibrate=True
     )
-    (_, (series, state, *_), _), _ = calls
+    (_, (series, history, _), _), _ = calls
     units = (partial(np.take, indices=unit, axis=0, mode="clip") for unit in range(8))
     paths = np.hstack(
-        [literal_series(series.select(own), History(*map(own, state.history))) for own in units]
+        [literal_series(series.select(own), History(*map(own, history))) for own in units]
     )[:250]
     sign = 1 if found.design.lags else -1
     n = np.arange(75, 251)
@@ -174,18 +174,19 @@ def test_the_programs_of_a_gpu_agree_and_lower_for_cuda_whatever_the_users_setti
             traced = program.trace(*arguments, **on_a_gpu)
             text = traced.lower(lowering_platforms=("cuda",)).as_text()
             ours, theirs = (
-                compiling.compiled(program, cpu, *arguments, loops=True, **options)(*arguments)[1]
+                compiling.compiled(program, cpu, *arguments, loops=True, **options)(*arguments)
                 for options in (static, on_a_gpu)
             )
-        np.testing.assert_allclose(ours, theirs, rtol=1e-3, atol=1e-4)
+        jax.tree.map(partial(np.testing.assert_allclose, rtol=1e-3, atol=1e-4), ours, theirs)
         products = re.findall(r"stablehlo.dot_general.*", text)
         assert bool(products) == simulates and all("HIGHEST" in product for product in products)
         assert "callback" not in text and "stablehlo.sort" not in text
 
 
-def test_a_calibration_can_be_the_first_simulation_of_a_process():
+def test_a_calibration_needs_no_other_simulation_to_have_been_imported():
     code = (
-        "import calib, numpy; y = numpy.random.default_rng(0).standard_normal(100); "
-        "print(calib.monitor(y, 'unit-root', calibrate=True).paths)"
+        "import jax; from calib.monitoring.calibration import batch; "
+        "blocks = batch.BlockStatistic(1, 2, 3, terms=0, is_ratio=False); "
+        "assert jax.tree.leaves(blocks) == [1, 2, 3]"
     )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "1024\n"
+    subprocess.run([sys.executable, "-c", code], check=True)
