@@ -1,1 +1,1 @@
-"""What makes series out of standard normal errors: docs/statistics.md#the-null-hypothesis"""
+"""What makes series out of random errors: docs/statistics.md#the-null-hypothesis"""

@@ -28,8 +28,11 @@ from calib.nulls.fitted.regression import Columns, Panel, Projection
 from calib.steland.laws.plans import dtype_for
 from calib.steland.laws.rule import Rule
 
-_UNITS_ON_CPU, _UNITS_ON_GPU = 8, 256
-"""The units of one batch. Every batch has as many, so that one program serves them all."""
+_UNITS_ON_CPU, _UNITS_ON_GPU = 16, 256
+"""The units of one batch. Every batch has as many, so that one program serves them all.
+
+With fewer on a CPU, preparing a batch takes about as long as simulating it.
+"""
 _USUAL_PATHS = 2 * UNIT
 
 Chosen = Int[np.ndarray, " chosen"]

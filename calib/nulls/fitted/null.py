@@ -57,11 +57,10 @@ def _is_exact(sample: Panel, model: Autoregression) -> Bool[np.ndarray, " series
 
 
 def _pick(record: Record, chosen: Int[np.ndarray, " series"]) -> Record:
-    """Those entries of each array; one that all series share stays."""
-    arrays = {f.name: getattr(record, f.name) for f in fields(record)}
-    own = {k: v[chosen] for k, v in arrays.items() if isinstance(v, np.ndarray) and len(v) > 1}
-    shared = {k: v for k, v in arrays.items() if isinstance(v, np.ndarray) and len(v) == 1}
-    return replace(record, **own, **{k: v[0 * chosen] for k, v in shared.items()})
+    """Those entries of each array; one that all series share is repeated."""
+    values = {f.name: getattr(record, f.name) for f in fields(record)}
+    arrays = {k: v[chosen % len(v)] for k, v in values.items() if isinstance(v, np.ndarray)}
+    return replace(record, **arrays)
 
 
 @dataclass(frozen=True, eq=False)
