@@ -34,6 +34,7 @@ if TYPE_CHECKING:
         Study,
     )
     from calib.screens import screen
+    from calib.statistics.least_squares import ols
     from calib.statistics.statistic import Statistic
     from calib.statistics.trajectory import Trajectory
     from calib.tables.building.build import build_table
@@ -63,6 +64,7 @@ __all__ = [
     "draws",
     "limit",
     "monitor",
+    "ols",
     "open_table",
     "pvalue",
     "restore",
@@ -85,6 +87,7 @@ _MODULES = {
     "released.pickles": "restore",
     "results": "Limit Monitoring Outcome PValue Paths Result RunLength Screened Screening Study",
     "screens": "screen",
+    "statistics.least_squares": "ols",
     "statistics.statistic": "Statistic",
     "statistics.trajectory": "Trajectory",
     "tables.building.build": "build_table",

@@ -1,4 +1,4 @@
-"""Keeps a CPU from hanging in LAPACK.
+"""Keeps a CPU from hanging in LAPACK, and settles the signs that LAPACK leaves open.
 
 XLA divides a stack of matrices among the threads of its pool, and waits for them in a thread of
 that same pool. As soon as every thread waits so, none is left to do the work. A single matrix is
@@ -12,6 +12,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.extend import core
 
@@ -25,11 +26,33 @@ _AXES_OF_ONE = dict.fromkeys(
 """The primitives that call LAPACK, and how many axes their first operand has if it is no stack."""
 
 
+def signs_of(vectors: Array, axis: int) -> Array:
+    """The sign that makes a weighted sum of each vector positive.
+
+    An eigenvector's sign is free. With this one, a statistic is the same function on data as on
+    simulated paths, and on any device. The weights are such that no usual vector has a sum of 0.
+    """
+    weights = (np.pi + np.arange(vectors.shape[axis])) ** -0.5
+    sums = (jnp.moveaxis(vectors, axis, -1) * weights.astype(vectors.dtype)).sum(-1)
+    return jnp.expand_dims(jnp.where(sums.real < 0, -1, 1).astype(vectors.dtype), axis)
+
+
+def _with_settled_signs(name: str, results: list[Array]) -> list[Array]:
+    if name == "eigh":
+        vectors, values = results
+        return [vectors * signs_of(vectors, -2), values]
+    if name == "svd" and len(results) == 3:
+        (values, u, vt), order = results, results[0].shape[-1]
+        signs = signs_of(vt[..., :order, :], -1)
+        return [values, u.at[..., :order].multiply(signs.mT), vt.at[..., :order, :].multiply(signs)]
+    return results
+
+
 def _in_turn(equation: core.JaxprEqn, operands: list[Any]) -> Sequence[Array]:
     stack = jnp.shape(operands[0])[: -_AXES_OF_ONE[equation.primitive.name]]
 
     def at_once(*operands: Array) -> list[Array]:
-        return applied(equation, operands)
+        return _with_settled_signs(equation.primitive.name, applied(equation, operands))
 
     def one_by_one(*operands: Array) -> list[Array]:
         flat = [x.reshape(math.prod(stack), *x.shape[len(stack) :]) for x in operands]

@@ -1,6 +1,6 @@
 """The rules for loops and branches."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import jax.numpy as jnp
@@ -8,10 +8,9 @@ from jax import Array, lax
 from jax.extend import core
 
 from calib.engine.functions.jaxprs import equations
-from calib.engine.lanes.values import ByPath, Value, aval_of, paths_among, spread
+from calib.engine.lanes.windows import remade
+from calib.engine.lanes.values import ByPath, Run, Value, aval_of, paths_among, spread
 
-Run = Callable[[core.ClosedJaxpr, Sequence[Value]], list[Value]]
-"""From an inner program and its arguments to its results."""
 Marks = list[bool]
 """Which of some values are by path."""
 
@@ -123,10 +122,10 @@ def _cond(equation: core.JaxprEqn, operands: list[Value], run: Run) -> list[Valu
     paths, marks = paths_among(operands), [True] * len(equation.outvars)
 
     def on_all(branch: core.ClosedJaxpr) -> list[Array]:
-        return _bare(run(branch, arguments), marks, paths)
+        return _bare(run(branch, remade(arguments)), marks, paths)
 
     def added(is_meant: Array, branch: core.ClosedJaxpr, found: list[Array]) -> list[Array]:
-        results = _for_some(is_meant, branch, arguments, run)
+        results = _for_some(is_meant, branch, remade(arguments), run)
         return _chosen(is_meant, _bare(results, marks, paths), found)
 
     ways = [partial(on_all, branch) for branch in branches]

@@ -9,10 +9,10 @@ from jax.extend import core
 
 from calib.engine.functions.jaxprs import Function, applied, called, interpreted
 from calib.engine.functions.lapack import without_stacks
-from calib.engine.lanes import arrays, control, sums
+from calib.engine.lanes import arrays, control, factors, lstsq, products, spectra, sums, windows
 from calib.engine.lanes.values import ByPath, Rule, Value, paths_among, spread
 
-_RULES: dict[str, Rule] = arrays.RULES | sums.RULES
+_RULES: dict[str, Rule] = arrays.RULES | sums.RULES | products.RULES | factors.RULES | spectra.RULES
 
 
 def _by_vmap(equation: core.JaxprEqn, operands: list[Value]) -> list[Array]:
@@ -26,12 +26,15 @@ def _step(equation: core.JaxprEqn, operands: list[Value]) -> Sequence[Value]:
     name = equation.primitive.name
     if not paths_among(operands):
         return applied(equation, operands)
+    if quicker := lstsq.shortcut(equation):
+        return _run(quicker, operands)
     if call := called(equation, operands):
         return _run(*call)
     if name in control.RULES:
         return control.RULES[name](equation, operands, _run)
     found = _RULES[name](equation, operands) if name in _RULES else None
-    return [*map(ByPath, _by_vmap(equation, operands) if found is None else found)]
+    move = windows.move_of(equation, operands)
+    return [ByPath(x, move) for x in (_by_vmap(equation, operands) if found is None else found)]
 
 
 def _run(closed: core.ClosedJaxpr, arguments: Sequence[Value]) -> list[Value]:

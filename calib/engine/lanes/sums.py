@@ -1,4 +1,4 @@
-"""The rules for partial sums and for products of arrays, which take most of a statistic's time."""
+"""The rules for partial sums, and for running products and extremes."""
 
 from collections.abc import Callable
 from functools import partial
@@ -9,7 +9,7 @@ from jax import Array, lax
 from jax.extend.core import JaxprEqn
 
 from calib.engine.arithmetic import DEVICE
-from calib.engine.lanes.values import ByPath, Rule, Value, aval_of
+from calib.engine.lanes.values import Rule, Value
 
 Operation = Callable[[Array, Array], Array]
 
@@ -41,44 +41,9 @@ def _along_its_axis(
     return [jnp.moveaxis(running(jnp.moveaxis(x, axis, 0)[order])[order], 0, axis)]
 
 
-def _free_axes(rank: int, *others: tuple[int, ...]) -> list[int]:
-    return [axis for axis in range(rank) if not any(axis in axes for axes in others)]
-
-
-def _product_by_path(equation: JaxprEqn, left: Array, right: Array) -> Array:
-    """Both factors differ from path to path, and so each lane has products of its own."""
-    summed, stacked = equation.params["dimension_numbers"]
-    free = [_free_axes(x.ndim - 1, summed[k], stacked[k]) for k, x in enumerate((left, right))]
-    left, right = (
-        x.transpose(*stacked[k], *free[k], *summed[k], x.ndim - 1)
-        for k, x in enumerate((left, right))
-    )
-    first, second = len(stacked[0]), len(stacked[0]) + len(free[0])
-    left = jnp.expand_dims(left, range(second, second + len(free[1])))
-    right = jnp.expand_dims(right, range(first, second))
-    dtype = aval_of(equation.outvars[0]).dtype
-    terms = left.astype(dtype) * right.astype(dtype)
-    return terms.sum(axis=range(-1 - len(summed[0]), -1), dtype=dtype)
-
-
-def _dot(equation: JaxprEqn, operands: list[Value]) -> list[Array]:
-    left, right = operands
-    if isinstance(left, ByPath) and isinstance(right, ByPath):
-        return [_product_by_path(equation, left.array, right.array)]
-    summed, stacked = equation.params["dimension_numbers"]
-    product = partial(lax.dot_general, preferred_element_type=aval_of(equation.outvars[0]).dtype)
-    if isinstance(right, ByPath):
-        return [product(left, right.array, (summed, stacked))]
-    # With the shared factor first, the paths come out last.
-    found = product(right, left.array, (summed[::-1], stacked[::-1]))
-    first, count = len(stacked[0]), jnp.ndim(right) - len(stacked[0]) - len(summed[0])
-    return [jnp.moveaxis(found, range(first, first + count), range(-1 - count, -1))]
-
-
 RULES: dict[str, Rule] = {
     "cumsum": partial(_along_its_axis, partial_sums),
     "cumprod": partial(_along_its_axis, partial(_running, jnp.multiply, lax.cumprod)),
     "cummax": partial(_along_its_axis, partial(_running, jnp.maximum, lax.cummax)),
     "cummin": partial(_along_its_axis, partial(_running, jnp.minimum, lax.cummin)),
-    "dot_general": _dot,
 }

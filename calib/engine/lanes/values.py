@@ -2,19 +2,30 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import jax.numpy as jnp
 from jax import Array
 from jax.extend import core
 
 
-@dataclass(frozen=True)
+class Move(NamedTuple):
+    """An equation that only cuts, turns or joins arrays, with its operands."""
+
+    equation: core.JaxprEqn
+    operands: list["Value"]
+    depth: int
+    """How many such equations lead up to its result."""
+
+
+@dataclass(frozen=True, eq=False)
 class ByPath:
     """A value that differs from path to path. Any other value is shared by all."""
 
     array: Array
     """With one more axis than the program gives it, at the end."""
+    move: Move | None = None
+    """How it was made, if it has only numbers of other values."""
 
     @property
     def paths(self) -> int:
@@ -25,6 +36,10 @@ Value: TypeAlias = Any
 """A `ByPath`, or an array or a number that all paths share."""
 Rule = Callable[[core.JaxprEqn, list[Value]], Sequence[Array] | None]
 """From an equation, some of whose operands are by path, to its results by path; None to decline."""
+
+
+Run = Callable[[core.ClosedJaxpr, Sequence[Value]], list[Value]]
+"""From an inner program and its arguments to its results."""
 
 
 def paths_among(values: Sequence[Value]) -> int:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from calib.arguments import checks
 from calib.arguments.declared import Parameters
 from calib.maths import fits
+from calib.statistics.least_squares import ols
 from calib.statistics.statistic import Statistic, built_in
 from calib.statistics.traits import ROUNDING, Observed, Size
 
@@ -14,14 +15,12 @@ if TYPE_CHECKING:
 
 def df(y: "Array", *, detrend: str = "none") -> "Array":
     """The t-value of Y_(t−1), in the regression of Y_t − Y_(t−1) on it and the trend."""
-    xp, terms, rows = y.__array_namespace__(), fits.TERMS[detrend], len(y) - 1
-    i, y = xp.arange(1, len(y), dtype=y.dtype), y - y[0] if terms else y
-    level, step = (fits.residuals(x, i, terms, rows) for x in (y[:-1], xp.diff(y)))
-    squares = level @ level
-    slope = level @ step / squares
-    unexplained = xp.sum((step - slope * level) ** 2)
-    is_exact = (squares <= ROUNDING**2 * (y @ y)) | (unexplained <= ROUNDING**2 * (y @ y))
-    return xp.where(is_exact, xp.nan, slope * xp.sqrt(squares * (rows - 1 - terms) / unexplained))
+    xp, terms = y.__array_namespace__(), fits.TERMS[detrend]
+    y = y - y[0] if terms else y
+    time = xp.linspace(-1, 1, len(y) - 1, dtype=y.dtype)
+    fit = ols(xp.diff(y), [y[:-1], *(time**power for power in range(terms))])
+    # The steps have the rounding of the levels, which may be far larger.
+    return xp.where(fit.ssr <= ROUNDING**2 * (y @ y), xp.nan, fit.tvalues[0])
 
 
 def _checked(size: Size, parameters: Parameters) -> Parameters:

@@ -1,0 +1,134 @@
+"""The LU, Cholesky and QR factors of small matrices, and triangular systems.
+
+These are LAPACK's unblocked algorithms, with its pivots and its signs. A mask stands for each range
+of rows or columns, so that every turn of a loop has the same shapes.
+"""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from calib.engine.lanes import gram
+from calib.engine.lanes.matrices import (
+    LARGEST_ORDER,
+    Matrix,
+    at,
+    for_small_matrices,
+    identity,
+    numbers,
+    repeated,
+    scale_of,
+    turned,
+)
+from calib.engine.lanes.values import Rule
+
+
+def _lu(a: Matrix) -> tuple[Array, ...]:
+    """Both factors in one matrix, the pivots' rows, and the order of the rows."""
+    count, paths = min(a.shape[:2]), a.shape[-1]
+    rows, columns = numbers(len(a)), numbers(a.shape[1])
+
+    def step(j: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        a, pivots, order = state
+        sizes = jnp.where(rows >= j, jnp.abs(at(a, j, 1)), -1)
+        is_largest = (rows >= j) & ~(sizes < sizes.max(0))
+        pivot = jnp.where(is_largest, rows, len(a) - 1).min(0)
+
+        def exchanged(x: Array) -> tuple[Array, Array]:
+            places = jnp.expand_dims(rows, range(2, x.ndim))
+            chosen = jnp.where(places == pivot, x, 0).sum(0, dtype=x.dtype)
+            return jnp.where(places == j, chosen, jnp.where(places == pivot, at(x, j), x)), chosen
+
+        (below, divisor), (a, row) = exchanged(at(a, j, 1)), exchanged(a)
+        factors = (below / jnp.where(divisor == 0, 1, divisor))[:, None]
+        reduced = jnp.where(columns > j, a - factors * row, jnp.where(columns == j, factors, a))
+        pivots = jnp.where(rows[:count] == j, pivot, pivots)
+        return jnp.where(rows[:, None] > j, reduced, a), pivots, exchanged(order)[0]
+
+    order = jnp.broadcast_to(rows, (len(a), paths))
+    return repeated(count, step, (a, order[:count], order))
+
+
+def _cholesky(a: Matrix) -> list[Matrix]:
+    """NaN throughout, unless the matrix is positive definite."""
+    rows = numbers(len(a))
+
+    def step(j: Array, a: Matrix) -> Matrix:
+        column = at(a, j, 1)
+        pivot = at(column, j)
+        column = column / jnp.sqrt(jnp.where(pivot > 0, pivot, np.nan))
+        later = a - column[:, None] * column
+        return jnp.where(rows > j, later, jnp.where(rows == j, column[:, None], a))
+
+    factor = repeated(len(a), step, a)
+    return [jnp.where(jnp.isnan(factor[-1, -1]), np.nan, factor)]
+
+
+def _triangular_solve(
+    a: Matrix,
+    b: Matrix,
+    *,
+    left_side: bool,
+    lower: bool,
+    transpose_a: bool,
+    unit_diagonal: bool,
+    **_: object,
+) -> list[Matrix]:
+    is_turned, rows = transpose_a == left_side, numbers(len(a))[:, None]
+    is_forward = lower != is_turned
+
+    def step(turn: Array, x: Matrix) -> Matrix:
+        j = turn if is_forward else len(a) - 1 - turn
+        column = at(a, j, 0 if is_turned else 1)
+        solved = at(x, j) if unit_diagonal else at(x, j) / at(column, j)
+        is_open = rows > j if is_forward else rows < j
+        return jnp.where(is_open, x - column[:, None] * solved, jnp.where(rows == j, solved, x))
+
+    return [repeated(len(a), step, b) if left_side else turned(repeated(len(a), step, turned(b)))]
+
+
+def householder(a: Matrix, width: int) -> tuple[Matrix, Matrix]:
+    """The first `width` columns of Q, and as many rows of R."""
+    count, scale = min(a.shape[:2]), scale_of(a, 0)
+    rows, columns = numbers(len(a)), numbers(a.shape[1])
+
+    def reflected(x: Matrix, v: Array, tau: Array) -> Matrix:
+        return x - v[:, None] * (tau * gram.summed(v[:, None], x))
+
+    def reduce(j: Array, state: tuple[Matrix, Array]) -> tuple[Matrix, Array]:
+        # As in LAPACK, each reflection's vector is kept below the diagonal.
+        a, taus = state
+        column = at(a, j, 1)
+        head, tail = at(column, j), jnp.where(rows > j, column, 0)
+        squares = (tail * tail).sum(0)
+        is_done = squares == 0
+        beta = jnp.where(is_done, head, -jnp.copysign(jnp.sqrt(head * head + squares), head))
+        tau = jnp.where(is_done, 0, (beta - head) / beta)
+        v = jnp.where(rows == j, 1, tail / jnp.where(is_done, 1, head - beta))
+        own = jnp.where(rows > j, v, jnp.where(rows == j, beta, column))[:, None]
+        a = jnp.where(columns > j, reflected(a, v, tau), jnp.where(columns == j, own, a))
+        return a, jnp.where(rows[:count] == j, tau, taus)
+
+    a, taus = repeated(count, reduce, (a / scale, jnp.zeros_like(a[:count, 0])))
+
+    def build(turn: Array, q: Matrix) -> Matrix:
+        j = count - 1 - turn
+        return reflected(q, jnp.where(rows > j, at(a, j, 1), rows == j), at(taus, j))
+
+    r = jnp.where(rows[:width, None] <= columns, a[:width] * scale, 0)
+    return repeated(count, build, identity(len(a), width, a)), r
+
+
+def _qr(
+    a: Matrix, *, pivoting: bool, full_matrices: bool, **_: object
+) -> tuple[Matrix, ...] | None:
+    width = len(a) if full_matrices else min(a.shape[:2])
+    return None if pivoting or width > LARGEST_ORDER else householder(a, width)
+
+
+RULES: dict[str, Rule] = {
+    "lu": for_small_matrices(_lu),
+    "cholesky": for_small_matrices(_cholesky),
+    "triangular_solve": for_small_matrices(_triangular_solve),
+    "qr": for_small_matrices(_qr),
+}
