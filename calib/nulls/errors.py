@@ -43,7 +43,7 @@ class NormalErrors:
     def _blocks(self) -> tuple[int, int]:
         """How many there are, and the rows of each. The last may reach beyond the series."""
         rows = self.shape[0] - self.burn_in
-        size = math.ceil(rows / math.ceil(SOBOL_COORDINATES / self._shocks))
+        size = math.ceil(rows / SOBOL_COORDINATES)
         return math.ceil(rows / size), size
 
     @property
@@ -52,19 +52,17 @@ class NormalErrors:
         return (count + count * size + self.burn_in) * self._shocks
 
     def drawn(self, points: Points, dtype: DTypeLike) -> Errors:
-        (count, size), width = self._blocks, self._shocks * points.paths
+        count, size = self._blocks
 
-        def normal(first: Array | int, rows: int) -> Float[Array, "row width"]:
+        def normal(first: Array | int, rows: int) -> Errors:
             words = points.part(first * self._shocks, rows * self._shocks).words()
-            return variates.far_reaching_normal(words).reshape(rows, width)
+            return variates.far_reaching_normal(words).reshape(rows, -1, points.paths)
 
-        def block(part: tuple[Array, Array]) -> Float[Array, "row width"]:
-            number, mean = part
-            quick = normal(count + number * size, size)
-            return quick.astype(dtype) + (mean - quick.mean(axis=0))
-
-        means = (_cosines(count) / size**0.5).astype(dtype) @ normal(0, count).astype(dtype)
-        errors = each(block, (jnp.arange(count, dtype=jnp.int32), means)).reshape(-1, width)
+        firsts = count + size * jnp.arange(count, dtype=jnp.int32)
+        quick = each(lambda first: normal(first, size), firsts)
+        cosines = (_cosines(count) / size**0.5).astype(np.float32)
+        shifts = jnp.tensordot(cosines, normal(0, count), 1) - quick.mean(axis=1)
+        errors = (quick.astype(dtype) + shifts[:, None]).reshape(-1, *quick.shape[2:])
         if self.burn_in:
             errors = jnp.vstack([normal(count + count * size, self.burn_in).astype(dtype), errors])
         return errors[: self.shape[0]].reshape(*self.shape, points.paths)

@@ -90,12 +90,6 @@ def _real(xp: ModuleType, name: str, given: object) -> Tensor:
     raise CalibError(f"ols: {name} does not hold real numbers. Give an array of them.")
 
 
-def _common_type(xp: ModuleType, arrays: Sequence[Tensor]) -> np.dtype:
-    """In a simulation, y has the working type, and a plain `jnp.ones` must not widen it."""
-    own = [x.dtype for x in arrays if _namespace([x]) is xp and x.dtype.kind == "f"]
-    return np.dtype(xp.promote_types(own[0], np.float32) if own else xp.result_type(float))
-
-
 def _columns(y: object, regressors: object) -> tuple[ModuleType, Tensor, Tensor]:
     """The library that suits them, y as it is shaped, and X as a matrix; both of one type."""
     is_list = isinstance(regressors, list | tuple)
@@ -122,7 +116,7 @@ def _columns(y: object, regressors: object) -> tuple[ModuleType, Tensor, Tensor]
             f"ols: X has {k:,} columns and {len(series):,} rows. Give at least one column, and "
             "more rows than columns."
         )
-    dtype = _common_type(xp, [series, *parts])
+    dtype = xp.result_type(np.float32, series, *parts)
     matrices = [xp.asarray(x, dtype).reshape(len(x), -1) for x in parts if x.size]
     return xp, xp.asarray(series, dtype), xp.concatenate(matrices, axis=1)
 

@@ -1,40 +1,43 @@
 """Sums of products of long columns, which take most of a regression's time."""
 
 from collections import Counter
-from collections.abc import Callable
-from functools import partial, reduce
-from itertools import pairwise
+from functools import reduce
+from itertools import combinations_with_replacement, pairwise, product
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from calib.engine.lanes.matrices import repeated
 from calib.engine.lanes.windows import Columns, Window
 from calib.engine.layouts import rows_of
 from calib.maths.arrays import Float
 
 Panel = Float[Array, "row column path"]
 Table = Float[Array, "left right path"]
-_ROWS_AT_ONCE = 10
+import os
+_ROWS_AT_ONCE = int(os.environ.get("U",10))
 """With fewer, LLVM unrolls the loop over a group of paths, and then does not vectorise it."""
-_GROUP_BYTES = 128
+import os
+_GROUP_BYTES = int(os.environ.get("G",128))
 _WIDE = 32
 """With so many products in a row, a whole batch's rows no longer fit the first cache."""
-_STRIP = 8
+_STRIP = 6
 """About how many rows of a symmetric table are summed together, from the diagonal on."""
 
-_cut = partial(lax.dynamic_slice_in_dim, allow_negative_indices=False)
+SHORT = 32
+"""XLA adds up to so many products as it makes them."""
+_MOST_BLOCKS = 4
+"""A matrix of more is joined, so that the time to compile stays short."""
 
 
-def _in_groups(function: Callable[..., Table], *panels: Panel) -> Table:
-    """The function of a few paths at a time."""
-    paths, size = panels[0].shape[-1], _GROUP_BYTES // panels[0].dtype.itemsize
-    if paths % size or paths == size:
-        return function(*panels)
-    firsts = np.arange(0, paths, size, dtype=np.int32)
-    found = lax.map(lambda first: function(*(_cut(x, first, size, axis=2) for x in panels)), firsts)
-    return jnp.moveaxis(found, 0, 2).reshape(*found.shape[1:3], paths)
+def _piece(x: Panel, first: Array, rows: int, columns: range, group: Array | None = None) -> Panel:
+    """Some rows and columns; with a `group`, of that one among the panels that `x` stacks."""
+    starts, sizes = (first, np.int32(columns.start), np.int32(0)), (rows, len(columns), x.shape[-1])
+    if group is None:
+        return lax.dynamic_slice(x, starts, sizes, allow_negative_indices=False)
+    return lax.dynamic_slice(x, (group, *starts), (1, *sizes), allow_negative_indices=False)[0]
 
 
 def _at_once(left: Panel, right: Panel) -> Table:
@@ -43,34 +46,35 @@ def _at_once(left: Panel, right: Panel) -> Table:
     return (left[:, :, None] * ahead.reshape(rows, 1, -1, right.shape[-1])).sum(0)
 
 
-def _in_turn(left: Panel, right: Panel, parts: list[tuple[slice, slice]]) -> list[Table]:
-    """Some parts of the table. XLA would store all the products before it added any."""
-    (turns, first), paths = divmod(len(left), _ROWS_AT_ONCE), left.shape[-1]
-    reach, width = len(right) - len(left) + 1, right.shape[1]
-    flat = right.reshape(-1, paths)
+def _in_turn(left: Panel, right: Panel, parts: list[tuple[range, range]]) -> list[Table]:
+    """The parts of the table for some ranges of columns. XLA would store all the products first."""
+    rows, reach, paths = len(left), len(right) - len(left) + 1, left.shape[-1]
+    size = _GROUP_BYTES // left.dtype.itemsize
+    is_grouped = left.shape[1] * right.shape[1] >= _WIDE and paths % size == 0
+    size, (turns, first) = size if is_grouped else paths, divmod(rows, _ROWS_AT_ONCE)
+    left, right = (jnp.moveaxis(x.reshape(*x.shape[:2], -1, size), 2, 0) for x in (left, right))
 
-    def added(start: Array | int, rows: int, totals: list[Table]) -> list[Table]:
-        a, b = _cut(left, start, rows), _cut(flat, start * width, (rows + reach - 1) * width)
-        pairs = [(a[k], b[k * width : (k + reach) * width]) for k in range(rows)]
-        terms = ([x[i, None] * y[None, j] for x, y in pairs] for i, j in parts)
-        return [total + reduce(jnp.add, some) for total, some in zip(totals, terms, strict=True)]
+    def added(group: Array, start: Array, count: int, totals: list[Array]) -> list[Array]:
+        # A piece that is read twice is not vectorised, and so XLA must not see that these are equal.
+        same = lax.min(start, np.int32(rows))
+        times = [(start + np.int32(k), same + np.int32(k)) for k in range(count)]
 
-    zeros = np.zeros((left.shape[1], reach * width, paths), left.dtype)
-    totals = [jnp.zeros_like(zeros[part]) for part in parts]
-    totals = added(0, first, totals) if first else totals
-    if not turns:
-        return totals
-    return lax.fori_loop(
-        np.int32(0),
-        np.int32(turns),
-        lambda turn, totals: added(first + turn * _ROWS_AT_ONCE, _ROWS_AT_ONCE, totals),
-        totals,
-    )
+        def term(s: Array, t: Array, i: range, j: range) -> Array:
+            return _piece(left, s, 1, i, group)[0][:, None, None] * _piece(right, t, reach, j, group)
 
+        sums = (reduce(lax.add, (term(*pair, *part) for pair in times)) for part in parts)
+        return [*map(lax.add, totals, sums)]
 
-def _by_device(in_turn: Callable[..., Table], products: int, *panels: Panel) -> Table:
-    on_cpu = partial(_in_groups, in_turn) if products >= _WIDE else in_turn
-    return lax.platform_dependent(*panels, cpu=on_cpu, default=lambda *x: _at_once(x[0], x[-1]))
+    def of_group(group: Array) -> list[Array]:
+        def turn(number: Array, totals: list[Array]) -> list[Array]:
+            return added(group, first + number * _ROWS_AT_ONCE, _ROWS_AT_ONCE, totals)
+
+        totals = [jnp.zeros((len(i), reach, len(j), size), left.dtype) for i, j in parts]
+        totals = added(group, lax.min(group, np.int32(0)), first, totals) if first else totals
+        return repeated(turns, turn, totals)
+
+    tables = lax.map(of_group, np.arange(len(left), dtype=np.int32))
+    return [jnp.moveaxis(x, 0, 3).reshape(x.shape[1], -1, paths) for x in tables]
 
 
 def summed(left: Panel, right: Panel) -> Table:
@@ -80,42 +84,44 @@ def summed(left: Panel, right: Panel) -> Table:
     """
 
     def in_turn(left: Panel, right: Panel) -> Table:
-        return _in_turn(left, right, [(slice(None), slice(None))])[0]
+        return _in_turn(left, right, [(range(left.shape[1]), range(right.shape[1]))])[0]
 
-    products = left.shape[1] * right.shape[1] * (len(right) - len(left) + 1)
-    return _by_device(in_turn, products, left, right)
+    if len(right) == len(left) and (len(left) <= SHORT or left.shape[1] == right.shape[1] == 1):
+        return _at_once(left, right)
+    return lax.platform_dependent(left, right, cpu=in_turn, default=_at_once)
 
 
 def _symmetric(x: Panel) -> Table:
     """`summed(x, x)`, of which only the upper half may be read."""
     width = x.shape[1]
-    edges = np.linspace(0, width, min(max(round(width / _STRIP), 1), 4) + 1).astype(int).tolist()
+    edges = np.linspace(0, width, min(round(width / _STRIP), 4) + 1).astype(int).tolist()
 
     def in_turn(x: Panel) -> Table:
-        strips = _in_turn(x, x, [(slice(a, b), slice(a, None)) for a, b in pairwise(edges)])
+        strips = _in_turn(x, x, [(range(a, b), range(a, width)) for a, b in pairwise(edges)])
         return jnp.vstack([jnp.pad(s, ((0, 0), (width - s.shape[1], 0), (0, 0))) for s in strips])
 
-    return _by_device(in_turn, width**2, x)
+    if len(edges) < 3:
+        return summed(x, x)
+    return lax.platform_dependent(x, cpu=in_turn, default=lambda x: _at_once(x, x))
 
 
-def _lagged(series: Panel, rows: int) -> Float[Array, "start left lag*right path"]:
+def _lagged(series: Panel, rows: int) -> Float[Array, "start left lag right path"]:
     """The sums of `rows` products series[t] series[t + lag], from each start that has room.
 
     All the sums of one lag share their middle. Nothing is subtracted, and so nothing cancels.
     """
     longest, (width, paths) = len(series) - rows, series.shape[1:]
-    flat = jnp.pad(series, ((0, longest), (0, 0), (0, 0))).reshape(-1, paths)
-    starts = np.arange(longest + 1)[:, None, None, None]
+    ends = jnp.vstack([series[: 2 * longest], series[rows:], jnp.zeros_like(series[:longest])])
+    starts, columns = np.arange(longest + 1)[:, None, None, None, None], range(width)
 
-    def products(t: Array) -> Table:
-        return _cut(flat, t * width, width)[:, None] * _cut(flat, t * width, (longest + 1) * width)
+    def products(t: Array) -> Array:
+        return _piece(ends, t, 1, columns)[0][:, None, None] * _piece(ends, t, longest + 1, columns)
 
     def with_an_end(t: Array, totals: Array) -> Array:
-        return totals + jnp.where(t >= starts, products(t), products(t + rows))
+        return totals + jnp.where(t >= starts, products(t), products(t + 2 * longest))
 
-    middle = summed(series[longest:rows], series[longest:])
-    totals = jnp.broadcast_to(middle, (longest + 1, *middle.shape))
-    return lax.fori_loop(np.int32(0), np.int32(longest), with_an_end, totals)
+    middle = summed(series[longest:rows], series[longest:]).reshape(width, -1, width, paths)
+    return repeated(longest, with_an_end, jnp.broadcast_to(middle, (longest + 1, *middle.shape)))
 
 
 class _Lags(NamedTuple):
@@ -154,55 +160,45 @@ class _Sums:
             self.places[a, b] = self.places[b, a] = numbers[index]
         self._tables.append(table.reshape(-1, table.shape[-1]))
 
+    def add_pairs(self, left: Columns, right: Columns) -> None:
+        is_square = left.windows == right.windows
+        pairs = product(enumerate(left.windows), enumerate(right.windows))
+        entries = {(a, b): (i, j) for (i, a), (j, b) in pairs if i <= j or not is_square}
+        self.add(_symmetric(left.joined()) if is_square else summed(left.joined(), right.joined()), entries)
+
     def add_lags(self, others: Columns, lags: _Lags) -> None:
-        width, numbered = lags.series.shape[1], [*enumerate(others.windows)]
-        ahead = [(b, start * width + column) for b, (start, column) in lags.places.items()]
-        entries = {(a, b): (i, j) for i, a in numbered for b, j in ahead}
+        width, pairs = lags.series.shape[1], product(enumerate(others.windows), lags.places.items())
+        entries = {(a, b): (i, start * width + j) for (i, a), (b, (start, j)) in pairs}
         self.add(summed(others.joined(), lags.series), entries)
+
+    def add_lags_with_lags(self, lags: _Lags, rows: int) -> None:
+        pairs = product(lags.places.items(), repeat=2)
+        entries = {(a, b): (s, i, t - s, j) for (a, (s, i)), (b, (t, j)) in pairs if s <= t}
+        self.add(_lagged(lags.series, rows), entries)
 
     def table(self, left: Columns, right: Columns) -> Table:
         places = np.array([[self.places[a, b] for b in right.windows] for a in left.windows])
         return rows_of(jnp.concatenate(self._tables), places)
 
 
-def _without(matrix: Columns, lags: _Lags | None) -> Columns:
-    rest = [w for w in dict.fromkeys(matrix.windows) if not (lags and w in lags.places)]
-    return matrix._replace(windows=rest)
-
-
-def _gram(matrix: Columns) -> Table:
-    lags, sums = _lags(matrix), _Sums()
-    rest = _without(matrix, lags)
-    if numbered := [*enumerate(rest.windows)]:
-        upper = {(a, b): (i, j) for i, a in numbered for j, b in numbered[i:]}
-        sums.add(_symmetric(rest.joined()), upper)
-    if lags and numbered:
-        sums.add_lags(rest, lags)
-    if lags:
-        width, places = lags.series.shape[1], lags.places.items()
-        entries = {
-            (a, b): (start, i, (later - start) * width + j)
-            for a, (start, i) in places
-            for b, (later, j) in places
-            if start <= later
-        }
-        sums.add(_lagged(lags.series, matrix.rows), entries)
-    return sums.table(matrix, matrix)
+def _pieces(matrix: Columns, lags: _Lags | None) -> list[Columns]:
+    """The distinct columns that are not among the lags."""
+    rest = matrix._replace(windows=sorted({*matrix.windows} - {*(lags.places if lags else ())}))
+    return blocks if len(blocks := rest.blocks()) <= _MOST_BLOCKS else [rest]
 
 
 def crossed(left: Columns, right: Columns) -> Table:
     """The sum of products of each column of one matrix with each of another."""
-    if left.windows == right.windows:
-        return _gram(left)
     if len(left.windows) > len(right.windows):
         return crossed(right, left).swapaxes(0, 1)
-    if not (lags := _lags(right)):
-        return summed(left.joined(), right.joined())
-    rest, sums = _without(right, lags), _Sums()
-    if rest.windows:
-        pairs = {
-            (a, b): (i, j) for i, a in enumerate(left.windows) for j, b in enumerate(rest.windows)
-        }
-        sums.add(summed(left.joined(), rest.joined()), pairs)
-    sums.add_lags(left, lags)
+    lags, sums, is_square = _lags(right), _Sums(), left.windows == right.windows
+    rest = _pieces(right, lags)
+    others = rest if is_square else _pieces(left, None)
+    for pair in combinations_with_replacement(rest, 2) if is_square else product(others, rest):
+        sums.add_pairs(*pair)
+    if lags:
+        for piece in others:
+            sums.add_lags(piece, lags)
+        if is_square:
+            sums.add_lags_with_lags(lags, right.rows)
     return sums.table(left, right)

@@ -15,6 +15,7 @@ from calib.maths.arrays import Float, Int
 
 Matrix = Float[Array, "row column path"]
 State = TypeVar("State")
+Prepared = TypeVar("Prepared")
 LARGEST_ORDER = 32
 """LAPACK's blocked steps win on larger matrices."""
 
@@ -36,7 +37,28 @@ def identity(rows: int, columns: int, like: Matrix) -> Matrix:
 
 def repeated(count: int, step: Callable[[Array, State], State], state: State) -> State:
     """A loop, so that the time to compile does not grow with the matrix."""
-    return lax.fori_loop(np.int32(0), np.int32(count), step, state)
+    if not count:
+        return state
+    return lax.scan(lambda kept, _: ((kept[0] + 1, step(*kept)), None), (np.int32(0), state), length=count)[0][1]
+
+
+def in_two_steps(
+    count: int,
+    prepare: Callable[[Array, State], Prepared],
+    step: Callable[[Array, State, Prepared], State],
+    state: State,
+) -> State:
+    """The same, where each turn first prepares a few rows.
+
+    They are prepared at the end of the turn before, which makes XLA store them. Otherwise it would
+    look for them anew for every number of the matrix, and would not vectorise that.
+    """
+
+    def turn(j: Array, both: tuple[State, Prepared]) -> tuple[State, Prepared]:
+        state = step(j, *both)
+        return state, prepare(jnp.minimum(j + 1, count - 1), state)
+
+    return repeated(count, turn, (state, prepare(jnp.int32(0), state)))[0]
 
 
 def scale_of(a: Matrix, axis: int | tuple[int, int]) -> Array:

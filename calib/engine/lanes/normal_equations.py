@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from calib.engine.lanes.matrices import at, in_two_steps
 from calib.maths.arrays import Float
 
 
@@ -26,17 +27,17 @@ def solved(columns: Float[Array, "row column"], regressors: int) -> Solved:
     products, k = columns.T @ columns, regressors
     places = lax.iota(np.int32, len(products))
 
-    def sweep(j: Array, a: Array) -> Array:
-        row = lax.dynamic_index_in_dim(a, j, 0, False, allow_negative_indices=False)
-        pivot = lax.dynamic_index_in_dim(row, j, 0, False, allow_negative_indices=False)
-        is_own = places == j
-        row = lax.select(is_own, lax.full_like(row, -1), row)
-        others = lax.select(is_own[:, None] | is_own, lax.full_like(a, 0), a)
-        return others - row[:, None] * (
-            row / lax.select(pivot > 0, pivot, lax.full_like(pivot, np.nan))
-        )
+    def pivot_row(j: Array, a: Array) -> tuple[Array, Array]:
+        row = at(a, j)
+        pivot = at(row, j)
+        return lax.select(places == j, lax.full_like(row, -1), row), 1 / pivot
 
-    a, squares = lax.fori_loop(np.int32(0), np.int32(k), sweep, products), diagonal(products)
+    def sweep(j: Array, a: Array, prepared: tuple[Array, Array]) -> Array:
+        (row, reciprocal), is_own = prepared, places == j
+        others = lax.select(is_own[:, None] | is_own, lax.full_like(a, 0), a)
+        return others - row[:, None] * (row * reciprocal)
+
+    a, squares = in_two_steps(k, pivot_row, sweep, products), diagonal(products)
     factors = -diagonal(a)[:k] * squares[:k]
     inflation = jnp.where(factors > 0, factors, np.inf).max()
     return Solved(a[:k, k:], -a[:k, :k], a[k:, k:], squares, inflation)

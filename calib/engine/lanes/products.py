@@ -11,8 +11,6 @@ from calib.engine.lanes import gram
 from calib.engine.lanes.values import ByPath, Rule, Value, aval_of
 from calib.engine.lanes.windows import as_columns
 
-_SHORT = 32
-"""XLA adds up to so many products as it makes them."""
 _MOST_COLUMNS = 256
 """Of a matrix that is searched for repeated products."""
 
@@ -34,7 +32,7 @@ def _of_tensors(equation: JaxprEqn, left: Array, right: Array) -> Array:
     left, right = arranged(0, left), arranged(1, right)
     shape = left.shape[1], *right.shape[1:]
     if (
-        len(left) <= _SHORT
+        len(left) <= gram.SHORT
         or math.prod(shape[:2]) <= 1
         or not jnp.issubdtype(left.dtype, jnp.floating)
     ):
@@ -54,9 +52,9 @@ def _of_matrices(equation: JaxprEqn, left: ByPath, right: ByPath) -> Array | Non
         return None
     (i,), (j,) = summed
     terms, shape = a.shape[i], (*result.shape, left.paths)
-    if terms > _SHORT and max(result.shape) <= _MOST_COLUMNS:
+    if terms > gram.SHORT and max(result.shape) <= _MOST_COLUMNS:
         return gram.crossed(*as_columns([(left, i), (right, j)])).reshape(shape)
-    if terms <= _SHORT < a.size // terms and left.move:
+    if terms <= gram.SHORT < a.size // terms and left.move:
         (matrix,) = as_columns([(left, 1 - i)])
         columns = (matrix._replace(windows=[window]).joined() for window in matrix.windows)
         weights = jnp.moveaxis(right.array, j, 0).reshape(terms, -1, left.paths)

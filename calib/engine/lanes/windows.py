@@ -62,8 +62,9 @@ def move_of(equation: JaxprEqn, operands: list[Value]) -> Move | None:
     if equation.primitive.name not in _MOVES:
         return None
     depth = 1 + max((move.depth for x in operands if (move := _move(x))), default=0)
-    keeps_type = aval_of(equation.invars[0]).dtype == aval_of(equation.outvars[0]).dtype
-    return Move(equation, operands, depth) if keeps_type and depth <= _DEEPEST else None
+    before, after = aval_of(equation.invars[0]).dtype, aval_of(equation.outvars[0]).dtype
+    is_exact = before == after or (before, after) == (np.float32, np.float64)
+    return Move(equation, operands, depth) if is_exact and depth <= _DEEPEST else None
 
 
 def remade(values: Sequence[Value]) -> list[Value]:
@@ -95,16 +96,15 @@ class Columns(NamedTuple):
     windows: list[Window]
     rows: int
 
+    def blocks(self) -> list["Columns"]:
+        """Its runs of columns that are neighbours in a source."""
+        runs = groupby(enumerate(self.windows), lambda item: (*item[1][:2], item[1].column - item[0]))
+        return [self._replace(windows=[window for _, window in run]) for _, run in runs]
+
     def joined(self) -> Float[Array, "row column path"]:
-        """The matrix itself. Neighbours in a source are cut out together."""
-        parts = []
-        for (source, start, _), run in groupby(
-            enumerate(self.windows), lambda item: item[1]._replace(column=item[1].column - item[0])
-        ):
-            columns = [window.column for _, window in run]
-            parts.append(
-                self.sources[source][start : start + self.rows, columns[0] : columns[-1] + 1]
-            )
+        """The matrix itself."""
+        firsts = ((*block.windows[0], len(block.windows)) for block in self.blocks())
+        parts = [self.sources[k][t : t + self.rows, j : j + width] for k, t, j, width in firsts]
         return jnp.concatenate(parts, 1)
 
 
@@ -147,7 +147,7 @@ def as_columns(matrices: Sequence[tuple[ByPath, int]]) -> list[Columns]:
             return columns(ByPath(jnp.moveaxis(matrix.array, axis, 0)), 0)
         found = np.column_stack([numbers[0], *np.divmod(places[0], widths)]).tolist()
         used = {k: spread(sources[k], matrix.paths, matrix.array.dtype) for k, _, _ in found}
-        panels = {k: x.reshape(len(x), -1, matrix.paths) for k, x in used.items()}
+        panels = {k: x.reshape(len(x), -1, matrix.paths).astype(matrix.array.dtype) for k, x in used.items()}
         return Columns(panels, [Window(*window) for window in found], rows)
 
     return [columns(*pair) for pair in matrices]
