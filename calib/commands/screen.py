@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from calib import screens
+from calib.api import screens
 from calib.commands import options, output, plots, reader_options
 from calib.commands.sections import Sectioned, section
 from calib.errors import CalibError
@@ -23,7 +23,7 @@ from calib.errors import CalibError
 )
 @section(
     "The simulation",
-    options.value("--paths", "The most paths for a series; by default, as many as it needs.", "N"),
+    options.value("--paths", "The most paths for a series; more settle borderline verdicts.", "N"),
     options.seed,
     options.hardware,
 )

@@ -12,16 +12,16 @@ import numpy as np
 from calib import answers
 from calib.arguments.ranges import LONGEST_SIMULATED
 from calib.arguments.settings import Settings
-from calib.calibration import doubts, false_alarms
-from calib.calibration.errors import ErrorFilter
-from calib.calibration.fit import Null, no_errors
-from calib.calibration.regression import Columns
 from calib.design import Design
-from calib.diagnosis import Change, diagnose_stationarity, diagnose_unit_root
 from calib.errors import CalibError
 from calib.laws import make_law
 from calib.maths import fits
+from calib.monitoring.calibration import doubts, false_alarms
+from calib.monitoring.calibration.errors import ErrorFilter
+from calib.monitoring.calibration.fit import FittedNull, no_errors
+from calib.monitoring.calibration.regression import Columns
 from calib.monitoring.control import Control
+from calib.monitoring.diagnosis import Change, diagnose_stationarity, diagnose_unit_root
 from calib.monitoring.track import Regressors
 from calib.reading.series import Series, with_code_notes
 from calib.results import Fitted, PValue
@@ -46,7 +46,9 @@ def _stderr(rate: float) -> float:
     return max(math.sqrt(rate * (1 - rate) / false_alarms.PATHS), 1 / false_alarms.PATHS)
 
 
-def _warning(rate: float, alpha: float, signal: bool, horizon: int) -> tuple[str, ...]:
+def _warning(
+    rate: float, alpha: float, signal: bool, horizon: int, is_finite: bool
+) -> tuple[str, ...]:
     """A note, if the rate is beyond twice or half α by more than its Monte-Carlo error explains."""
     if 2 * alpha < 1 and rate > 2 * alpha + 2 * _stderr(2 * alpha):
         how, pvalue = "more", "small"
@@ -56,7 +58,8 @@ def _warning(rate: float, alpha: float, signal: bool, horizon: int) -> tuple[str
         meaning = "this signal holds but may be late" if signal else "it may miss a real change"
     else:
         return ()
-    remedy = "--calibrate (calibrate=True in Python) sets the limit for this series"
+    instead = " in place of finite" if is_finite else ""
+    remedy = f"--calibrate (calibrate=True in Python){instead} sets the limit for this series"
     if horizon > LONGEST_SIMULATED:
         remedy += f", if it is cut or aggregated to {LONGEST_SIMULATED:,} observations"
     return (
@@ -67,9 +70,9 @@ def _warning(rate: float, alpha: float, signal: bool, horizon: int) -> tuple[str
 
 def _fit(
     design: Design, values: np.ndarray, regressors: Regressors | None, period: int | None
-) -> tuple[Null, Columns]:
+) -> tuple[FittedNull, Columns]:
     columns = np.empty((1, len(values), 0)) if regressors is None else regressors[None]
-    return Null.of(values[None], columns, rule_of(design), period), columns
+    return FittedNull.of(values[None], columns, rule_of(design), period), columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +92,7 @@ class Assessment:
     def __call__(self) -> Fitted:
         return self._found
 
-    def _rate(self, null: Null, limit: float, alpha: float) -> float:
+    def _rate(self, null: FittedNull, limit: float, alpha: float) -> float:
         if null.is_exact[0]:
             raise no_errors(null.rule)
         known = false_alarms.Known.of(null, self.values)
@@ -100,7 +103,7 @@ class Assessment:
         null, regressors = _fit(self.design, self.values, self.regressors, self.period)
         sample = null, self.values[None], regressors
         periods = doubts.seasons(*sample, self.frequency)
-        season = doubts.season_note(periods[0])
+        season = doubts.season_note(periods[0], self.design.finite)
         doubted = doubts.notes(*sample, periods)[0] + season
         if self.control is None or self.control.alpha is None:
             return Fitted(null.to_dict(), notes=doubted)
@@ -112,7 +115,9 @@ class Assessment:
         except CalibError as error:
             # The verdict does not rest on the model, and stands without it.
             return Fitted(notes=(f"The false-alarm rate cannot be estimated. {error}",))
-        warning = _warning(rate, self.control.alpha, self.signal, null.rule.horizon)
+        warning = _warning(
+            rate, self.control.alpha, self.signal, null.rule.horizon, self.design.finite
+        )
         return Fitted(null.to_dict(), rate, _stderr(rate), warning + doubted)
 
 
@@ -133,11 +138,17 @@ class OutlierSearch:
         return () if null.is_exact[0] else tuple(errors.outliers())
 
 
-def diagnose(rule: Rule, watched: np.ndarray, signal_at: int, is_adjusted: bool) -> Change:
-    """What changed in the series that the rule saw. A fit's residuals have had a mean taken out."""
+def diagnose(
+    rule: Rule, watched: np.ndarray, signal_at: int, is_adjusted: bool, exploded_at: int | None
+) -> Change:
+    """What changed in the series that the rule saw. A fit's residuals have had a mean taken out.
+
+    What follows an explosion and its signal is left out, since it would dwarf all that came before.
+    """
     account = diagnose_stationarity if rule.process.is_integrated else diagnose_unit_root
     terms = max(fits.TERMS[rule.detrend], is_adjusted)
-    return account(watched[: rule.horizon], start=rule.start, signal_at=signal_at, terms=terms)
+    end = rule.horizon if exploded_at is None else max(exploded_at, signal_at)
+    return account(watched[:end], start=rule.start, signal_at=signal_at, terms=terms)
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,9 +159,11 @@ class Inquest:
     watched: np.ndarray
     signal_at: int
     is_adjusted: bool
+    exploded_at: int | None = None
 
     def __call__(self) -> Change:
-        return diagnose(rule_of(self.design), self.watched, self.signal_at, self.is_adjusted)
+        rule = rule_of(self.design)
+        return diagnose(rule, self.watched, self.signal_at, self.is_adjusted, self.exploded_at)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,14 +6,15 @@ from typing import cast
 
 from calib.arguments import checks
 from calib.arguments.settings import Settings, make_settings
-from calib.calibration import plan as calibration
-from calib.calibration.plan import CalibrationPlan
-from calib.calibration.regression import check_room
 from calib.design import Design
 from calib.errors import CalibError
 from calib.maths import fits
 from calib.maths.arrays import Fields
 from calib.monitoring import control as controls
+from calib.monitoring.calibration import plan as calibration
+from calib.monitoring.calibration import runaways
+from calib.monitoring.calibration.plan import CalibrationPlan
+from calib.monitoring.calibration.regression import check_room
 from calib.monitoring.control import Control, Options
 from calib.monitoring.findings import Assessment, CodeSearch, Inquest, OutlierSearch, Significance
 from calib.monitoring.track import Track
@@ -145,7 +146,12 @@ class Procedure:
         """The fields of a verdict that come from a calibrated limit."""
         fields: Fields = dict(zip(("limit", "limit_stderr"), track.limit, strict=True))
         if at := track.signal_at:
-            fields["_inquest"] = Inquest(self.design, track.watched.values, at, track.is_adjusted)
+            exploded_at = runaways.known_at(
+                (track.limits.values == 0) & (self.detect == "unit-root")
+            )
+            seen = track.watched.values, at, track.is_adjusted, exploded_at
+            fields["_inquest"] = Inquest(self.design, *seen)
+            fields["notes"] = (runaways.NOTE,) if at == exploded_at else ()
         return fields | {"limits": track.limits.values, "paths": plan.paths, "_test": track.pvalue}
 
     def _regressed(self, track: Track) -> Fields:

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from calib.calibration.plan import CalibrationPlan
-from calib.calibration.regression import Regression, Terms, check_regressors, check_room
 from calib.errors import CalibError
 from calib.maths import fits
 from calib.maths.arrays import Float
+from calib.monitoring.calibration import spend
+from calib.monitoring.calibration.plan import CalibrationPlan
+from calib.monitoring.calibration.regression import Regression, Terms, check_regressors, check_room
 from calib.monitoring.control import Control
 from calib.monitoring.growing import Growing
 from calib.reading.series import Series
@@ -21,7 +22,7 @@ from calib.steland.rules import evaluate
 from calib.steland.rules.live import LiveStatistic
 
 if TYPE_CHECKING:
-    from calib.calibration.judge import Calibration, Looks
+    from calib.monitoring.calibration.judge import Calibration, Looks
 
 Regressors = Float[np.ndarray, "time regressor"]
 _ONE_BY_ONE = 1000
@@ -98,6 +99,8 @@ class Track:
         self.limit: tuple[float | None, float | None] = None, None
         """With its standard error: at the signal, or else at the last observation monitored."""
         self.pvalue: PValue | None = None
+        self._least = np.inf
+        """The smallest estimate so far. `pvalue` may show an upper bound in its place."""
 
     @property
     def monitored(self) -> int:
@@ -128,7 +131,7 @@ class Track:
         )
         known = first - 1
         if self._calibration is None:
-            from calib.calibration.judge import Calibration
+            from calib.monitoring.calibration.judge import Calibration
 
             self._calibration, known = Calibration(plan, y, regressors, self._period), 0
         return self._calibration.extend(
@@ -144,8 +147,9 @@ class Track:
         if self.signal_at is None:
             at = past.argmax() if past.any() else -1
             self.limit = float(looks.limit[at]), float(looks.limit_stderr[at])
-        if self.pvalue is None or looks.pvalue[best] < self.pvalue.value:
+        if looks.pvalue[best] < self._least:
             value, stderr = float(looks.pvalue[best]), float(looks.pvalue_stderr[best])
+            self._least, value = value, value if stderr else spend.UNSEEN * value
             most = plan.paths / (plan.paths + 1)
             self.pvalue = PValue(
                 design=self._rule.design(),
@@ -155,6 +159,7 @@ class Track:
                 statistic=float(looks.score[best]),
                 source=plan.source,
                 paths=plan.paths,
+                notes=() if stderr else (spend.BOUND_NOTE,),
             )
         return past
 

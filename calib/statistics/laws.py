@@ -19,7 +19,7 @@ from calib.errors import CalibError
 from calib.maths.arrays import Fields, Numbers
 from calib.nulls import null as nulls
 from calib.statistics.statistic import Statistic, parameters_of, traits_of
-from calib.statistics.traits import Size
+from calib.statistics.traits import SampleSize
 
 if TYPE_CHECKING:
     from calib.nulls.made import MadeSeries
@@ -36,7 +36,7 @@ class OfStatistic(Law):
 
     statistic: Statistic
     tail: Tail
-    size: Size
+    size: SampleSize
     parameters: Parameters
     """Those in force, of the statistic and of its null."""
 
@@ -176,7 +176,7 @@ class StatisticLaw(OfStatistic, FiniteLaw):
 
 @dataclass(frozen=True, eq=False)
 class AsymptoticLaw(OfStatistic):
-    """The limit of that law as N grows, which is extrapolated: docs/method.md#the-limit-law"""
+    """The limit of that law as N grows, which is extrapolated: docs/extrapolation.md"""
 
     kappa = 1.0
 
@@ -210,7 +210,10 @@ class AsymptoticLaw(OfStatistic):
 
 
 def parameters_in_force(
-    statistic: Statistic, size: Size, given: Mapping[str, object], known: Parameters | None = None
+    statistic: Statistic,
+    size: SampleSize,
+    given: Mapping[str, object],
+    known: Parameters | None = None,
 ) -> Parameters:
     """A checked value for each of the `known` parameters: by default, all of a statistic's."""
     traits = traits_of(statistic)
@@ -226,7 +229,7 @@ def parameters_in_force(
 def statistic_law(
     statistic: Statistic, options: Mapping[str, object]
 ) -> StatisticLaw | AsymptoticLaw:
-    """Check a request for the law of a statistic. Keywords of no design are left to their owners."""
+    """Check a request for the law of a statistic. Other keywords are left to their owners."""
     known = parameters_of(statistic)
     for keyword, value in options.items():
         is_foreign = keyword not in known and keyword not in _OF_EVERY_STATISTIC
@@ -245,7 +248,7 @@ def statistic_law(
         checks.flag("finite", finite)
     if variables is not None:
         variables = checks.integer("variables", variables, 1, MOST_VARIABLES)
-    size = Size(math.inf if is_infinite(horizon) else finite_horizon(horizon), variables)
+    size = SampleSize(math.inf if is_infinite(horizon) else finite_horizon(horizon), variables)
     kind = StatisticLaw if math.isfinite(size.horizon) else AsymptoticLaw
     side = statistic.tail if tail is None else Tail.named(tail)
     return kind(statistic, side, size, parameters_in_force(statistic, size, options, known))

@@ -7,7 +7,7 @@ from calib.arguments.declared import Parameters
 from calib.maths import fits
 from calib.statistics.least_squares import ols
 from calib.statistics.statistic import Statistic, built_in
-from calib.statistics.traits import ROUNDING, Observed, Size
+from calib.statistics.traits import ROUNDING, Observed, SampleSize
 
 if TYPE_CHECKING:
     from jax import Array
@@ -23,7 +23,7 @@ def df(y: "Array", *, detrend: str = "none") -> "Array":
     return xp.where(fit.ssr <= ROUNDING**2 * (y @ y), xp.nan, fit.tvalues[0])
 
 
-def _checked(size: Size, parameters: Parameters) -> Parameters:
+def _checked(size: SampleSize, parameters: Parameters) -> Parameters:
     detrend = checks.choice("detrend", parameters["detrend"], ("none", "mean", "linear"))
     size.check_at_least(3 + fits.TERMS[detrend], "The regression needs a degree of freedom.")
     return {"detrend": detrend}
