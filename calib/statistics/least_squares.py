@@ -1,14 +1,16 @@
 """Least squares, for statistics: docs/regressions.md. Only JAX arrays make this import JAX."""
 
 import sys
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import lru_cache, partial
 from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from calib.errors import CalibError
+from calib.maths.arithmetic import Arithmetic, Count, Host
 from calib.maths.arrays import ArrayLike, Float, Tensor
 
 _MOST_INFLATION = {"float32": 2e3, "float64": 1e5}
@@ -36,22 +38,32 @@ class _Solution(NamedTuple):
     """The sum of squares of each regressor, and then of each series."""
 
 
-def _by_qr(xp: ModuleType, columns: Float[Tensor, "row column"], k: int) -> _Solution:
-    """Stable whatever the columns. If a constant is among them, the others first lose their level."""
-    first, places = columns[0], np.arange(columns.shape[1])
+def _by_gram_schmidt(way: Arithmetic, columns: Float[Tensor, "row column"], k: int) -> _Solution:
+    """Stable whatever the columns. If a constant is among them, the others first lose their level.
+
+    `change` follows every step: the given columns times that matrix are the present ones.
+    """
+    xp, first, places = way.xp, columns[0], np.arange(columns.shape[1])
     is_constant = (columns == first).all(0) & (first != 0) & (places < k)
     is_chosen = is_constant & (places == is_constant.argmax())
     levels = xp.where(is_constant.any() & ~is_chosen, first, 0)
-    r = xp.linalg.qr(columns - levels, mode="r")
-    # The columns without their levels are the given ones times this matrix.
-    change = xp.eye(len(first), dtype=r.dtype) - xp.outer(
-        is_chosen / xp.where(is_chosen, first, 1), levels
+    change = xp.diag(xp.ones_like(first)) - xp.outer(xp.where(is_chosen, 1 / first, 0), levels)
+
+    def without(j: Count, state: tuple[Tensor, ...]) -> tuple[Tensor, ...]:
+        rest, change, variances = state
+        column, weights = way.row(rest.T, j), way.row(change.T, j)
+        products = column @ rest
+        square = way.row(products, j)
+        shares = xp.where(places > j, products / square, 0)
+        variances = variances + weights**2 / square
+        return rest - column[:, None] * shares, change - weights[:, None] * shares, variances
+
+    rest, change, variances = way.loop(
+        0, k, without, (columns - levels, change, xp.zeros_like(first))
     )
-    is_singular = ~(xp.abs(r.diagonal()[:k]) > 0).all()
-    root = xp.linalg.inv(xp.where(is_singular, xp.eye(k, dtype=r.dtype), r[:k, :k]))
-    root = change[:k, :k] @ xp.where(is_singular, xp.nan, root)
-    coefficients, rest = root @ r[:k, k:] - change[:k, k:], r[k:, k:]
-    return _Solution(coefficients, (root * root).sum(1), rest.T @ rest, (columns * columns).sum(0))
+    return _Solution(
+        -change[:k, k:], variances[:k], rest[:, k:].T @ rest[:, k:], (columns**2).sum(0)
+    )
 
 
 def _explained(solution: _Solution) -> Float[Tensor, " series"]:
@@ -60,15 +72,46 @@ def _explained(solution: _Solution) -> Float[Tensor, " series"]:
     return solution.squares[k:] + solution.squares[:k] @ solution.coefficients**2
 
 
-def _by_jax(xp: ModuleType, columns: Any, k: int) -> _Solution:
+def _by_jax(columns: Any, k: int) -> _Solution:
+    """By the normal equations, on each path where they are accurate."""
     from jax import lax
 
+    from calib.engine.arithmetic import DEVICE
     from calib.engine.lanes.normal_equations import diagonal, solved
 
     fit, most = solved(columns, k), _MOST_INFLATION[columns.dtype.name]
     quick = _Solution(fit.coefficients, diagonal(fit.inverse), fit.sscp, fit.squares)
     is_safe = (fit.inflation < most) & (_explained(quick) < most * diagonal(fit.sscp)).all()
-    return lax.cond(is_safe, lambda: quick, partial(_by_qr, xp, columns, k))
+    return lax.cond(is_safe, lambda _: quick, lambda x: _by_gram_schmidt(DEVICE, x, k), columns)
+
+
+def _fitted(xp: ModuleType, y: Tensor, regressors: Tensor) -> tuple[Tensor, ...]:
+    """The arrays of a `LeastSquares`."""
+    (rows, k), series = regressors.shape, y.reshape(len(y), -1)
+    columns = xp.concatenate([regressors, series], axis=1)
+    found = _by_gram_schmidt(Host(), columns, k) if xp is np else _by_jax(columns, k)
+    rounding = (float(xp.finfo(y.dtype).eps) * max(rows, 100)) ** 2
+    has_rank = (found.variances * found.squares[:k] * rounding < 1).all()
+    params, sscp = (xp.where(has_rank, x, xp.nan) for x in (found.coefficients, found.sscp))
+    ssr = sscp.diagonal()
+    variance = xp.where(ssr > rounding * _explained(found), ssr / (rows - k), xp.nan)
+    bse, resid = xp.sqrt(found.variances[:, None] * variance), series - regressors @ params
+    if y.ndim == 1:
+        params, bse, ssr, sscp, resid = params[:, 0], bse[:, 0], ssr[0], ssr[0], resid[:, 0]
+    return params, bse, params / bse, ssr, sscp, resid
+
+
+@lru_cache(maxsize=256)
+def _program(
+    shape_of_y: tuple[int, ...], k: int, dtype: np.dtype, has_x64: bool
+) -> Callable[..., Any]:
+    """`_fitted` for JAX. A statistic is traced anew for each request, and this need not be."""
+    import jax
+    from jax.extend import core
+
+    shapes = (jax.ShapeDtypeStruct(shape, dtype) for shape in (shape_of_y, (shape_of_y[0], k)))
+    with jax.default_matmul_precision("highest"), jax.numpy_rank_promotion("allow"):
+        return jax.jit(core.jaxpr_as_fun(jax.make_jaxpr(partial(_fitted, jax.numpy))(*shapes)))
 
 
 def _namespace(parts: Sequence[object]) -> ModuleType:
@@ -76,18 +119,16 @@ def _namespace(parts: Sequence[object]) -> ModuleType:
     return jax.numpy if jax and any(isinstance(x, jax.Array) for x in parts) else np
 
 
-def _real(xp: ModuleType, name: str, given: object) -> Tensor:
-    try:
-        array = given if _namespace([given]) is not np else np.asanyarray(given)
-        if array.dtype.kind != "c":
-            return (
-                array
-                if array is given and xp is not np
-                else np.ma.filled(array.astype(float), np.nan)
-            )
-    except (TypeError, ValueError):
-        pass
-    raise CalibError(f"ols: {name} does not hold real numbers. Give an array of them.")
+def _real(name: str, given: Any) -> Tensor:
+    """A JAX array as it is, and anything else in float64."""
+    with suppress(TypeError, ValueError):
+        if not np.iscomplexobj(given):
+            is_jax = _namespace([given]) is not np
+            return given if is_jax else np.ma.filled(np.ma.asarray(given, float), np.nan)
+    raise CalibError(
+        f"ols: {name} is not an array of real numbers. Give one; inside a statistic, join numbers "
+        "with jnp.stack."
+    )
 
 
 def _columns(y: object, regressors: object) -> tuple[ModuleType, Tensor, Tensor]:
@@ -95,14 +136,14 @@ def _columns(y: object, regressors: object) -> tuple[ModuleType, Tensor, Tensor]
     is_list = isinstance(regressors, list | tuple)
     given = list(regressors) if isinstance(regressors, list | tuple) else [regressors]
     xp = _namespace([y, *given])
-    series = _real(xp, "y", y)
+    series = _real("y", y)
     if series.ndim not in (1, 2) or not series.size:
         raise CalibError(
             f"ols: y has the shape {series.shape}. Give one series as a 1-D array, or several as "
             "the columns of a 2-D array."
         )
     names = [f"X[{number}]" if is_list else "X" for number in range(len(given))]
-    parts = [_real(xp, name, x) for name, x in zip(names, given, strict=True)]
+    parts = [_real(name, x) for name, x in zip(names, given, strict=True)]
     for name, x in zip(names, parts, strict=True):
         if x.ndim not in (1, 2) or len(x) != len(series):
             raise CalibError(
@@ -158,18 +199,13 @@ def ols(y: ArrayLike, X: ArrayLike) -> LeastSquares:
     >>> round(calib.limit(statistic, horizon=250, alpha=0.05).value, 1)
     -2.9
     """
-    xp, given, regressors = _columns(y, X)
-    (rows, k), series = regressors.shape, given.reshape(len(given), -1)
-    columns = xp.concatenate([regressors, series], axis=1)
-    with np.errstate(all="ignore"):
-        found = _by_qr(xp, columns, k) if xp is np else _by_jax(xp, columns, k)
-        rounding = (xp.finfo(columns.dtype).eps * max(rows, 100)) ** 2
-        has_rank = (found.variances * found.squares[:k] * rounding < 1).all()
-        params, sscp = (xp.where(has_rank, x, xp.nan) for x in (found.coefficients, found.sscp))
-        ssr = sscp.ravel()[:: len(sscp) + 1]
-        variance = xp.where(ssr > rounding * _explained(found), ssr / (rows - k), xp.nan)
-        bse = xp.sqrt(found.variances[:, None] * variance)
-        resid = series - regressors @ params
-    if given.ndim == 1:
-        params, bse, ssr, sscp, resid = params[:, 0], bse[:, 0], ssr[0], ssr[0], resid[:, 0]
-    return LeastSquares(params, bse, params / bse, ssr, sscp, resid, rows - k)
+    xp, series, regressors = _columns(y, X)
+    rows, k = regressors.shape
+    if xp is np:
+        with np.errstate(all="ignore"):
+            arrays = _fitted(np, series, regressors)
+    else:
+        arrays = _program(series.shape, k, series.dtype, xp.result_type(float).itemsize == 8)(
+            series, regressors
+        )
+    return LeastSquares._make([*arrays, rows - k])

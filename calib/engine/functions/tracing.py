@@ -22,6 +22,7 @@ from calib.errors import CalibError
 UNTRACEABLE = (jax.errors.JAXTypeError, jax.errors.JAXIndexError)
 _MOST_NUMBERS = 2**26
 """The largest array that a function may make of one series."""
+_digests: dict[str, str] = {}
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,16 @@ def _digest(program: freezing.Frozen, argument: jax.ShapeDtypeStruct) -> str:
     return hashlib.sha256(text.encode() + b"".join(read)).hexdigest()
 
 
+def _known_digest(program: freezing.Frozen, argument: jax.ShapeDtypeStruct) -> str:
+    """The digest of the same program as before, which takes longer to find than the trace itself."""
+    names = {equation.primitive.name for equation in jaxprs.equations(program.closed.jaxpr)}
+    if "custom_vmap_call" in names or freezing.has_callbacks(program.closed):
+        return _digest(program, argument)
+    if program.fingerprint not in _digests:
+        _digests[program.fingerprint] = _digest(program, argument)
+    return _digests[program.fingerprint]
+
+
 def trace(
     function: Callable[[Array], Array],
     shape: tuple[int, ...],
@@ -116,7 +127,7 @@ def trace(
             program = freezing.frozen(function, argument)
         else:
             program = freezing.frozen_for_paths(function, argument, source, name)
-        digest = _digest(program, argument)
+        digest = _known_digest(program, argument)
     # The runner times its calls in any case, so that a guess at a loop's turns will do.
     work, widest = jaxprs.sizes(program.closed.jaxpr, math.isqrt(shape[0]))
     if widest > _MOST_NUMBERS:

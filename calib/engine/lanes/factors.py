@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from calib.engine.lanes import gram
+from calib.engine.lanes.long_sums import transposed_times
 from calib.engine.lanes.matrices import (
     LARGEST_ORDER,
     Matrix,
@@ -93,7 +93,7 @@ def householder(a: Matrix, width: int) -> tuple[Matrix, Matrix]:
     rows, columns = numbers(len(a)), numbers(a.shape[1])
 
     def reflected(x: Matrix, v: Array, tau: Array) -> Matrix:
-        return x - v[:, None] * (tau * gram.summed(v[:, None], x))
+        return x - v[:, None] * (tau * transposed_times(v[:, None], x))
 
     def reduce(j: Array, state: tuple[Matrix, Array]) -> tuple[Matrix, Array]:
         # As in LAPACK, each reflection's vector is kept below the diagonal.

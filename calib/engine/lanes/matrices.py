@@ -37,9 +37,12 @@ def identity(rows: int, columns: int, like: Matrix) -> Matrix:
 
 def repeated(count: int, step: Callable[[Array, State], State], state: State) -> State:
     """A loop, so that the time to compile does not grow with the matrix."""
-    if not count:
-        return state
-    return lax.scan(lambda kept, _: ((kept[0] + 1, step(*kept)), None), (np.int32(0), state), length=count)[0][1]
+    first = np.int32(0), state
+    return (
+        lax.while_loop(lambda at: at[0] < count, lambda at: (at[0] + 1, step(*at)), first)[1]
+        if count
+        else state
+    )
 
 
 def in_two_steps(
@@ -58,7 +61,9 @@ def in_two_steps(
         state = step(j, *both)
         return state, prepare(jnp.minimum(j + 1, count - 1), state)
 
-    return repeated(count, turn, (state, prepare(jnp.int32(0), state)))[0]
+    return lax.fori_loop(np.int32(0), np.int32(count), turn, (state, prepare(jnp.int32(0), state)))[
+        0
+    ]
 
 
 def scale_of(a: Matrix, axis: int | tuple[int, int]) -> Array:

@@ -8,6 +8,7 @@ from jax import Array, lax
 from jax.extend.core import JaxprEqn
 
 from calib.engine.lanes import gram
+from calib.engine.lanes.long_sums import SHORT, transposed_times
 from calib.engine.lanes.values import ByPath, Rule, Value, aval_of
 from calib.engine.lanes.windows import as_columns
 
@@ -32,13 +33,15 @@ def _of_tensors(equation: JaxprEqn, left: Array, right: Array) -> Array:
     left, right = arranged(0, left), arranged(1, right)
     shape = left.shape[1], *right.shape[1:]
     if (
-        len(left) <= gram.SHORT
+        len(left) <= SHORT
         or math.prod(shape[:2]) <= 1
         or not jnp.issubdtype(left.dtype, jnp.floating)
     ):
         found = (left[:, :, None] * right[:, None]).sum(0, dtype=result.dtype)
     else:
-        found = gram.summed(*(x.reshape(*x.shape[:2], -1) for x in (left, right))).reshape(shape)
+        found = transposed_times(*(x.reshape(*x.shape[:2], -1) for x in (left, right))).reshape(
+            shape
+        )
     return jnp.moveaxis(found, 2, 0).reshape(*result.shape, paths)
 
 
@@ -52,9 +55,9 @@ def _of_matrices(equation: JaxprEqn, left: ByPath, right: ByPath) -> Array | Non
         return None
     (i,), (j,) = summed
     terms, shape = a.shape[i], (*result.shape, left.paths)
-    if terms > gram.SHORT and max(result.shape) <= _MOST_COLUMNS:
+    if terms > SHORT and max(result.shape) <= _MOST_COLUMNS:
         return gram.crossed(*as_columns([(left, i), (right, j)])).reshape(shape)
-    if terms <= gram.SHORT < a.size // terms and left.move:
+    if terms <= SHORT < a.size // terms and left.move:
         (matrix,) = as_columns([(left, 1 - i)])
         columns = (matrix._replace(windows=[window]).joined() for window in matrix.windows)
         weights = jnp.moveaxis(right.array, j, 0).reshape(terms, -1, left.paths)

@@ -16,9 +16,7 @@ _WIDE, _FEW = 1024, 32
 """Rows of so many numbers, or so few rows, are worth a turn each."""
 
 
-def _running(
-    operation: Operation, at_once: Callable[..., Array], x: Array
-) -> Array:
+def _running(operation: Operation, at_once: Callable[..., Array], x: Array) -> Array:
     """A running sum, or the like, down the first axis.
 
     A GPU takes all rows at once. A CPU is far quicker if it takes them in turn, in blocks that run
@@ -28,7 +26,9 @@ def _running(
     def in_turn(axis: int, x: Array) -> Array:
         def turn(row: Array, found: Array) -> Array:
             value = operation(at(found, row, axis), at(found, row + 1, axis))
-            return lax.dynamic_update_index_in_dim(found, value, row + 1, axis, allow_negative_indices=False)
+            return lax.dynamic_update_index_in_dim(
+                found, value, row + 1, axis, allow_negative_indices=False
+            )
 
         return repeated(x.shape[axis] - 1, turn, x)
 
@@ -42,7 +42,9 @@ def _running(
 
         def carried(block: Array, found: Array) -> Array:
             value = operation(at(found, block)[-1], at(found, block + 1))
-            return lax.dynamic_update_index_in_dim(found, value, block + 1, 0, allow_negative_indices=False)
+            return lax.dynamic_update_index_in_dim(
+                found, value, block + 1, 0, allow_negative_indices=False
+            )
 
         return repeated(len(blocks) - 1, carried, blocks).reshape(padded.shape)[: len(x)]
 

@@ -98,7 +98,9 @@ class Columns(NamedTuple):
 
     def blocks(self) -> list["Columns"]:
         """Its runs of columns that are neighbours in a source."""
-        runs = groupby(enumerate(self.windows), lambda item: (*item[1][:2], item[1].column - item[0]))
+        runs = groupby(
+            enumerate(self.windows), lambda item: (*item[1][:2], item[1].column - item[0])
+        )
         return [self._replace(windows=[window for _, window in run]) for _, run in runs]
 
     def joined(self) -> Float[Array, "row column path"]:
@@ -147,7 +149,10 @@ def as_columns(matrices: Sequence[tuple[ByPath, int]]) -> list[Columns]:
             return columns(ByPath(jnp.moveaxis(matrix.array, axis, 0)), 0)
         found = np.column_stack([numbers[0], *np.divmod(places[0], widths)]).tolist()
         used = {k: spread(sources[k], matrix.paths, matrix.array.dtype) for k, _, _ in found}
-        panels = {k: x.reshape(len(x), -1, matrix.paths).astype(matrix.array.dtype) for k, x in used.items()}
+        panels = {
+            k: x.reshape(len(x), -1, matrix.paths).astype(matrix.array.dtype)
+            for k, x in used.items()
+        }
         return Columns(panels, [Window(*window) for window in found], rows)
 
     return [columns(*pair) for pair in matrices]
