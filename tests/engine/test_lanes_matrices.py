@@ -1,13 +1,20 @@
 """Linear algebra across paths gives what LAPACK gives on each path."""
 
+import re
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import jax.scipy.linalg as scipy_linalg
 import numpy as np
 import pytest
-from by_path import assert_same_on_each_path, normal_paths
+from by_path import assert_same_on_each_path, normal_paths, on_all_paths, on_each_path
 from jax import lax
 from jax.numpy import linalg
+
+from calib.engine.functions.lapack import without_stacks
+from calib.engine.jax_settings import own_settings
+from calib.engine.lanes.interpreter import across_paths
 
 W = np.random.default_rng(0).standard_normal((5, 5))
 
@@ -96,3 +103,124 @@ CASES = {
 @pytest.mark.parametrize("name", CASES)
 def test_each_path_gets_its_own_result(name):
     assert_same_on_each_path(CASES[name], normal_paths((9, 5), 5), 1e-10)
+
+
+def awkward(rows, columns):
+    """Matrices of every condition and scale, with the paths last."""
+    generator = np.random.default_rng(2)
+    u, v = (np.linalg.qr(generator.standard_normal((k, columns)))[0] for k in (rows, columns))
+    plain = generator.standard_normal((rows, columns))
+    graded = [u * np.logspace(0, -digits, columns) @ v for digits in (0, 3, 8, 12)]
+    singular = plain[:, [0, *range(columns - 1)]], np.ones_like(plain), 0 * plain
+    others = (
+        plain * 1e-200,
+        plain * 1e200,
+        np.eye(rows, columns)[::-1],
+        plain * 10.0 ** -v[0].argsort(),
+    )
+    return np.stack([*graded, *others, *singular], -1)
+
+
+def first(arrays):
+    return [np.moveaxis(x, -1, 0) for x in arrays]
+
+
+def assert_near(found, expected, eps=np.finfo(float).eps):
+    """To within rounding of the largest number of each matrix."""
+    axes = tuple(range(1, found.ndim))
+    expected = np.broadcast_to(expected, found.shape)
+    assert (np.abs(found - expected).max(axes) <= 100 * eps * np.abs(expected).max(axes)).all()
+
+
+@pytest.mark.parametrize(("rows", "order", "dtype"), [(40, 13, np.float64), (8, 8, np.float32)])
+def test_factors_of_awkward_matrices_are_as_accurate_as_those_of_lapack(rows, order, dtype):
+    def factors(a):
+        symmetric = a[:order] + a[:order].T
+        return (
+            a,
+            symmetric,
+            linalg.qr(a),
+            linalg.svd(a, False),
+            linalg.eigh(symmetric),
+            scipy_linalg.lu(a),
+        )
+
+    matrices = awkward(rows, order)
+    if dtype == np.float32:
+        matrices[..., 4:6] *= [1e175, 1e-175]
+    found = first(x.astype(float) for x in on_all_paths(factors, matrices.astype(dtype)))
+    a, symmetric, q, r, u, s, vt, values, vectors, p, lower, upper = found
+    near = partial(assert_near, eps=np.finfo(dtype).eps)
+    for product in q @ r, u * s[:, None] @ vt, p @ lower @ upper:
+        near(product, a)
+    for orthogonal in q, u, vt, vectors:
+        near(orthogonal.mT @ orthogonal, np.eye(order))
+    near(vectors * values[:, None] @ vectors.mT, symmetric)
+    near(values, np.linalg.eigvalsh(symmetric))
+    near(s, np.linalg.svdvals(a))
+    assert np.abs(lower).max() <= 1
+
+
+def test_lstsq_takes_the_long_way_where_the_short_one_would_fail():
+    a = awkward(40, 5)
+    data = np.hstack([a, normal_paths((40, 1), a.shape[-1])])
+
+    def fit(z):
+        return linalg.lstsq(z[:, :5], z[:, 5])
+
+    found, expected = first(on_all_paths(fit, data)), first(on_each_path(fit, data))
+    assert np.array_equal(found[2], expected[2]) and set(found[2]) == {0, 1, 4, 5}
+    for x, lapacks, rank, s in zip(found[0], *(expected[k] for k in (0, 2, 3)), strict=True):
+        condition = s[0] / s[rank - 1] if rank else 0
+        assert np.abs(x - lapacks).max() <= 1e-14 * condition * np.abs(lapacks).max()
+
+
+def test_a_function_that_is_only_named_like_lstsq_is_left_alone():
+    @jax.jit
+    def _lstsq(a, b):
+        return a[0], b[:1], 2, a[1]
+
+    assert_same_on_each_path(lambda z: _lstsq(z[:, 1:], z[:, 0]), normal_paths((40, 3), 2))
+
+
+def test_a_path_that_fails_gets_no_number_and_spoils_no_other():
+    def results(a):
+        return (
+            linalg.inv(a)[0, 0],
+            linalg.cholesky(a)[0, 0],
+            linalg.eigvalsh(a)[0],
+            linalg.svdvals(a)[0],
+        )
+
+    good = W.T @ W
+    missing = np.where(np.eye(5)[::-1], np.nan, good)
+    found = np.array(on_all_paths(results, np.stack([good, missing, np.ones((5, 5))], -1)))
+    assert np.isfinite(found).T.tolist() == [[1, 1, 1, 1], [0, 0, 0, 0], [0, 0, 1, 1]]
+    assert np.array_equal(found[:, 0], np.array(on_all_paths(results, np.dstack([good] * 3)))[:, 0])
+
+
+def test_vectors_have_the_same_signs_on_data_as_on_paths():
+    def vectors(x):
+        return [
+            linalg.eigh(jnp.corrcoef(x[:2]))[1],
+            linalg.eigh(x.T @ x)[1],
+            *linalg.svd(x.T, False),
+        ]
+
+    y = normal_paths((9, 5), 8)
+    pairs = zip(on_all_paths(vectors, y), on_each_path(without_stacks(vectors), y), strict=True)
+    for found, expected in pairs:
+        np.testing.assert_allclose(found, expected, atol=1e-10)
+
+
+@pytest.mark.parametrize(("order", "calls_lapack"), [(32, False), (33, True)])
+def test_only_large_matrices_go_to_lapack_and_then_one_at_a_time(order, calls_lapack):
+    def everything(x):
+        a = x.T @ x
+        return linalg.inv(a), linalg.cholesky(a), linalg.eigh(a), linalg.lstsq(x, x[:, 0])
+
+    y = normal_paths((40, order), 4)
+    with own_settings():
+        text = jax.jit(across_paths(jax.make_jaxpr(everything)(y[..., 0]))).lower(y).as_text()
+    assert set(re.findall(r'num_batch_dims = "(\d)"', text)) == ({"0"} if calls_lapack else set())
+    assert ("lapack" in text) == calls_lapack
