@@ -55,9 +55,24 @@ def trace_by_eigenvalues(y):
     return -len(steps) * jnp.log1p(-correlations).sum()
 
 
+def adf_by_qr(y, *, lags=4):
+    steps, columns = _adf_regression(y, lags)
+    x = jnp.column_stack(columns)
+    q, r = jnp.linalg.qr(x)
+    inverse = jnp.linalg.inv(r)
+    return _t_value(steps, x, inverse @ (q.T @ steps), inverse[0] @ inverse[0])
+
+
+def adf_by_pinv(y, *, lags=4):
+    steps, columns = _adf_regression(y, lags)
+    x = jnp.column_stack(columns)
+    inverse = jnp.linalg.pinv(x)
+    return _t_value(steps, x, inverse @ steps, inverse[0] @ inverse[0])
+
+
 def _by_way(tail, *functions):
     return {f.__name__.split("_")[-1]: calib.Statistic(f, "random-walk", tail) for f in functions}
 
 
-ADF = _by_way("lower", adf_by_ols, adf_by_solve, adf_by_inv, adf_by_lstsq)
+ADF = _by_way("lower", adf_by_ols, adf_by_solve, adf_by_inv, adf_by_lstsq, adf_by_qr, adf_by_pinv)
 JOHANSEN = _by_way("upper", trace_by_ols, trace_by_eigenvalues)

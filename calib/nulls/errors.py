@@ -1,4 +1,4 @@
-"""Standard normal errors for whole series: docs/method.md#the-errors-of-a-statistic
+"""Standard normal errors for whole series: docs/regressions.md#the-errors-of-a-statistic
 
 Most statistics depend far more on the slow swings of their errors than on the quick ones. So the
 errors are cut into blocks, and the blocks' means are made from cosines whose weights are the

@@ -105,13 +105,16 @@ def _fitted(xp: ModuleType, y: Tensor, regressors: Tensor) -> tuple[Tensor, ...]
 def _program(
     shape_of_y: tuple[int, ...], k: int, dtype: np.dtype, has_x64: bool
 ) -> Callable[..., Any]:
-    """`_fitted` for JAX. A statistic is traced anew for each request, and this need not be."""
+    """`_fitted` for JAX. A statistic is traced anew for each request, and this need not be.
+
+    Its whole numbers depend on `has_x64`.
+    """
     import jax
     from jax.extend import core
 
     shapes = (jax.ShapeDtypeStruct(shape, dtype) for shape in (shape_of_y, (shape_of_y[0], k)))
     with jax.default_matmul_precision("highest"), jax.numpy_rank_promotion("allow"):
-        return jax.jit(core.jaxpr_as_fun(jax.make_jaxpr(partial(_fitted, jax.numpy))(*shapes)))
+        return core.jaxpr_as_fun(jax.make_jaxpr(jax.jit(partial(_fitted, jax.numpy)))(*shapes))
 
 
 def _namespace(parts: Sequence[object]) -> ModuleType:

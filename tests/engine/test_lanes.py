@@ -4,12 +4,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from jax import lax
 from by_path import assert_same_on_each_path, normal_paths
+from jax import lax
 
 from calib.engine.functions.jaxprs import equations
 from calib.engine.jax_settings import own_settings
-from calib.engine.lanes import arrays, interpreter, sums
+from calib.engine.lanes import arrays, control, interpreter, sums
 
 W = np.random.default_rng(0).standard_normal((6, 6))
 CASES = {}
@@ -58,7 +58,7 @@ def integers_and_booleans(y):
 
 @case
 def reductions(y):
-    names = "sum prod max min mean std argmax argmin".split()
+    names = ["sum", "prod", "max", "min", "mean", "std", "argmax", "argmin"]
     along = [getattr(y, name)(axis) for name in names for axis in (0, 1)]
     return jnp.stack(along), y.sum(), y.argmax(), y[:0].sum(0), jax.nn.logsumexp(y, 1)
 
@@ -253,6 +253,13 @@ def random_numbers(y):
 
 
 @case
+def equations_that_are_nearly_the_same(y):
+    return [
+        (1 / (jnp.abs(y) * zero), y * k, y.sum(k), y[k:][:3]) for k, zero in enumerate((0.0, -0.0))
+    ]
+
+
+@case
 def results_that_all_paths_share(y):
     return 1.5, W, jnp.arange(3), y
 
@@ -271,7 +278,7 @@ def test_the_cases_use_every_rule():
     with own_settings():
         programs = [jax.make_jaxpr(function)(W).jaxpr for function in CASES.values()]
     used = {equation.primitive.name for program in programs for equation in equations(program)}
-    assert set(arrays.RULES | sums.RULES) <= used
+    assert {*arrays.RULES, *sums.RULES, *control.RULES, "dot_general"} <= used
 
 
 def test_a_wrong_rule_is_caught(monkeypatch):

@@ -8,8 +8,8 @@ from jax import Array, lax
 from jax.extend import core
 
 from calib.engine.functions.jaxprs import equations
-from calib.engine.lanes.windows import remade
 from calib.engine.lanes.values import ByPath, Run, Value, aval_of, paths_among, spread
+from calib.engine.lanes.windows import remade
 
 Marks = list[bool]
 """Which of some values are by path."""

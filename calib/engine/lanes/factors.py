@@ -4,10 +4,13 @@ These are LAPACK's unblocked algorithms, with its pivots and its signs. A mask s
 of rows or columns, so that every turn of a loop has the same shapes.
 """
 
+from collections.abc import Callable
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from calib.engine.arithmetic import DEVICE
 from calib.engine.lanes.long_sums import transposed_times
 from calib.engine.lanes.matrices import (
     LARGEST_ORDER,
@@ -15,6 +18,7 @@ from calib.engine.lanes.matrices import (
     at,
     for_small_matrices,
     identity,
+    in_two_steps,
     numbers,
     repeated,
     scale_of,
@@ -87,43 +91,53 @@ def _triangular_solve(
     return [repeated(len(a), step, b) if left_side else turned(repeated(len(a), step, turned(b)))]
 
 
-def householder(a: Matrix, width: int) -> tuple[Matrix, Matrix]:
-    """The first `width` columns of Q, and as many rows of R."""
+def householder(a: Matrix) -> tuple[Callable[[Matrix], Matrix], Matrix]:
+    """A function that multiplies by Q; and R, without its rows of zeros."""
     count, scale = min(a.shape[:2]), scale_of(a, 0)
     rows, columns = numbers(len(a)), numbers(a.shape[1])
 
-    def reflected(x: Matrix, v: Array, tau: Array) -> Matrix:
-        return x - v[:, None] * (tau * transposed_times(v[:, None], x))
-
-    def reduce(j: Array, state: tuple[Matrix, Array]) -> tuple[Matrix, Array]:
-        # As in LAPACK, each reflection's vector is kept below the diagonal.
-        a, taus = state
-        column = at(a, j, 1)
+    def reflection(j: Array, state: list[Array]) -> list[Array]:
+        """Its vector, its τ, what it leaves on the diagonal, and how much of it each column loses."""
+        column = at(state[0], j, 1)
         head, tail = at(column, j), jnp.where(rows > j, column, 0)
         squares = (tail * tail).sum(0)
         is_done = squares == 0
         beta = jnp.where(is_done, head, -jnp.copysign(jnp.sqrt(head * head + squares), head))
         tau = jnp.where(is_done, 0, (beta - head) / beta)
-        v = jnp.where(rows == j, 1, tail / jnp.where(is_done, 1, head - beta))
-        own = jnp.where(rows > j, v, jnp.where(rows == j, beta, column))[:, None]
-        a = jnp.where(columns > j, reflected(a, v, tau), jnp.where(columns == j, own, a))
-        return a, jnp.where(rows[:count] == j, tau, taus)
+        v = jnp.where(rows == j, 1, tail * (1 / jnp.where(is_done, 1, head - beta)))
+        return [
+            v,
+            tau,
+            beta,
+            jnp.where(columns > j, tau * transposed_times(v[:, None], state[0]), 0),
+        ]
 
-    a, taus = repeated(count, reduce, (a / scale, jnp.zeros_like(a[:count, 0])))
+    def reflect(j: Array, state: list[Array], prepared: list[Array]) -> list[Array]:
+        (a, *kept), (*found, shares) = state, prepared
+        noted = (jnp.asarray(DEVICE.put(x, j, new)) for x, new in zip(kept, found, strict=True))
+        return [a - found[0][:, None] * shares, *noted]
 
-    def build(turn: Array, q: Matrix) -> Matrix:
-        j = count - 1 - turn
-        return reflected(q, jnp.where(rows > j, at(a, j, 1), rows == j), at(taus, j))
+    blanks = [jnp.zeros_like(x) for x in (turned(a[:, :count]), a[0, :count], a[0, :count])]
+    a, vectors, taus, betas = in_two_steps(count, reflection, reflect, [a / scale, *blanks])
 
-    r = jnp.where(rows[:width, None] <= columns, a[:width] * scale, 0)
-    return repeated(count, build, identity(len(a), width, a)), r
+    def q_times(x: Matrix) -> Matrix:
+        def reflected(turn: Array, x: Matrix) -> Matrix:
+            v, tau = at(vectors, count - 1 - turn)[:, None], at(taus, count - 1 - turn)
+            return x - v * (tau * transposed_times(v, x))
+
+        return repeated(count, reflected, x)
+
+    places = rows[:count, None]
+    r = jnp.where(places < columns, a[:count], jnp.where(places == columns, betas[:, None], 0))
+    return q_times, r * scale
 
 
-def _qr(
-    a: Matrix, *, pivoting: bool, full_matrices: bool, **_: object
-) -> tuple[Matrix, ...] | None:
+def _qr(a: Matrix, *, pivoting: bool, full_matrices: bool, **_: object) -> list[Matrix] | None:
     width = len(a) if full_matrices else min(a.shape[:2])
-    return None if pivoting or width > LARGEST_ORDER else householder(a, width)
+    if pivoting or width > LARGEST_ORDER:
+        return None
+    q_times, r = householder(a)
+    return [q_times(identity(len(a), width, a)), jnp.pad(r, ((0, width - len(r)), (0, 0), (0, 0)))]
 
 
 RULES: dict[str, Rule] = {

@@ -12,7 +12,7 @@ from calib.engine.functions.lapack import without_stacks
 from calib.engine.lanes import arrays, control, factors, lstsq, products, spectra, sums, windows
 from calib.engine.lanes.values import ByPath, Rule, Value, paths_among, spread
 
-_RULES: dict[str, Rule] = arrays.RULES | sums.RULES | products.RULES | factors.RULES | spectra.RULES
+_RULES: dict[str, Rule] = arrays.RULES | sums.RULES | factors.RULES | spectra.RULES
 
 
 def _by_vmap(equation: core.JaxprEqn, operands: list[Value]) -> list[Array]:
@@ -30,11 +30,12 @@ class _Scope:
     """A program with those that it calls, but not its loops and branches. Nothing is done twice."""
 
     def __init__(self) -> None:
+        self._rules = _RULES | {"dot_general": products.Products()}
         self._done: dict[Hashable, tuple[list[Value], Sequence[Value]]] = {}
         """The operands are kept too, so that no other value gets their identity."""
 
     def step(self, equation: core.JaxprEqn, operands: list[Value]) -> Sequence[Value]:
-        if equation.primitive.name not in _RULES:
+        if equation.primitive.name not in self._rules:
             return self._results(equation, operands)
         names = map(_name_of, equation.invars, operands)
         key = equation.primitive, *equation.params.items(), *names
@@ -52,7 +53,7 @@ class _Scope:
             return interpreted(*call, self.step)
         if name in control.RULES:
             return control.RULES[name](equation, operands, _run)
-        found = _RULES[name](equation, operands) if name in _RULES else None
+        found = self._rules[name](equation, operands) if name in self._rules else None
         move = windows.move_of(equation, operands)
         return [ByPath(x, move) for x in (_by_vmap(equation, operands) if found is None else found)]
 

@@ -5,6 +5,7 @@ converged is left exactly as it is, and so its numbers do not depend on the othe
 """
 
 from collections.abc import Callable
+from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -18,8 +19,8 @@ from calib.engine.lanes.matrices import (
     at,
     for_small_matrices,
     identity,
+    in_two_steps,
     numbers,
-    repeated,
     scale_of,
     turned,
 )
@@ -28,8 +29,6 @@ from calib.engine.layouts import rows_of
 from calib.maths.arrays import Bool, Float, Int
 
 Partners = Int[Array, " row"]
-Rotation = Callable[[Matrix], Matrix]
-Round = Callable[[Matrix, Partners], tuple[Matrix, Rotation]]
 _MOST_SWEEPS = 40
 
 
@@ -43,29 +42,55 @@ def _rounds(order: int) -> Int[np.ndarray, "round row"]:
     return partners.astype(np.int32)
 
 
-def _rotation(own: Array, shared: Array, is_due: Array, partners: Partners) -> Rotation:
-    """It mixes each row with its partner, so as to cancel the number that they share."""
-    gap, order = (rows_of(own, partners) - own) / 2, (partners[:, None] - numbers(len(own)))
-    side = jnp.where(jnp.where(gap == 0, order > 0, gap > 0), shared, -shared)
-    tangent = side / (jnp.abs(gap) + jnp.sqrt(gap * gap + shared * shared))
-    tangent = jnp.where(is_due & (order != 0), tangent, 0)
-    cosine = 1 / jnp.sqrt(1 + tangent * tangent)
-    return lambda x: cosine[:, None] * (x - tangent[:, None] * rows_of(x, partners))
+class _Rotation(NamedTuple):
+    """It mixes each row with its partner."""
+
+    partners: Partners
+    cosine: Float[Array, "row path"]
+    tangent: Float[Array, "row path"]
+
+    @classmethod
+    def cancelling(cls, own: Array, shared: Array, is_due: Array, partners: Partners) -> Self:
+        """The one that cancels the number off the diagonal of each pair's 2 by 2 matrix."""
+        gap, order = (rows_of(own, partners) - own) / 2, partners[:, None] - numbers(len(own))
+        side = jnp.where(jnp.where(gap == 0, order > 0, gap > 0), shared, -shared)
+        tangent = side / (jnp.abs(gap) + jnp.sqrt(gap * gap + shared * shared))
+        tangent = jnp.where(is_due & (order != 0), tangent, 0)
+        return cls(partners, 1 / jnp.sqrt(1 + tangent * tangent), tangent)
+
+    def of_rows(self, a: Matrix) -> Matrix:
+        return self.cosine[:, None] * (a - self.tangent[:, None] * rows_of(a, self.partners))
+
+    def of_both_sides(self, a: Matrix) -> Matrix:
+        """Of the rows and the columns of the symmetric matrix for which it was found."""
+        (partners, cosine, tangent), own = self, numbers(len(a))
+        other = partners[:, None]
+        near = a - tangent * _entries(a, own, partners)
+        far = rows_of(a, partners) - tangent * _entries(a, other, partners)
+        is_cancelled = ((other == own.T) & (own != own.T))[..., None]
+        return jnp.where(
+            is_cancelled, 0, cosine[:, None] * cosine * (near - tangent[:, None] * far)
+        )
 
 
 def _swept(
-    a: Matrix, one_round: Round, is_open: Callable[[Matrix], Bool[Array, " path"]]
+    a: Matrix,
+    find: Callable[[Matrix, Partners], _Rotation],
+    apply: Callable[[_Rotation, Matrix], Matrix],
+    is_open: Callable[[Matrix], Bool[Array, " path"]],
 ) -> tuple[Matrix, Matrix]:
     """What the rotations make of a matrix and of the identity; NaN if they do not converge."""
     rounds = _rounds(len(a))
 
-    def turn(number: Array, state: tuple[Matrix, Matrix]) -> tuple[Matrix, Matrix]:
-        a, rotation = one_round(state[0], at(rounds, number))
-        return a, rotation(state[1])
+    def prepare(number: Array, state: list[Matrix]) -> _Rotation:
+        return find(state[0], at(rounds, number))
+
+    def turn(number: Array, state: list[Matrix], rotation: _Rotation) -> list[Matrix]:
+        return [apply(rotation, state[0]), rotation.of_rows(state[1])]
 
     def sweep(state: tuple[int, Array, Matrix, Matrix]) -> tuple[int, Array, Matrix, Matrix]:
         count, is_on, *before = state
-        after = repeated(len(rounds), turn, (before[0], before[1]))
+        after = in_two_steps(len(rounds), prepare, turn, before)
         a, vectors = (jnp.where(is_on, *pair) for pair in zip(after, before, strict=True))
         return count + 1, is_open(a), a, vectors
 
@@ -73,7 +98,7 @@ def _swept(
     _, is_on, a, vectors = lax.while_loop(
         lambda s: (s[0] < _MOST_SWEEPS) & s[1].any(), sweep, first
     )
-    has_failed = is_on | ~jnp.isfinite(a).all((0, 1))
+    has_failed = is_on | ~jnp.isfinite(a.sum((0, 1)))
     return jnp.where(has_failed, np.nan, a), jnp.where(has_failed, np.nan, vectors)
 
 
@@ -100,16 +125,15 @@ def _eigh(a: Matrix, *, lower: bool, subset_by_index: object, **_: object) -> li
     a = jnp.where((rows[:, None] >= rows) == lower, a, turned(a))
     scale = scale_of(a, (0, 1))
 
-    def one_round(a: Matrix, partners: Partners) -> tuple[Matrix, Rotation]:
+    def find(a: Matrix, partners: Partners) -> _Rotation:
         shared = _entries(a, jnp.maximum(own, partners), jnp.minimum(own, partners))
-        rotation = _rotation(_entries(a, own, own), shared, jnp.abs(shared) > small**2, partners)
-        is_cancelled = (partners[:, None, None] == rows) & (rows[:, None] != rows)
-        return jnp.where(is_cancelled, 0, rotation(turned(rotation(a)))), rotation
+        is_due = jnp.abs(shared) > small**2
+        return _Rotation.cancelling(_entries(a, own, own), shared, is_due, partners)
 
     def is_open(a: Matrix) -> Array:
-        return ((jnp.abs(a) > small) & (rows[:, None] != rows)).any((0, 1))
+        return jnp.where(rows[:, None] == rows, 0, a * a).sum((0, 1)) > len(a) * small**2
 
-    a, vectors = _swept(a / scale, one_round, is_open)
+    a, vectors = _swept(a / scale, find, _Rotation.of_both_sides, is_open)
     values, vectors = _ascending(diagonal := _entries(a, own, own), diagonal * scale, vectors)
     return [turned(vectors) * signs_of(turned(vectors), 0), values]
 
@@ -118,24 +142,26 @@ def _of_square(a: Matrix) -> tuple[Array, Matrix, Matrix]:
     """The singular values, and the left and the right vectors. The rows are made orthogonal."""
     scale, rows, eps = scale_of(a, (0, 1)), numbers(len(a)), jnp.finfo(a.dtype).eps
 
-    def is_due(shared: Array, own: Array, other: Array, slack: float) -> Array:
-        return jnp.abs(shared) > jnp.maximum(slack * eps * jnp.sqrt(own * other), eps**2.5)
+    def excess(shared: Array, own: Array, other: Array, slack: float) -> Array:
+        """Positive for rows that are not orthogonal, unless they are next to nothing."""
+        return jnp.abs(shared) - jnp.maximum(slack * eps * jnp.sqrt(own * other), eps**2.5)
 
-    def one_round(a: Matrix, partners: Partners) -> tuple[Matrix, Rotation]:
+    def find(a: Matrix, partners: Partners) -> _Rotation:
         own, shared = (a * a).sum(1), (a * rows_of(a, partners)).sum(1)
-        rotation = _rotation(own, shared, is_due(shared, own, rows_of(own, partners), 1), partners)
-        return rotation(a), rotation
+        is_due = excess(shared, own, rows_of(own, partners), 1) > 0
+        return _Rotation.cancelling(own, shared, is_due, partners)
 
     def is_open(a: Matrix) -> Array:
         own, shared = (a * a).sum(1), (a[:, None] * a).sum(2)
-        is_apart = rows[:, None] != rows
-        return (is_due(shared, own[:, None], own, len(a) + 2) & is_apart).any((0, 1))
+        found = jnp.maximum(excess(shared, own[:, None], own, len(a) + 2), 0)
+        return jnp.where(rows[:, None] == rows, 0, found).sum((0, 1)) > 0
 
-    a, left = _swept(a / scale, one_round, is_open)
+    a, left = _swept(a / scale, find, _Rotation.of_rows, is_open)
     values = jnp.sqrt((a * a).sum(1))
     values, a, left = _ascending(-values, values * scale, a, left)
     # Dividing the rows by their lengths would give no vector for a singular value of 0.
-    right, r = householder(turned(a), len(a))
+    q_times, r = householder(turned(a))
+    right = q_times(identity(len(a), len(a), a))
     return values, turned(left), jnp.where(_entries(r, rows[:, 0], rows[:, 0]) < 0, -right, right)
 
 
@@ -150,12 +176,13 @@ def _svd(
     if len(tall) == order:
         values, left, right = _of_square(a)
     else:
-        q, r = householder(tall, width)
-        values, left, right = _of_square(r[:order])
-        left = jnp.hstack([(q[:, :order, None] * left).sum(1), q[:, order:]])
+        q_times, r = householder(tall)
+        values, left, right = _of_square(r)
+        left = q_times(identity(len(tall), width, a).at[:order, :order].set(left))
     u, v = (right, left) if is_wide else (left, right)
     signs = signs_of(v[:, :order], 0)
-    u, v = (x.at[:, :order].multiply(signs) for x in (u, v))
+    signs = jnp.pad(signs, ((0, 0), (0, width - order), (0, 0)), constant_values=1)
+    u, v = (x * signs[:, : x.shape[1]] for x in (u, v))
     return [values, u, turned(v)] if compute_uv else [values]
 
 

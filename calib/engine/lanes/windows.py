@@ -4,6 +4,7 @@ A matrix of regressors is cut and joined from a few series. Products that read t
 not build the matrix, and can see that some columns are lags of others.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cache
 from itertools import groupby
@@ -126,33 +127,27 @@ def _places(value: ByPath, sources: list[Value]) -> Int[np.ndarray, "..."]:
             if not any(value is source for source in sources):
                 sources.append(value)
             index = [*map(id, sources)].index(id(value))
-            places = np.arange(np.prod(_shape(value), dtype=int)).reshape(_shape(value))
+            places = np.arange(math.prod(_shape(value))).reshape(_shape(value))
             known[id(value)] = index * _PLACES + places
         return known[id(value)]
 
     return of(value)
 
 
-def as_columns(matrices: Sequence[tuple[ByPath, int]]) -> list[Columns]:
-    """Vectors or matrices, each with the axis of its rows, as windows of common sources.
+def as_columns(matrix: ByPath, axis: int, sources: list[Value]) -> Columns:
+    """A vector or a matrix, whose rows run along this axis, as windows. Adds to `sources`.
 
     One that is not made of windows is its own source.
     """
-    sources: list[Value] = []
-
-    def columns(matrix: ByPath, axis: int) -> Columns:
-        rows = matrix.array.shape[axis]
-        numbers, places = np.divmod(np.moveaxis(_places(matrix, sources), axis, 0), _PLACES)
-        numbers, places = numbers.reshape(rows, -1), places.reshape(rows, -1)
-        widths = np.array([np.prod(_shape(sources[k])[1:], dtype=int) for k in numbers[0]])
-        if (numbers != numbers[0]).any() or (np.diff(places, axis=0) != widths).any():
-            return columns(ByPath(jnp.moveaxis(matrix.array, axis, 0)), 0)
-        found = np.column_stack([numbers[0], *np.divmod(places[0], widths)]).tolist()
-        used = {k: spread(sources[k], matrix.paths, matrix.array.dtype) for k, _, _ in found}
-        panels = {
-            k: x.reshape(len(x), -1, matrix.paths).astype(matrix.array.dtype)
-            for k, x in used.items()
-        }
-        return Columns(panels, [Window(*window) for window in found], rows)
-
-    return [columns(*pair) for pair in matrices]
+    rows, paths, dtype = matrix.array.shape[axis], matrix.paths, matrix.array.dtype
+    codes = np.moveaxis(_places(matrix, sources), axis, 0).reshape(rows, -1)
+    numbers, places = np.divmod(codes, _PLACES)
+    widths = np.array([math.prod(_shape(sources[k])[1:]) for k in numbers[0]])
+    if (numbers != numbers[0]).any() or (np.diff(places, axis=0) != widths).any():
+        return as_columns(ByPath(jnp.moveaxis(matrix.array, axis, 0)), 0, sources)
+    windows = [
+        *map(Window._make, np.transpose([numbers[0], *np.divmod(places[0], widths)]).tolist())
+    ]
+    used = {k: spread(sources[k], paths, dtype) for k in dict.fromkeys(numbers[0].tolist())}
+    panels = {k: x.reshape(len(x), -1, paths).astype(dtype) for k, x in used.items()}
+    return Columns(panels, windows, rows)
