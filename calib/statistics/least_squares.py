@@ -150,8 +150,8 @@ def _columns(y: object, regressors: object) -> tuple[ModuleType, Tensor, Tensor]
     for name, x in zip(names, parts, strict=True):
         if x.ndim not in (1, 2) or len(x) != len(series):
             raise CalibError(
-                f"ols: {name} has the shape {x.shape}, and y has {len(series):,} rows. Give X as an "
-                "array with as many rows, or as a list of columns of that length, such as "
+                f"ols: {name} has the shape {x.shape}, and y has {len(series):,} rows. Give X as "
+                "an array with as many rows, or as a list of columns of that length, such as "
                 "jnp.ones(len(y)) for a constant. The arguments are y, and then X."
             )
     k = sum(x.size for x in parts) // len(series)
@@ -186,7 +186,7 @@ def ols(y: ArrayLike, X: ArrayLike) -> LeastSquares:
 
     Notes
     -----
-    If the columns of X are collinear to within rounding, or a number is missing, the arrays are NaN.
+    If X's columns are collinear to within rounding, or a number is missing, the results are NaN.
     If the fit is exact, `bse` and `tvalues` are NaN. JAX arrays give JAX arrays, and anything else
     gives NumPy arrays in float64.
 

@@ -21,6 +21,7 @@ nav:
       - files.md
       - limits.md
       - statistics.md
+      - regressions.md
       - new-statistic.md
       - regressions.md
       - tables.md

@@ -125,7 +125,7 @@ def first(arrays):
     return [np.moveaxis(x, -1, 0) for x in arrays]
 
 
-def assert_near(found, expected, eps=np.finfo(float).eps):
+def assert_near(found, expected, eps):
     """To within rounding of the largest number of each matrix."""
     axes = tuple(range(1, found.ndim))
     expected = np.broadcast_to(expected, found.shape)

@@ -99,7 +99,7 @@ def _digest(program: freezing.Frozen, argument: jax.ShapeDtypeStruct) -> str:
 
 
 def _known_digest(program: freezing.Frozen, argument: jax.ShapeDtypeStruct) -> str:
-    """The digest of the same program as before, which takes longer to find than the trace itself."""
+    """A digest takes longer to find than a trace, and so it is kept for the same program."""
     names = {equation.primitive.name for equation in jaxprs.equations(program.closed.jaxpr)}
     if "custom_vmap_call" in names or freezing.has_callbacks(program.closed):
         return _digest(program, argument)

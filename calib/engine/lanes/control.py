@@ -80,7 +80,7 @@ def _for_some(
 ) -> list[Value]:
     """The results of a program that is meant for some paths only.
 
-    On the others' numbers a loop might never end, or a callback fail. So they copy one that is meant.
+    On the others' numbers a loop might never end, or a callback fail. They copy a meant one.
     """
     names = {equation.primitive.name for equation in equations(closed.jaxpr)}
     if any(name == "while" or "callback" in name for name in names):

@@ -97,7 +97,7 @@ def householder(a: Matrix) -> tuple[Callable[[Matrix], Matrix], Matrix]:
     rows, columns = numbers(len(a)), numbers(a.shape[1])
 
     def reflection(j: Array, state: list[Array]) -> list[Array]:
-        """Its vector, its τ, what it leaves on the diagonal, and how much of it each column loses."""
+        """Its vector, its τ, R's diagonal number, and how much of the vector each column loses."""
         column = at(state[0], j, 1)
         head, tail = at(column, j), jnp.where(rows > j, column, 0)
         squares = (tail * tail).sum(0)
@@ -121,11 +121,11 @@ def householder(a: Matrix) -> tuple[Callable[[Matrix], Matrix], Matrix]:
     a, vectors, taus, betas = in_two_steps(count, reflection, reflect, [a / scale, *blanks])
 
     def q_times(x: Matrix) -> Matrix:
-        def reflected(turn: Array, x: Matrix) -> Matrix:
+        def prepare(turn: Array, x: Matrix) -> list[Array]:
             v, tau = at(vectors, count - 1 - turn)[:, None], at(taus, count - 1 - turn)
-            return x - v * (tau * transposed_times(v, x))
+            return [v, tau * transposed_times(v, x)]
 
-        return repeated(count, reflected, x)
+        return in_two_steps(count, prepare, lambda _, x, both: x - both[0] * both[1], x)
 
     places = rows[:count, None]
     r = jnp.where(places < columns, a[:count], jnp.where(places == columns, betas[:, None], 0))

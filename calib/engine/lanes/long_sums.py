@@ -67,7 +67,7 @@ def _in_turn(left: Block, right: Block, is_square: bool) -> Table:
     turns, rest = divmod(len(left.rows), count)
 
     def added(row: Array, count: int, totals: list[Table]) -> list[Table]:
-        # A piece that is read twice is not vectorised, and so XLA must not see that these are equal.
+        # A piece that is read twice is not vectorised, so XLA must not see that these are equal.
         same = lax.min(row, np.int32(len(left.rows)))
 
         def term(a: Block, b: Block, k: int) -> Table:

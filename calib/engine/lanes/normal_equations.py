@@ -1,4 +1,4 @@
-"""Least squares from sums of products, for one path. It is quick, and says how far it can be trusted."""
+"""Least squares from sums of products, for one path, and how far it can be trusted."""
 
 from typing import NamedTuple
 

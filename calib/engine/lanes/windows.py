@@ -116,7 +116,7 @@ def _shape(value: Value) -> tuple[int, ...]:
 
 
 def _places(value: ByPath, sources: list[Value]) -> Int[np.ndarray, "..."]:
-    """For each number, `_PLACES` times its source's index plus its place there. Adds to `sources`."""
+    """For each number, `_PLACES` times its source's index plus its place. Adds to `sources`."""
     known: dict[int, np.ndarray] = {}
 
     def of(value: Value) -> np.ndarray:
