@@ -49,7 +49,7 @@ def _by_gram_schmidt(way: Arithmetic, columns: Float[Tensor, "row column"], k: i
     levels = xp.where(is_constant.any() & ~is_chosen, first, 0)
     change = xp.diag(xp.ones_like(first)) - xp.outer(xp.where(is_chosen, 1 / first, 0), levels)
 
-    def without(j: Count, state: tuple[Tensor, ...]) -> tuple[Tensor, ...]:
+    def without(j: Count, state: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
         rest, change, variances = state
         column, weights = way.row(rest.T, j), way.row(change.T, j)
         products = column @ rest

@@ -37,7 +37,7 @@ def identity(rows: int, columns: int, like: Matrix) -> Matrix:
 
 def repeated(count: int, step: Callable[[Array, State], State], state: State) -> State:
     """A loop, so that the time to compile does not grow with the matrix."""
-    first = np.int32(0), state
+    first = jnp.int32(0), state
     return (
         lax.while_loop(lambda at: at[0] < count, lambda at: (at[0] + 1, step(*at)), first)[1]
         if count
