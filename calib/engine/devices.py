@@ -12,14 +12,16 @@ from typing import NamedTuple
 import jax
 from jax import Device
 
+from calib.arguments.settings import REPLICATES
 from calib.errors import CalibError
 from calib.maths.sizes import power_of_two
 
 _CPU_CACHE_BYTES, _CPU_MOST_BYTES = 2**23, 2**26
 _CPU_BATCH = 256
 _GPU_FALLBACK_BYTES = 2**31
-_GPU_BATCHES = (2**9, 2**12, 2**15, 2**18)
-"""Each size must be compiled, and so there are few."""
+_POINTS = (2**9, 2**13)
+"""Of each replicate in a batch, if they fit. Each size must be compiled, and so there are few."""
+_CPU_CALL_BYTES, _GPU_CALL_BYTES = 2**22, 2**29
 _STARTING = threading.Lock()
 
 
@@ -130,13 +132,25 @@ def largest_batch(device: Device, bytes_per_path: int, summaries: int = 1) -> in
         return power_of_two(max(fitting, min(worthwhile, _CPU_MOST_BYTES // bytes_per_path)))
     stats = device.memory_stats() or {}
     free = stats.get("bytes_limit", _GPU_FALLBACK_BYTES) - stats.get("bytes_in_use", 0)
-    return power_of_two(min(free // (4 * bytes_per_path), _GPU_BATCHES[-1]))
+    return power_of_two(min(free // (4 * bytes_per_path), REPLICATES * _POINTS[-1]))
 
 
-def batch_for(needed: int, largest: int) -> int:
-    """The batch for `needed` paths of a replicate: no more than those, unless they are very few."""
-    fitting = [size for size in _GPU_BATCHES if size <= needed]
-    return min(max(fitting, default=_GPU_BATCHES[0]), largest)
+def points_for(needed: int) -> int:
+    """A replicate's points in a batch: no more than are `needed`, unless those are very few."""
+    return max((size for size in _POINTS if size <= needed), default=_POINTS[0])
+
+
+def replicates_together(devices: list[Device], bytes_each: int) -> int:
+    """How many replicates share a call, if it returns so many bytes for each: a power of two.
+
+    Each core, or each GPU, gets one group of them. If their number does not divide that of the
+    replicates, each gets several smaller groups, so that they finish together.
+    """
+    is_cpu = devices[0].platform == "cpu"
+    workers = streams(devices) if is_cpu else len(devices)
+    groups = 4 * workers if REPLICATES % workers else workers
+    fitting = (_CPU_CALL_BYTES if is_cpu else _GPU_CALL_BYTES) // max(bytes_each, 1)
+    return power_of_two(min(REPLICATES // groups, fitting))
 
 
 class DeviceFull(MemoryError):

@@ -12,9 +12,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from calib.engine.program import State
 from calib.maths.arrays import Int, Tensor
 
+State = TypeVar("State")
 Parts = TypeVar("Parts")
 Mapped = TypeVar("Mapped")
 _ROWS_AT_ONCE = 32

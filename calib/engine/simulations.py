@@ -162,7 +162,8 @@ def trajectories(law: Law, settings: Settings) -> Trajectories:
     plan, count = make_plan(jobs.single(law), settings).for_plotting(), settings.paths or 10
     checks.integer("paths", count, 1, _MOST_POINTS // plan.times, "All of them are held in memory.")
 
-    from calib.engine.runner import NoCounter, Runner
+    from calib.engine.drawing import NoCounter
+    from calib.engine.runner import Runner
 
     simulation = _timed(plan)
     program, watched, s = simulation.trajectories()
@@ -172,7 +173,8 @@ def trajectories(law: Law, settings: Settings) -> Trajectories:
 
 def draws(simulation: "Simulation", count: int) -> Float[np.ndarray, " path"]:
     """The statistic, or its extreme, on each of the first paths."""
-    from calib.engine.runner import NoCounter, Runner
+    from calib.engine.drawing import NoCounter
+    from calib.engine.runner import Runner
 
     checks.integer("paths", count, 1, _MOST_POINTS, "All of them are held in memory.")
     runner = Runner(simulation.plan, simulation.extremes(), NoCounter())

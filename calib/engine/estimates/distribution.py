@@ -1,5 +1,6 @@
 """Distribution functions from the replicates' histograms, and the quantiles read from them."""
 
+import operator
 from typing import NamedTuple
 
 import jax
@@ -34,28 +35,35 @@ def cumulative(counts: Int[Tensor, "... bin"], paths: Tensor) -> Float[Tensor, "
     return counts.cumsum(axis=-1) / WHOLE / paths
 
 
-def _with_replicate(sums: Moments, counts: Int[Tensor, "row bin"], paths: Tensor) -> Moments:
+def _terms(counts: Int[Tensor, "... bin"], paths: Tensor) -> Moments:
     f = cumulative(counts, paths)
-    return Moments(sums.first + f, sums.second + f**2, sums.mixed + f * f[:, -1:])
+    return Moments(f, f**2, f * f[..., -1:])
 
 
-with_replicate = jax.jit(_with_replicate)
+@jax.jit
+def with_replicates(
+    sums: Moments, counts: Int[Tensor, "replicate row bin"], paths: Float[Tensor, " replicate"]
+) -> Moments:
+    """The sums with these replicates added in their order, so that they never vary."""
+
+    def add(sums: Moments, replicate: tuple[Tensor, Tensor]) -> tuple[Moments, None]:
+        return jax.tree.map(operator.add, sums, _terms(*replicate)), None
+
+    return jax.lax.scan(add, sums, (counts, paths))[0]
 
 
 def _moments(runner: Runner[Tally], paths: int) -> Moments:
-    sizes, shape = replicate_sizes(paths).astype(float), runner.tallies[0].counts.shape
-    sums = Moments(np.zeros(shape), np.zeros(shape), np.zeros(shape))
+    sizes, (together, *shape) = replicate_sizes(paths).astype(float), runner.tallies[0].counts.shape
+    if shape[0] <= _MOST_ON_HOST:
+        terms = _terms(runner.fetched().counts, sizes[:, None, None])
+        return Moments(*(term.sum(axis=0) for term in terms))
+    sums, device = Moments(*np.zeros((3, *shape))), runner.devices[0]
     with own_settings(), devices.watching_memory():
-        if shape[0] <= _MOST_ON_HOST:
-            for tally, size in zip(runner.tallies, sizes, strict=True):
-                sums = _with_replicate(sums, np.asarray(tally.counts), size)
-            return sums
-        # One device adds the replicates in their order, so that the sums never vary.
-        device = runner.devices[0]
-        add = compiled(with_replicate, device, sums, runner.tallies[0].counts, sizes[0])
-        with runner.clock.busy():
-            for tally, size in zip(runner.tallies, sizes, strict=True):
-                sums = jax.block_until_ready(add(sums, place(tally.counts, device), size))
+        add = compiled(with_replicates, device, sums, runner.tallies[0].counts, sizes[:together])
+        for tallies, own in zip(runner.tallies, sizes.reshape(-1, together), strict=True):
+            counts = place(tallies.counts, device)
+            with runner.clock.busy():
+                sums = jax.block_until_ready(add(sums, counts, own))
         return jax.device_get(sums)
 
 
@@ -71,24 +79,20 @@ class Distributions:
     """The law of each row of some histograms, after so many paths."""
 
     def __init__(self, histograms: AnyHistograms, runner: Runner[Tally], paths: int) -> None:
-        self._histograms, self._moments = (
-            histograms,
-            jax.tree.map(np.asarray, _moments(runner, paths)),
-        )
-        self._bins = self._moments.first.shape[1]
-        self._total = self._moments.first[:, -1:] / REPLICATES
+        self._histograms, self._moments = histograms, _moments(runner, paths)
+        weight = np.asarray(self._moments.first) / REPLICATES
+        self._rows, self._bins = np.arange(len(weight))[:, None], weight.shape[1]
+        self._total = weight[:, -1:]
+        self._function = weight - (self._total - 1) * excess_share(weight / self._total)
         with own_settings():
             self._least, self._most = histograms.reach(runner.tallies)
 
     def _at(self, index: Int[np.ndarray, "row level"]) -> ByLevel:
         """The distribution function at the ends of these bins."""
-        weight = np.take_along_axis(self._moments.first, index, axis=1) / REPLICATES
-        return weight - (self._total - 1) * excess_share(weight / self._total)
+        return np.asarray(self._function[self._rows, index])
 
     def _error_at(self, index: Int[np.ndarray, "row level"]) -> ByLevel:
-        f, square, mixed = (
-            np.take_along_axis(m, index, axis=1) / REPLICATES for m in self._moments
-        )
+        f, square, mixed = (m[self._rows, index] / REPLICATES for m in self._moments)
         total, share = self._total, excess_share(f / self._total)
         of_total = self._moments.second[:, -1:] / REPLICATES - total**2
         return error_of_mean(square - f**2 - 2 * share * (mixed - f * total) + share**2 * of_total)

@@ -135,8 +135,9 @@ class Histograms:
         return self.values(at) * (high - np.maximum(low, at - _DEEPEST))
 
     def reach(self, tallies: Sequence[Tally]) -> tuple[PerSummary, PerSummary]:
-        """The offsets between which the quantiles of each row lie."""
-        ends = np.min([t.least for t in tallies], axis=0), np.max([t.most for t in tallies], axis=0)
+        """The offsets between which the quantiles of each row lie, from stacks of tallies."""
+        lows, highs = np.vstack([t.least for t in tallies]), np.vstack([t.most for t in tallies])
+        ends = lows.min(axis=0), highs.max(axis=0)
         least, most = (np.sign(end) * _of_ordinal(np.abs(end)) for end in ends)
         return least[:, None], most[:, None]
 

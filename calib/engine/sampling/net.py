@@ -7,6 +7,7 @@ that a chance defect of one averages out. A path's numbers depend on its replica
 never on the batch or device that draws them.
 """
 
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
@@ -16,6 +17,7 @@ import numpy as np
 from jax import Array, lax
 
 from calib.arguments.settings import REPLICATES
+from calib.engine.layouts import rows_of
 from calib.maths.arrays import Tensor, UInt
 
 BITS = 32
@@ -72,6 +74,13 @@ def sobol_directions() -> UInt[np.ndarray, "bit coordinate"]:
     return (np.array(columns) << np.arange(BITS)[::-1]).T.astype(np.uint32)
 
 
+@cache
+def _sobol_digits() -> list[UInt[np.ndarray, "bit replicate*coordinate"]]:
+    """For each digit, masks of the direction numbers that have it, from the first that can."""
+    directions = np.tile(sobol_directions(), REPLICATES)
+    return [-(directions[BITS - 1 - digit :] >> digit & 1) for digit in range(BITS)]
+
+
 def make_net(seed: int, dimension: int) -> Net:
     """The net of this seed. A coordinate is the same whatever the dimension."""
     generator = np.random.default_rng(seed)
@@ -80,11 +89,14 @@ def make_net(seed: int, dimension: int) -> Net:
         return generator.integers(0, 2**BITS, shape, dtype=np.uint32)
 
     # Matoušek's scramble: each digit also flips a random set of the digits after it.
-    digit = np.arange(BITS, dtype=np.uint32)[:, None, None, None]
-    flips = words(BITS, REPLICATES, 1, SOBOL_COORDINATES) & (2**digit - 1) | 2**digit
-    scrambled = np.bitwise_xor.reduce((sobol_directions() >> digit & 1) * flips)
+    digit = np.arange(BITS, dtype=np.uint32)[:, None]
+    flips = words(BITS, REPLICATES * SOBOL_COORDINATES) & (2**digit - 1) | 2**digit
+    scrambled = np.zeros_like(flips)
+    for has_digit, flipped in zip(_sobol_digits(), flips, strict=True):
+        scrambled[-len(has_digit) :] ^= has_digit & flipped
+    scrambled = scrambled.reshape(BITS, REPLICATES, -1).swapaxes(0, 1)
     seeds, shifts = np.split(words(dimension, BITS + REPLICATES).T.copy(), [BITS])
-    return Net(scrambled[..., :dimension], seeds, shifts)
+    return Net(scrambled[..., :dimension].copy(), seeds, shifts)
 
 
 def _hashed(words: Array) -> Array:
@@ -94,38 +106,45 @@ def _hashed(words: Array) -> Array:
     return words ^ words >> 16
 
 
-def _at(directions: Tensor, index: UInt[Array, " point"]) -> Words:
+def _at(
+    directions: UInt[Array, "bit coordinate replicate"], index: UInt[Tensor, "#replicate point"]
+) -> UInt[Array, "coordinate replicate point"]:
     """C·index: the XOR of the directions of the bits that are set."""
-    bits = jnp.arange(len(directions), dtype=jnp.uint32)[:, None, None]
+    bits = jnp.arange(len(directions), dtype=jnp.uint32)[:, None, None, None]
     chosen = (index >> bits & 1) * directions[..., None]
     return lax.optimization_barrier(lax.reduce(chosen, np.uint32(0), lax.bitwise_xor, [0]))
 
 
 class Points(NamedTuple):
-    """A batch of points. An index has a high and a low part, and its point is the XOR of theirs."""
+    """A batch of points of one replicate after another.
 
-    high: UInt[Array, "coordinate run"]
-    low: UInt[Array, "coordinate point"]
+    An index has a high and a low part, and its point is the XOR of theirs.
+    """
+
+    high: UInt[Array, "coordinate replicate run"]
+    low: UInt[Array, "coordinate replicate point"]
 
     @property
     def paths(self) -> int:
-        return self.high.shape[1] * self.low.shape[1]
+        return math.prod(self.high.shape[1:]) * self.low.shape[2]
 
     def words(self) -> Words:
-        return (self.high[:, :, None] ^ self.low[:, None, :]).reshape(-1, self.paths)
+        return (self.high[..., None] ^ self.low[:, :, None]).reshape(-1, self.paths)
 
     def part(self, first: Tensor | np.integer | int, coordinates: int) -> "Points":
         return Points(*(lax.dynamic_slice_in_dim(half, first, coordinates) for half in self))
 
 
-def batches(net: Net, replicate: Array, count: int) -> Callable[[Array], Points]:
-    """A function from `first` to a replicate's next `count` points.
+def batches(net: Net, replicates: UInt[Array, " replicate"], count: int) -> Callable[[Array], Points]:
+    """A function from a first point of each of these replicates to the next `count` of each.
 
-    `count` is a power of two and divides `first`.
+    `count` is a power of two and divides each first point.
     """
-    shift, sobol = jnp.asarray(net.shifts)[replicate], jnp.asarray(net.sobol)[replicate]
-    directions = jnp.hstack([sobol, _hashed(shift + net.seeds)[:, sobol.shape[1] :]])
+    shifts, sobol = rows_of(net.shifts, replicates).T, rows_of(net.sobol, replicates)
+    hashed = _hashed(shifts + net.seeds[..., None])
+    directions = jnp.hstack([jnp.moveaxis(sobol, 0, -1), hashed[:, sobol.shape[2] :]])
     run = min(count, _RUN)
     low_bits = directions[: max(run.bit_length() - 1, 1)]
-    low = _at(low_bits, jnp.arange(run, dtype=jnp.uint32)) ^ shift[:, None]
-    return lambda first: Points(_at(directions, first + jnp.arange(0, count, run, jnp.uint32)), low)
+    low = _at(low_bits, np.arange(run, dtype=np.uint32)[None]) ^ shifts[..., None]
+    runs = np.arange(0, count, run, np.uint32)
+    return lambda firsts: Points(_at(directions, firsts[:, None] + runs), low)
