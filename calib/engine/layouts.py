@@ -4,8 +4,9 @@ A CPU takes parts in turn. Each then fits its cache, and the loop keeps its comp
 the step with those before it into code that it cannot vectorise. A GPU takes all parts at once.
 """
 
+import math
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import partial, reduce
 from typing import TypeVar
 
 import jax
@@ -17,7 +18,7 @@ from calib.maths.arrays import Int, Tensor
 State = TypeVar("State")
 Parts = TypeVar("Parts")
 Mapped = TypeVar("Mapped")
-_ROWS_AT_ONCE = 32
+_ROWS_AT_ONCE, _PARTS_AT_ONCE = 32, 4
 
 
 def rows_of(values: Tensor, rows: Int[Tensor, "..."]) -> Array:
@@ -36,6 +37,19 @@ def columns_of(matrix: Tensor, picks: Int[Tensor, "1 path"]) -> Array:
         return matrix.at[:, picks[0]].get(mode="fill", fill_value=0)
 
     return jax.lax.platform_dependent(matrix, picks, cpu=by_product, default=by_index)
+
+
+def greatest(values: Array) -> Array:
+    """The maximum down the first axis, as one row. A CPU's own reduction takes a path at a time."""
+
+    def by_parts(values: Array) -> Array:
+        while len(values) > 1:
+            size = math.ceil(len(values) / _PARTS_AT_ONCE)
+            firsts = (min(first, len(values) - size) for first in range(0, len(values), size))
+            values = reduce(jnp.maximum, (values[first : first + size] for first in firsts))
+        return values
+
+    return jax.lax.platform_dependent(values, cpu=by_parts, default=lambda x: x.max(0)[None])
 
 
 def each(function: Callable[[Parts], Mapped], parts: Parts) -> Mapped:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.tree_util import register_dataclass
 
-from calib.engine.layouts import rows_of
+from calib.engine.layouts import greatest, rows_of
 from calib.engine.marks import BROKEN, NO_SIGNAL, as_extreme, as_time, marked
 from calib.engine.program import Summaries, static
 from calib.maths.arrays import Float, Int, Tensor
@@ -37,13 +37,13 @@ class Peak(_Window):
     summaries = 1
 
     def empty(self, like: Block) -> Block:
-        return jnp.full_like(like[:1], -jnp.inf)
+        return jnp.full_like(like, -jnp.inf)
 
-    def add(self, peak: Block, n: Observations, values: Block) -> Block:
-        return jnp.maximum(peak, self._watched(n, marked(self.sign * values), -jnp.inf).max(0))
+    def add(self, peaks: Block, n: Observations, values: Block) -> Block:
+        return jnp.maximum(peaks, self._watched(n, marked(self.sign * values), -jnp.inf))
 
-    def found(self, peak: Block) -> Summaries:
-        return as_extreme(peak, self.sign)
+    def found(self, peaks: Block) -> Summaries:
+        return as_extreme(greatest(peaks), self.sign)
 
 
 @register_dataclass

@@ -25,6 +25,7 @@ _RUN = 512
 
 Words = UInt[Array, "coordinate path"]
 """32 random bits for each coordinate of each path."""
+Directions = UInt[Array, "bit coordinate replicate"]
 
 # Primitive polynomials and initial direction numbers of S. Joe and F. Y. Kuo (2008), as SciPy
 # distributes them, for the coordinates after the first.
@@ -106,13 +107,20 @@ def _hashed(words: Array) -> Array:
     return words ^ words >> 16
 
 
-def _at(
-    directions: UInt[Array, "bit coordinate replicate"], index: UInt[Tensor, "#replicate point"]
-) -> UInt[Array, "coordinate replicate point"]:
+def _at(directions: Directions, index: UInt[Array, " replicate"]) -> UInt[Array, "coordinate replicate"]:
     """C·index: the XOR of the directions of the bits that are set."""
-    bits = jnp.arange(len(directions), dtype=jnp.uint32)[:, None, None, None]
-    chosen = (index >> bits & 1) * directions[..., None]
+    bits = jnp.arange(len(directions), dtype=jnp.uint32)[:, None, None]
+    chosen = (index >> bits & 1) * directions
     return lax.optimization_barrier(lax.reduce(chosen, np.uint32(0), lax.bitwise_xor, [0]))
+
+
+def _span(directions: Directions) -> UInt[Array, "coordinate replicate point"]:
+    """The same for all the indices that have only these bits. A CPU is slow to reduce for them."""
+    index = np.arange(2 ** len(directions), dtype=np.uint32)
+    found = jnp.zeros((*directions.shape[1:], len(index)), np.uint32)
+    for bit, direction in enumerate(directions):
+        found ^= -(index >> bit & 1) & direction[..., None]
+    return found
 
 
 class Points(NamedTuple):
@@ -143,8 +151,7 @@ def batches(net: Net, replicates: UInt[Array, " replicate"], count: int) -> Call
     shifts, sobol = rows_of(net.shifts, replicates).T, rows_of(net.sobol, replicates)
     hashed = _hashed(shifts + net.seeds[..., None])
     directions = jnp.hstack([jnp.moveaxis(sobol, 0, -1), hashed[:, sobol.shape[2] :]])
-    run = min(count, _RUN)
-    low_bits = directions[: max(run.bit_length() - 1, 1)]
-    low = _at(low_bits, np.arange(run, dtype=np.uint32)[None]) ^ shifts[..., None]
-    runs = np.arange(0, count, run, np.uint32)
-    return lambda firsts: Points(_at(directions, firsts[:, None] + runs), low)
+    directions = lax.optimization_barrier(directions)
+    low_bits, bits = min(count, _RUN).bit_length() - 1, count.bit_length() - 1
+    low, runs = _span(directions[:low_bits]) ^ shifts[..., None], _span(directions[low_bits:bits])
+    return lambda firsts: Points(_at(directions, firsts)[..., None] ^ runs, low)
