@@ -84,10 +84,11 @@ def _sobol_digits() -> list[UInt[np.ndarray, "bit replicate*coordinate"]]:
 
 def make_net(seed: int, dimension: int) -> Net:
     """The net of this seed. A coordinate is the same whatever the dimension."""
-    generator = np.random.default_rng(seed)
+    generator = np.random.PCG64(seed)
 
     def words(*shape: int) -> np.ndarray:
-        return generator.integers(0, 2**BITS, shape, dtype=np.uint32)
+        pairs = np.asarray(generator.random_raw(math.prod(shape) // 2), "<u8")
+        return pairs.view("<u4").reshape(shape)
 
     # Matoušek's scramble: each digit also flips a random set of the digits after it.
     digit = np.arange(BITS, dtype=np.uint32)[:, None]
