@@ -38,7 +38,8 @@ CARDS = {
 INSTRUCTION = re.compile(r"\s*(?:ROOT )?%(\S+) = (.*?) ([a-z-]+)\((.*?)\)(?:, |$)")
 NO_KERNEL = {"parameter", "constant", "bitcast", "tuple", "get-tuple-element"}
 PARTIAL = {"bitcast", "slice", "dynamic-slice", "gather"}
-BRANCHES = "true", "false"
+SOLVER = re.compile(r'custom_call_target="[^"]*(solver|getrf|geqrf|lu_pivots|triangularSolve)')
+"""The calls to cuSOLVER, and to the factorisations of cuBLAS."""
 UPDATE = "dynamic-update-slice"
 
 
@@ -69,6 +70,7 @@ class Kernel(NamedTuple):
     launches: int
     read: int
     written: int
+    is_solver: bool = False
 
 
 def _bytes(shape, is_library_call):
@@ -132,40 +134,46 @@ def _written(instructions, name):
 
 def _bodies(instruction, times, counts):
     """What a loop or a branch that is reached so many times calls, and how often."""
-    if known := instruction.attribute(r'"known_trip_count":\{"n":"(\d+)"'):
-        taken = times * int(known[0])
-    else:
-        (path,) = instruction.attribute(r'op_name="([^"]*)"')
-        taken = counts.get(re.findall(turns.LABEL, path)[-1], 0)
     if instruction.operation == "while":
-        return [(instruction.attribute(r"body=%([\w.-]+)")[0], taken)]
-    branches = (instruction.attribute(rf"{which}_computation=%([\w.-]+)")[0] for which in BRANCHES)
-    return zip(branches, (taken, times - taken), strict=True)
+        bodies = instruction.attribute(r"body=%([\w.-]+)")
+    elif listed := instruction.attribute(r"branch_computations=\{([^}]*)\}"):
+        bodies = re.findall(r"%([\w.-]+)", listed[0])
+    else:
+        bodies = [instruction.attribute(rf"{b}_computation=%([\w.-]+)")[0] for b in ("false", "true")]
+    if known := instruction.attribute(r'"known_trip_count":\{"n":"(\d+)"'):
+        return [(bodies[0], times * int(known[0]))]
+    (path,) = instruction.attribute(r'op_name="([^"]*)"')
+    label = re.findall(turns.LABEL, path)[-1]
+    return [(body, counts[label, k] * (times > 0)) for k, body in enumerate(bodies)]
 
 
-def _kernels(computations, name, times, counts):
+def _kernels(computations, name, times, counts, turned):
     instructions = computations[name]
     for result, instruction in instructions.items():
         if instruction.operation in ("while", "conditional"):
             for body, taken in _bodies(instruction, times, counts):
-                yield from _kernels(computations, body, taken, counts)
+                turned.append(taken * (instruction.operation == "while"))
+                yield from _kernels(computations, body, taken, counts, turned)
         elif instruction.operation == "fusion":
             fused = computations[instruction.attribute(r"calls=%([\w.-]+)")[0]]
             read = sum(_used(fused, n) for n, i in fused.items() if i.operation == "parameter")
             yield Kernel(result, instruction.shape, times, read, _written(fused, list(fused)[-1]))
         elif instruction.operation not in NO_KERNEL:
             read = sum(instructions[n].size for n in set(instruction.operands) & set(instructions))
-            yield Kernel(result, instruction.shape, times, read, instruction.size)
+            is_solver = bool(instruction.attribute(SOLVER))
+            yield Kernel(result, instruction.shape, times, read, instruction.size, is_solver)
 
 
-def kernels(compiled, loops, counts):
-    """The kernels of one batch: the body of the loop over batches, if the program `loops`.
+def work(compiled, loops, counts):
+    """The kernels of one batch, and the turns of its loops.
 
-    `counts` are the turns of the loops and branches within it, from `turns.counted`.
+    A batch is the body of the loop over batches, if the program `loops`. `counts` are the turns of
+    the loops and branches within it, from `turns.counted`.
     """
     text = compiled.as_text()
     computations, name = _computations(text), re.search(r"^ENTRY %(\S+)", text, re.MULTILINE)[1]
     if loops:
         (loop,) = [i for i in computations[name].values() if i.operation == "while"]
         ((name, _),) = _bodies(loop, 1, counts)
-    return list(_kernels(computations, name, 1, counts))
+    turned = []
+    return list(_kernels(computations, name, 1, counts, turned)), sum(turned)

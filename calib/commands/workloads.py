@@ -14,12 +14,24 @@ from calib.arguments.settings import Progress, make_settings
 from calib.engine import machine, simulations
 from calib.errors import CalibError
 from calib.laws import make_law
+from calib.maths.arrays import Tensor
+from calib.statistics.least_squares import ols
+from calib.statistics.statistic import Statistic
 from calib.version import __version__
 
 if TYPE_CHECKING:
     from calib.engine.estimates.estimate import Run
 
 FORMAT = "calib-bench-1"
+
+
+def adf(y: Tensor, *, lags: int = 4) -> Tensor:
+    """The augmented Dickey–Fuller t-value with a constant, as a user would write it."""
+    steps = y[1:] - y[:-1]
+    earlier = [steps[lags - j : -j] for j in range(1, lags + 1)]
+    return ols(steps[lags:], [y[lags:-1], np.ones(len(steps) - lags), *earlier]).tvalues[0]
+
+
 WORKLOADS: dict[str, dict[str, Any]] = {
     "u1": {"process": "u1", "rtol": 0.001},
     "u2": {"process": "u2", "rtol": 0.0002},
@@ -32,6 +44,7 @@ WORKLOADS: dict[str, dict[str, Any]] = {
     "u1 zeta=50": {"process": "u1", "zeta": 50, "rtol": 0.0025},
     "u1 running-mean": {"process": "u1", "detrend": "running-mean", "rtol": 0.0025},
     "u2 finite N=250": {"process": "u2", "finite": True, "horizon": 250, "rtol": 0.0015},
+    "ADF 4 lags N=250": {"process": Statistic(adf, "random-walk", "lower"), "horizon": 250, "rtol": 0.0005},
 }
 _QUICK_WORKLOADS, _QUICK_RTOL = 3, 2.5
 _TEXTS = ("workload", "device", "dtype")
@@ -40,7 +53,8 @@ _NUMBERS = ("rtol", "paths_per_second", "compile_seconds", "seconds", "speedup")
 
 def _timed(workload: dict[str, Any]) -> tuple["Run", float]:
     """The first limit of a workload, and the time that all of them took."""
-    options = {"zeta": 5, "kappa": 0.3, **workload}
+    is_process = isinstance(workload["process"], str)
+    options = {"zeta": 5, "kappa": 0.3, **workload} if is_process else workload
     law, settings = make_law(workload["process"], options), make_settings(options)
     laws = law.elements(law.shape())
     start = time.perf_counter()

@@ -9,11 +9,11 @@ from calib.engine import compiling
 
 
 class DeviceClock:
-    """Counts and times the calls to the devices, from the first one on."""
+    """Times the calls to the devices, from the first one on."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._in_flight = self.calls = 0
+        self._in_flight = 0
         self._started = self._changed = self.busy_seconds = self._compiled_before = 0.0
 
     def _change(self, calls: int) -> None:
@@ -23,7 +23,6 @@ class DeviceClock:
                 self._started, self._compiled_before = now, compiling.seconds_spent
             if self._in_flight:
                 self.busy_seconds += now - self._changed
-            self.calls += calls > 0
             self._in_flight, self._changed = self._in_flight + calls, now
 
     @contextmanager

@@ -140,13 +140,12 @@ def points_for(needed: int) -> int:
     return max((size for size in _POINTS if size <= needed), default=_POINTS[0])
 
 
-def replicates_together(devices: list[Device], bytes_each: int) -> int:
+def replicates_together(devices: list[Device], is_cpu: bool, bytes_each: int) -> int:
     """How many replicates share a call, if it returns so many bytes for each: a power of two.
 
     Each core, or each GPU, gets one group of them. If their number does not divide that of the
     replicates, each gets several smaller groups, so that they finish together.
     """
-    is_cpu = devices[0].platform == "cpu"
     workers = streams(devices) if is_cpu else len(devices)
     groups = 4 * workers if REPLICATES % workers else workers
     fitting = (_CPU_CALL_BYTES if is_cpu else _GPU_CALL_BYTES) // max(bytes_each, 1)

@@ -100,7 +100,7 @@ class Runner(Generic[State]):
         empty = counter.empty()
         kept = program.summaries * self.largest * np.dtype(plan.dtype).itemsize * self._is_cpu
         each = kept + sum(part.nbytes for part in jax.tree.leaves(empty))
-        self._together = devices.replicates_together(self.devices, each)
+        self._together = devices.replicates_together(self.devices, self._is_cpu, each)
         stacked = jax.tree.map(lambda part: np.repeat(part[None], self._together, 0), empty)
         empties = [_within_reach(stacked, device) for device in self.devices]
         groups = range(REPLICATES // self._together)

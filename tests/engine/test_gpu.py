@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import jax
 import numpy as np
 import pytest
-from programs import LEVELS, PROGRAMS, USUAL, calls, job_of, plan_of
+from programs import LEVELS, PROGRAMS, USUAL, job_of, plan_of, round_trips, uses
 
 import calib
 from calib.arguments.settings import Settings
@@ -24,7 +24,12 @@ def test_a_gpu_batch_follows_its_free_memory_and_the_paths_needed():
 
     assert [largest(free) for free in (2**33, 2**27)] == [2**17, 2**11]
     needs = 16_384 // 32, 5000, 10**9
-    assert [devices.batch_for(needed, largest(2**33)) for needed in needs] == [512, 4096, 2**17]
+    assert [devices.points_for(needed) for needed in needs] == [512, 512, 8192]
+
+
+@pytest.mark.parametrize(("name", "trips"), [("finite", 2), ("gsadf", 2), ("table", 3)])
+def test_a_gpu_gets_one_call_for_a_pilot_one_for_a_round_and_one_for_a_tables_sums(name, trips):
+    assert round_trips(plan_of(name, paths=20_000)) == trips
 
 
 LOOPS_IN_A_BATCH = {"finite": 3, "a user's statistic": 1, "gsadf": 3}
@@ -34,9 +39,8 @@ LOOPS_IN_A_BATCH = {"finite": 3, "a user's statistic": 1, "gsadf": 3}
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
 @pytest.mark.parametrize("name", PROGRAMS)
 def test_every_program_lowers_for_cuda_wide_and_in_full_precision(name, dtype):
-    for use, (function, arguments, static, *_) in calls(
-        plan_of(name, dtype=dtype), lambda _: 4096
-    ).items():
+    for use, call_for in uses(plan_of(name, dtype=dtype)).items():
+        function, arguments, static, *_ = call_for(lambda _: 4096)
         with own_settings():
             text = (
                 function.trace(*arguments, **static).lower(lowering_platforms=("cuda",)).as_text()

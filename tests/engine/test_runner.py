@@ -5,19 +5,22 @@ import multiprocessing
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from programs import LEVELS, USUAL, plan_of
+from programs import LEVELS, USUAL, job_of, plan_of, round_trips
 
 import calib
+from calib.arguments.settings import Settings
 from calib.engine import compiling, devices, runner
 from calib.engine.estimates import quantiles
 from calib.engine.estimates.histogram import WHOLE, Histograms
 from calib.engine.finite import supplied
+from calib.engine.plan import make_plan
 from calib.steland.rules import blocks
 
 
@@ -46,6 +49,36 @@ def test_the_batch_size_changes_nothing(name):
     )
     assert small.paths == large.paths
     assert small.value == pytest.approx(large.value, rel=1e-7)
+
+
+@pytest.mark.parametrize("cores", [1, 3, 16])
+def test_the_cores_and_the_length_of_a_call_change_nothing(monkeypatch, cores):
+    def found():
+        drawn = calib.paths("u2", paths=77, **USUAL).values
+        return calib.limit("u2", paths=20_011, **USUAL).to_dict(), drawn.tolist()
+
+    expected = found()
+    monkeypatch.setattr(devices, "streams", lambda _: cores)
+    monkeypatch.setattr(runner.Runner, "_turns", lambda *_: 5)
+    assert found() == expected
+
+
+def test_each_core_gets_one_call_for_a_pilot_and_one_for_a_round(monkeypatch):
+    monkeypatch.setattr(devices, "streams", lambda _: 2)
+    assert round_trips(plan_of("one block", paths=100_000), is_cpu=True) == 4
+
+
+def test_a_program_that_is_slower_than_planned_gets_short_calls():
+    """Ctrl-C has to wait for the calls that are under way."""
+
+    def slow(y):
+        return jax.lax.fori_loop(0, 200_000, lambda _, x: jnp.sin(x), y[0]) + y[1]
+
+    plan = make_plan(job_of(calib.Statistic(slow, "noise", "upper"), {"horizon": 4}), Settings())
+    plan = replace(plan, seconds_per_path=1e-9, settings=Settings(batch=4))
+    counting = runner.Runner(plan, plan.simulation().extremes(), Histograms.any(1))
+    steps = list(itertools.islice(counting.count(0, 10**6), 4))
+    assert steps[0] == 4 and max(steps) < 5000
 
 
 def python(code, **environment):
@@ -182,7 +215,7 @@ def cramped(monkeypatch, module, error, fits):
 def test_a_batch_shrinks_when_the_device_runs_out_of_memory(monkeypatch, error):
     """JAX raises the second on a program's first call, and the first from then on."""
     expected, calls = calib.limit("u2", paths=50_000, **USUAL), itertools.count()
-    cramped(monkeypatch, runner, error, lambda _, static: next(calls) < 30 or static["count"] <= 64)
+    cramped(monkeypatch, runner, error, lambda _, static: next(calls) < 3 or static["batch"].paths <= 64)
     assert calib.limit("u2", paths=50_000, **USUAL).value == pytest.approx(expected.value, rel=1e-5)
 
 

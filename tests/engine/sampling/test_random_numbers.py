@@ -1,6 +1,7 @@
 """The digital net, and the variables made from it."""
 
 import numpy as np
+import pytest
 from scipy import stats
 
 from calib.engine.sampling import net, variates
@@ -21,8 +22,8 @@ def test_the_direction_numbers_are_scipys():
 
 
 def words_of(seed, dimension, replicate, first, count):
-    points_from = net.batches(net.make_net(seed, dimension), replicate, count)
-    return np.asarray(points_from(np.uint32(first)).words())
+    points_from = net.batches(net.make_net(seed, dimension), np.uint32([replicate]), count)
+    return np.asarray(points_from(np.uint32([first])).words())
 
 
 def test_each_replicate_has_a_matrix_of_its_own():
@@ -47,3 +48,11 @@ def test_a_chance_defect_is_not_shared_by_the_replicates():
 def test_a_point_depends_on_neither_its_batch_nor_the_dimension():
     whole = words_of(5, 40, 3, 0, 1024)
     assert (words_of(5, 24, 3, 520, 8) == whole[:24, 520:528]).all()
+
+
+@pytest.mark.parametrize("count", [1, 8, 1024])
+def test_replicates_side_by_side_have_the_points_that_each_has_alone(count):
+    replicates, firsts = np.uint32([3, 30, 3]), np.uint32([0, 1024, 2048])
+    together = net.batches(net.make_net(5, 20), replicates, count)(firsts).words()
+    alone = [words_of(5, 20, r, 0, 4096)[:, a : a + count] for r, a in np.c_[replicates, firsts]]
+    assert (together == np.hstack(alone)).all()
