@@ -54,7 +54,7 @@ def test_the_batch_size_changes_nothing(name):
 @pytest.mark.parametrize("cores", [1, 3, 16])
 def test_the_cores_and_the_length_of_a_call_change_nothing(monkeypatch, cores):
     def found():
-        drawn = calib.paths("u2", paths=77, **USUAL).values
+        drawn = calib.sample_paths("u2", paths=77, **USUAL).values
         return calib.limit("u2", paths=20_011, **USUAL).to_dict(), drawn.tolist()
 
     expected = found()

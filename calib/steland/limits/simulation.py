@@ -29,7 +29,7 @@ from calib.steland.limits.sampling.tilt import Tilted
 
 _AIM_STEP = 0.04
 _TILTED_SHARE = 0.9
-_TILTED_SHARE_IF_SHARED = 0.7
+_TILTED_SHARE_WITH_MIDDLES = 0.7
 """More paths are left alone where many windows, and the middles of their laws, are wanted."""
 
 
@@ -121,7 +121,8 @@ class LimitSimulation(TimedSimulation):
             np.round(np.log(ordered[(f * aims * len(ordered)).astype(int)]) / _AIM_STEP) * _AIM_STEP
             for f in (0.5, 1, 1.5)
         )
-        share = _TILTED_SHARE_IF_SHARED if is_shared else _TILTED_SHARE
+        has_middles = is_shared and self.job.depths.common > 0
+        share = _TILTED_SHARE_WITH_MIDDLES if has_middles else _TILTED_SHARE
         # The few windows on a cliff would otherwise take all the paths.
         slopes = np.minimum(high - low, np.quantile(high - low, 0.9)) + _AIM_STEP
         return aimer.tilted(logs, slopes, share), sample

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from calib.engine.estimates.estimate import Run
 
 _NEXT_TO = 1.3
-_ENGINE = __version__, 7
+_ENGINE = __version__, 8
 """Raise the number when the engine draws other paths, so that no build resumes from old ones."""
 
 Index = tuple[int | np.ndarray, ...]

@@ -1,5 +1,8 @@
 """The digital net, and the variables made from it."""
 
+from functools import partial
+
+import jax
 import numpy as np
 import pytest
 from scipy import stats
@@ -21,9 +24,14 @@ def test_the_direction_numbers_are_scipys():
     assert (theirs[2 ** np.arange(1, 13) - 1] * 2**32 == ours[:12]).all()
 
 
+@partial(jax.jit, static_argnums=3)
+def side_by_side(generator, replicates, firsts, count):
+    return net.batches(generator, replicates, count)(firsts).words()
+
+
 def words_of(seed, dimension, replicate, first, count):
-    points_from = net.batches(net.make_net(seed, dimension), np.uint32([replicate]), count)
-    return np.asarray(points_from(np.uint32([first])).words())
+    asked = np.uint32([replicate]), np.uint32([first]), count
+    return np.asarray(side_by_side(net.make_net(seed, dimension), *asked))
 
 
 def test_each_replicate_has_a_matrix_of_its_own():
@@ -53,6 +61,6 @@ def test_a_point_depends_on_neither_its_batch_nor_the_dimension():
 @pytest.mark.parametrize("count", [1, 8, 1024])
 def test_replicates_side_by_side_have_the_points_that_each_has_alone(count):
     replicates, firsts = np.uint32([3, 30, 3]), np.uint32([0, 1024, 2048])
-    together = net.batches(net.make_net(5, 20), replicates, count)(firsts).words()
+    together = side_by_side(net.make_net(5, 20), replicates, firsts, count)
     alone = [words_of(5, 20, r, 0, 4096)[:, a : a + count] for r, a in np.c_[replicates, firsts]]
     assert (together == np.hstack(alone)).all()
