@@ -139,7 +139,9 @@ def _bodies(instruction, times, counts):
     elif listed := instruction.attribute(r"branch_computations=\{([^}]*)\}"):
         bodies = re.findall(r"%([\w.-]+)", listed[0])
     else:
-        bodies = [instruction.attribute(rf"{b}_computation=%([\w.-]+)")[0] for b in ("false", "true")]
+        bodies = [
+            instruction.attribute(rf"{b}_computation=%([\w.-]+)")[0] for b in ("false", "true")
+        ]
     if known := instruction.attribute(r'"known_trip_count":\{"n":"(\d+)"'):
         return [(bodies[0], times * int(known[0]))]
     (path,) = instruction.attribute(r'op_name="([^"]*)"')

@@ -44,7 +44,11 @@ WORKLOADS: dict[str, dict[str, Any]] = {
     "u1 zeta=50": {"process": "u1", "zeta": 50, "rtol": 0.0025},
     "u1 running-mean": {"process": "u1", "detrend": "running-mean", "rtol": 0.0025},
     "u2 finite N=250": {"process": "u2", "finite": True, "horizon": 250, "rtol": 0.0015},
-    "ADF 4 lags N=250": {"process": Statistic(adf, "random-walk", "lower"), "horizon": 250, "rtol": 0.0005},
+    "ADF 4 lags N=250": {
+        "process": Statistic(adf, "random-walk", "lower"),
+        "horizon": 250,
+        "rtol": 0.0005,
+    },
 }
 _QUICK_WORKLOADS, _QUICK_RTOL = 3, 2.5
 _TEXTS = ("workload", "device", "dtype")

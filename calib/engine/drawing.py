@@ -52,7 +52,7 @@ class NoCounter:
 
 
 def _counted(counter: Counter[State], tallies: State, summaries: Array, weights: Array) -> State:
-    """The counter on each stretch. A CPU has only one, and updates its tally best without `vmap`."""
+    """The counter on each stretch. A CPU has one, whose tally it updates best without `vmap`."""
     if len(summaries) > 1:
         return jax.vmap(counter)(tallies, summaries, weights)
     alone = jax.tree.map(lambda x: x[0], (tallies, summaries, weights))

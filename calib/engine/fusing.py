@@ -14,8 +14,8 @@ OPTIONS: dict[str, Any] = {"xla_cpu_experimental_ynn_fusion_type": ""}
 LANES = 128
 """In such a loop, XLA vectorises a product only if no axis is longer than this."""
 _TESTED = ("0.10.2",)
-"""XLA does not promise to keep the mark, and aborts on one that it cannot honour. Other releases
-get the same numbers without it, in up to twice the time."""
+"""The releases that need the mark. XLA does not promise to keep it, and aborts on one that it
+cannot honour. JAX 0.12 makes one kernel of such a loop unasked."""
 
 
 def as_one_kernel(compute: Callable[[], Found]) -> Found:

@@ -65,7 +65,7 @@ def bytes_per_path(program: Program, dtype: str) -> int:
 
 
 def _interleaved(workers: Sequence[Iterator[int]], threads: int) -> Iterator[int]:
-    """What the workers yield, as it comes. So many take a step at once, and none waits for another."""
+    """The paths that workers yield, as they come. So many of them take a step at once."""
     pool = ThreadPoolExecutor(threads)
     try:
         steps = {pool.submit(next, worker, 0): worker for worker in workers}
@@ -83,7 +83,7 @@ class Runner(Generic[State]):
     """A program made ready for the devices. Path i is point i // 32 of replicate i % 32.
 
     Each replicate has a tally of its own. The replicates are in groups, each of which stays on one
-    device and is served by one call at a time. `seed` is added to the user's, for independent paths.
+    device and has one call at a time. `seed` is added to the user's, for independent paths.
     """
 
     def __init__(

@@ -215,7 +215,9 @@ def cramped(monkeypatch, module, error, fits):
 def test_a_batch_shrinks_when_the_device_runs_out_of_memory(monkeypatch, error):
     """JAX raises the second on a program's first call, and the first from then on."""
     expected, calls = calib.limit("u2", paths=50_000, **USUAL), itertools.count()
-    cramped(monkeypatch, runner, error, lambda _, static: next(calls) < 3 or static["batch"].paths <= 64)
+    cramped(
+        monkeypatch, runner, error, lambda _, static: next(calls) < 3 or static["batch"].paths <= 64
+    )
     assert calib.limit("u2", paths=50_000, **USUAL).value == pytest.approx(expected.value, rel=1e-5)
 
 

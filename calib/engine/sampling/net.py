@@ -108,7 +108,9 @@ def _hashed(words: Array) -> Array:
     return words ^ words >> 16
 
 
-def _at(directions: Directions, index: UInt[Array, " replicate"]) -> UInt[Array, "coordinate replicate"]:
+def _at(
+    directions: Directions, index: UInt[Array, " replicate"]
+) -> UInt[Array, "coordinate replicate"]:
     """C·index: the XOR of the directions of the bits that are set."""
     bits = jnp.arange(len(directions), dtype=jnp.uint32)[:, None, None]
     chosen = (index >> bits & 1) * directions
@@ -144,7 +146,9 @@ class Points(NamedTuple):
         return Points(*(lax.dynamic_slice_in_dim(half, first, coordinates) for half in self))
 
 
-def batches(net: Net, replicates: UInt[Array, " replicate"], count: int) -> Callable[[Array], Points]:
+def batches(
+    net: Net, replicates: UInt[Array, " replicate"], count: int
+) -> Callable[[Array], Points]:
     """A function from a first point of each of these replicates to the next `count` of each.
 
     `count` is a power of two and divides each first point.

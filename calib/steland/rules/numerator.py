@@ -13,7 +13,7 @@ from calib.maths.sizes import rung
 _EXACT = {"float32": 1e-6, "float64": 1e-12}
 """The relative error of a kernel's weights that counts as rounding."""
 _WIDEST = 64
-"""The most moments that go into one product; see `spec.fusing.LANES`."""
+"""The most moments that go into one product; see `engine.fusing.LANES`."""
 
 
 class Recent(NamedTuple):
