@@ -44,7 +44,7 @@ PROGRAMS = {
     "a user's statistic": (CUSUM, {"horizon": 250}),
     "gsadf": ("gsadf", {"horizon": 100}),
 }
-_SUPPLIED, _PILOT_PATHS = 1024, 2048
+_SUPPLIED, _PILOT_PATHS = 1024, 4096
 
 
 class Call(NamedTuple):

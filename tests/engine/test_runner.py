@@ -21,6 +21,7 @@ from calib.engine.estimates import quantiles
 from calib.engine.estimates.histogram import WHOLE, Histograms
 from calib.engine.finite import supplied
 from calib.engine.plan import make_plan
+from calib.steland.finite import simulation
 from calib.steland.rules import blocks
 
 
@@ -178,7 +179,8 @@ def test_similar_designs_share_a_compiled_program():
 def test_padding_a_horizon_changes_no_number(monkeypatch):
     plan = plan_of("finite", paths=4096, dtype="float64")
     padded = quantiles.limits(plan, LEVELS)
-    monkeypatch.setattr(blocks, "_SHORTEST", 128)
+    for module in blocks, simulation:
+        monkeypatch.setattr(module, "padded_length", lambda _: 128)
     tight = quantiles.limits(plan, LEVELS)
     assert tight.value == pytest.approx(padded.value, rel=1e-7)
 
@@ -238,6 +240,7 @@ def test_a_device_with_no_room_at_all_is_named(monkeypatch):
         (jax, "device_put", refuse),
     ):
         monkeypatch.setattr(target, name, mock)
+        monkeypatch.setattr(runner, "_CARRIED_BYTES", 0)
         with pytest.raises(MemoryError, match=r"no room.*device 'cpu'"):
             calib.limit("u2", paths=1000, **USUAL)
         monkeypatch.undo()
