@@ -76,7 +76,7 @@ def one_batch(program, counter, dtype, batch_for):
     if isinstance(program, LimitProgram):
         program = replace(program, model=for_gpu(program.model))
     allowed = runner.bytes_per_path(program, dtype)
-    batch = drawing.Batch(REPLICATES, batch_for(allowed) // REPLICATES)
+    batch = drawing.BatchShape(REPLICATES, batch_for(allowed) // REPLICATES)
     stretches = np.array([(r, 0, batch.points) for r in range(REPLICATES)], np.uint32)
     rest = make_net(0, program.dimension), _stacked(counter.empty()), stretches
     arguments = *cast((program, counter), dtype), *rest

@@ -19,7 +19,7 @@ Stretches = UInt[Tensor, "stretch 3"]
 """For each stretch its replicate, its first point, and the point before which it stops."""
 
 
-class Batch(NamedTuple):
+class BatchShape(NamedTuple):
     """So many points of each of so many stretches, side by side. Both are powers of two."""
 
     stretches: int
@@ -88,7 +88,7 @@ def draw(
     tallies: State,
     stretches: Stretches,
     *,
-    batch: Batch,
+    batch: BatchShape,
     dtype: str,
 ) -> Drawn[State]:
     """Add the points of each stretch to its tally. The tallies are stacked along a first axis."""
@@ -104,4 +104,5 @@ def draw(
     in_turn = len(stretches) // batch.stretches, batch.stretches
     parts = jax.tree.map(lambda x: x.reshape(*in_turn, *x.shape[1:]), (tallies, stretches))
     is_broken, found = lax.scan(some, jnp.zeros((), bool), parts)
-    return Drawn(*jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), found), is_broken)
+    tallies, last = jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), found)
+    return Drawn(tallies, last, is_broken)

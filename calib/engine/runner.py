@@ -17,7 +17,7 @@ from calib.arguments.settings import REPLICATES
 from calib.engine import budget, devices, fusing
 from calib.engine.clock import DeviceClock
 from calib.engine.compiling import compiled
-from calib.engine.drawing import Batch, Drawn, Stretches, draw
+from calib.engine.drawing import BatchShape, Drawn, Stretches, draw
 from calib.engine.jax_settings import own_settings
 from calib.engine.law import Law
 from calib.engine.plan import Plan
@@ -106,7 +106,7 @@ class Runner(Generic[State]):
         groups = range(REPLICATES // self._together)
         self.tallies: list[State] = [empties[group % len(empties)] for group in groups]
         """Those of each group, stacked."""
-        self._compiled: dict[tuple[int, Batch], Compiled] = {}
+        self._compiled: dict[tuple[int, BatchShape], Compiled] = {}
         self.clock = DeviceClock()
 
     def _largest_batch(self, program: Program) -> int:
@@ -124,28 +124,30 @@ class Runner(Generic[State]):
                 return needed
         return largest
 
-    def _batch(self, points: int) -> Batch:
+    def _batch(self, points: int) -> BatchShape:
         """Up to so many points of a stretch. A CPU takes stretches in turn, a GPU side by side."""
         stretches = 1 if self._is_cpu else min(self._together, self.largest)
-        return Batch(stretches, min(points, self.largest // stretches))
+        return BatchShape(stretches, min(points, self.largest // stretches))
 
-    def _program(self, group: int, batch: Batch) -> Compiled:
+    def _program(self, group: int, batch: BatchShape) -> Compiled:
         number = group % len(self.devices)
         if (number, batch) not in self._compiled:
             stretches = np.zeros((self._together, 3), np.uint32)
             arguments = *self._data[number], self.tallies[group], stretches
-            static = {"loops": self._loops, "batch": batch, "dtype": self._plan.dtype}
+            device, static = self.devices[number], {"batch": batch, "dtype": self._plan.dtype}
             with devices.watching_memory():
-                found = compiled(draw, self.devices[number], *arguments, **static)
+                found = compiled(draw, device, *arguments, loops=self._loops, **static)
             self._compiled[number, batch] = found
         return self._compiled[number, batch]
 
-    def _turns(self, group: int, batch: Batch) -> int:
+    def _turns(self, group: int, batch: BatchShape) -> int:
         """The batches that a call may have. A plan's cost is a guess, so the first call has one."""
         slowness = _slowness.get(self._program(group, batch), math.inf)
         return max(int(_CALL_SECONDS / (slowness * self._plan.seconds_per_path * batch.paths)), 1)
 
-    def _draw(self, group: int, stretches: Stretches, batch: Batch, turns: int) -> Drawn[State]:
+    def _draw(
+        self, group: int, stretches: Stretches, batch: BatchShape, turns: int
+    ) -> Drawn[State]:
         """One round trip to the group's device, for stretches that take so many turns."""
         program, data = self._program(group, batch), self._data[group % len(self.devices)]
         began = time.perf_counter()
@@ -158,7 +160,7 @@ class Runner(Generic[State]):
         _slowness[program] = (time.perf_counter() - began) / guessed
         return drawn
 
-    def _shrinking(self, work: Callable[[Batch], Found], points: int) -> Found:
+    def _shrinking(self, work: Callable[[BatchShape], Found], points: int) -> Found:
         """`work(batch)`, with half the batch for as long as the device runs out of memory."""
         while True:
             batch = self._batch(points)
@@ -169,7 +171,7 @@ class Runner(Generic[State]):
                     raise
                 self.largest = min(self.largest, batch.paths // 2)
 
-    def _advance(self, group: int, left: Stretches, batch: Batch) -> int:
+    def _advance(self, group: int, left: Stretches, batch: BatchShape) -> int:
         """Count as much of what is `left` as one call may, take that off, and return its paths."""
         replicates, starts, stops = left.T
         firsts = starts // batch.points
@@ -201,7 +203,12 @@ class Runner(Generic[State]):
             return jax.tree.map(lambda *arrays: np.concatenate(arrays), *self.tallies)
 
     def _points(
-        self, replicates: int, points: int, kept: slice, report: Callable[[int], None], batch: Batch
+        self,
+        replicates: int,
+        points: int,
+        kept: slice,
+        report: Callable[[int], None],
+        batch: BatchShape,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Summaries and weights of the first points of the first replicates, which go last."""
         replicate, start = np.mgrid[:replicates, : points : batch.points].reshape(2, -1)

@@ -34,8 +34,8 @@ def made(model: nulls.Null, plan: Plan[FiniteLaw], given: Mapping[str, object]) 
 
 def on_the_host(model: "SeriesModel | WholeSeries", plan: Plan[FiniteLaw]) -> Fetch:
     """One series of a model for each path, for work that a device cannot do on them."""
-    from calib.engine.finite.programs import OnWholeSeries, Unchanged
     from calib.engine.drawing import NoCounter
+    from calib.engine.finite.programs import OnWholeSeries, Unchanged
     from calib.engine.runner import Runner
     from calib.nulls.series import SimulatedSeries
 

@@ -32,8 +32,8 @@ def test_a_gpu_gets_one_call_for_a_pilot_one_for_a_round_and_one_for_a_tables_su
     assert round_trips(plan_of(name, paths=20_000)) == trips
 
 
-LOOPS_IN_A_BATCH = {"finite": 3, "a user's statistic": 1, "gsadf": 3}
-"""Over blocks of observations; and over a rule's lags and far blocks, or gsadf's runs."""
+LOOPS_IN_A_BATCH = {"finite": 3, "gsadf": 1}
+"""Over a rule's blocks of observations, its lags and its far blocks; or over gsadf's rows."""
 
 
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
