@@ -1,6 +1,6 @@
 """The limit processes against those of release 67daeeb, at equal error. Run it alone, in a clone.
 
-    python benchmarks/release.py
+    python benchmarks/release.py [a word of the rows' names]
 
 The two take turns, each in a process of its own and with no cache of compiled programs. Times are
 those of all the cores together. A table's is that of the whole build, compiling included. Single
@@ -8,6 +8,7 @@ limits are timed once compiled, as the mean over eight seeds.
 """
 
 import json
+import sys
 import tempfile
 from pathlib import Path
 
@@ -56,6 +57,8 @@ def main():
         workloads["a table of 12 ζ × 29 κ of u1 to 0.5%"] = BUILD.format(str(recipe), str(table))
         heading("workload", RELEASE, "now", "speed", "target")
         for name, code in workloads.items():
+            if not all(word in name for word in sys.argv[1:]):
+                continue
             turns = [[printed(package, code) for package in (old, PROJECT)] for _ in range(2)]
             then, now = np.min(turns, axis=0)
             row(name, f"{then:.3f} s", f"{now:.3f} s", f"{then / now:.2f}×", "1×")
