@@ -30,7 +30,9 @@ def quantiles_of(values, levels, weights=None, kind=Histograms, dtype="float32")
     histograms = kind.fitted(values[:2].reshape(1, -1))
     pairs = zip(values, np.ones_like(values) if weights is None else weights, strict=True)
     tallies = [tally_of(histograms, *pair, dtype=dtype) for pair in pairs]
-    laws = Distributions(histograms, SimpleNamespace(tallies=tallies), values.size)
+    stacked = jax.tree.map(lambda *parts: np.stack(parts), *tallies)
+    runner = SimpleNamespace(tallies=[stacked], fetched=lambda: stacked)
+    laws = Distributions(histograms, runner, values.size)
     return laws.quantiles(np.array(levels))[:2]
 
 
