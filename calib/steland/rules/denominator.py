@@ -13,7 +13,8 @@ from calib.maths.fits import Fit, Operation, Values
 from calib.maths.sizes import rung
 from calib.steland.rules import statistics
 
-_SHORT = 8
+_FEWEST_AGES = 8
+_SHORT = 16
 """So few ages are weighted one by one; more, by a matrix."""
 
 
@@ -42,7 +43,7 @@ class Denominator(NamedTuple):
     @classmethod
     def of(cls, lag: Int[np.ndarray, " time"], size: int, terms: int) -> "Denominator":
         taken, in_use = np.unique(lag, return_inverse=True)
-        ages, room = rung(taken[-1], 1, unit=_SHORT), rung(len(taken), 1, unit=4)
+        ages, room = rung(taken[-1], 1, unit=_FEWEST_AGES), rung(len(taken), 1, unit=4)
         if taken[-1] == 1:
             ages = room = 1
         i, bartlett = np.arange(1.0, len(lag) + 1), np.zeros((room, size, ages - 1 + size))
