@@ -49,7 +49,7 @@ def _by_gram_schmidt(way: Arithmetic, columns: Float[Tensor, "row column"], k: i
     levels = xp.where(is_constant.any() & ~is_chosen, first, 0)
     change = xp.diag(xp.ones_like(first)) - xp.outer(xp.where(is_chosen, 1 / first, 0), levels)
 
-    def without(j: Count, state: tuple[Tensor, ...]) -> tuple[Tensor, ...]:
+    def without(j: Count, state: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
         rest, change, variances = state
         column, weights = way.row(rest.T, j), way.row(change.T, j)
         products = column @ rest
@@ -105,13 +105,16 @@ def _fitted(xp: ModuleType, y: Tensor, regressors: Tensor) -> tuple[Tensor, ...]
 def _program(
     shape_of_y: tuple[int, ...], k: int, dtype: np.dtype, has_x64: bool
 ) -> Callable[..., Any]:
-    """`_fitted` for JAX. A statistic is traced anew for each request, and this need not be."""
+    """`_fitted` for JAX. A statistic is traced anew for each request, and this need not be.
+
+    Its whole numbers depend on `has_x64`.
+    """
     import jax
     from jax.extend import core
 
     shapes = (jax.ShapeDtypeStruct(shape, dtype) for shape in (shape_of_y, (shape_of_y[0], k)))
     with jax.default_matmul_precision("highest"), jax.numpy_rank_promotion("allow"):
-        return jax.jit(core.jaxpr_as_fun(jax.make_jaxpr(partial(_fitted, jax.numpy))(*shapes)))
+        return core.jaxpr_as_fun(jax.make_jaxpr(jax.jit(partial(_fitted, jax.numpy)))(*shapes))
 
 
 def _namespace(parts: Sequence[object]) -> ModuleType:
@@ -147,8 +150,8 @@ def _columns(y: object, regressors: object) -> tuple[ModuleType, Tensor, Tensor]
     for name, x in zip(names, parts, strict=True):
         if x.ndim not in (1, 2) or len(x) != len(series):
             raise CalibError(
-                f"ols: {name} has the shape {x.shape}, and y has {len(series):,} rows. Give X as an "
-                "array with as many rows, or as a list of columns of that length, such as "
+                f"ols: {name} has the shape {x.shape}, and y has {len(series):,} rows. Give X as "
+                "an array with as many rows, or as a list of columns of that length, such as "
                 "jnp.ones(len(y)) for a constant. The arguments are y, and then X."
             )
     k = sum(x.size for x in parts) // len(series)
@@ -183,7 +186,7 @@ def ols(y: ArrayLike, X: ArrayLike) -> LeastSquares:
 
     Notes
     -----
-    If the columns of X are collinear to within rounding, or a number is missing, the arrays are NaN.
+    If X's columns are collinear to within rounding, or a number is missing, the results are NaN.
     If the fit is exact, `bse` and `tvalues` are NaN. JAX arrays give JAX arrays, and anything else
     gives NumPy arrays in float64.
 

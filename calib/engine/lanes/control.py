@@ -8,8 +8,8 @@ from jax import Array, lax
 from jax.extend import core
 
 from calib.engine.functions.jaxprs import equations
-from calib.engine.lanes.windows import remade
 from calib.engine.lanes.values import ByPath, Run, Value, aval_of, paths_among, spread
+from calib.engine.lanes.windows import remade
 
 Marks = list[bool]
 """Which of some values are by path."""
@@ -80,7 +80,7 @@ def _for_some(
 ) -> list[Value]:
     """The results of a program that is meant for some paths only.
 
-    On the others' numbers a loop might never end, or a callback fail. So they copy one that is meant.
+    On the others' numbers a loop might never end, or a callback fail. They copy a meant one.
     """
     names = {equation.primitive.name for equation in equations(closed.jaxpr)}
     if any(name == "while" or "callback" in name for name in names):

@@ -5,6 +5,7 @@ See docs/calibration.md#regressors-and-seasons.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,7 +34,7 @@ class Terms:
 
     @classmethod
     def of(cls, trend: int, period: int | None, regressors: Columns) -> "Terms":
-        """The rule's own trend; with a season or regressors, a constant at least."""
+        """The trend that is asked for; with a season or regressors, a constant at least."""
         least = 1 if period or regressors.shape[-1] else 0
         return cls(max(trend, least), period or 1, regressors[:, :1].copy())
 
@@ -44,13 +45,20 @@ class Terms:
 
     def columns(self, regressors: Columns, first: int = 0) -> Columns:
         """At the observations of these regressors, which follow `first` others."""
-        i = first + np.arange(regressors.shape[1])[:, None]
-        season = i % self.period
-        # Each season is set against the last, so that their effects sum to zero.
-        contrasts = (season == np.arange(self.period - 1)) - 1.0 * (season == self.period - 1)
-        shared = np.concatenate([(i + 1.0) ** np.arange(self.trend), contrasts], axis=1)
-        each = shared[None].repeat(len(regressors), axis=0)
-        return np.concatenate([each, regressors - self.origin], axis=2)
+        series, count, _ = regressors.shape
+        found, shared = (
+            np.ones((series, count, self.trend + self.adjusting)),
+            self.trend + self.period - 1,
+        )
+        if self.trend == 2:
+            found[..., 1] = first + np.arange(1, count + 1)
+        if self.adjusting:
+            season = (first + np.arange(count)[:, None]) % self.period
+            # Each season is set against the last, so that their effects sum to zero.
+            is_last = 1.0 * (season == self.period - 1)
+            found[..., self.trend : shared] = (season == np.arange(self.period - 1)) - is_last
+            found[..., shared:] = regressors - self.origin
+        return found
 
 
 def earliest_start(trend: int, period: int | None, regressors: int) -> int:
@@ -89,7 +97,7 @@ def check_regressors(terms: Terms, regressors: Columns, names: Sequence[str]) ->
         )
 
 
-def orthonormaliser(columns: Columns) -> Float[np.ndarray, "#series column column"]:
+def _orthonormaliser(columns: Columns) -> Float[np.ndarray, "#series column column"]:
     """The matrix that makes these columns orthonormal when they are multiplied by it."""
     return np.linalg.inv(np.linalg.qr(columns, mode="r"))
 
@@ -112,7 +120,7 @@ def fitted(columns: Columns, coefficients: Float[np.ndarray, "series column"]) -
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """What is taken out of each series before the rule sees it."""
+    """What is taken out of each series before a statistic sees it."""
 
     terms: Terms
     coefficients: Float[np.ndarray, "series column"]
@@ -142,3 +150,27 @@ class Regression:
         """The effect of each season, from that of the first observation on."""
         effects = self.coefficients[:, self.terms.trend :][:, : self.terms.period - 1]
         return np.hstack([effects, -effects.sum(axis=1, keepdims=True)])
+
+
+class Projection(NamedTuple):
+    """What has been taken out of the user's series, as a map: y − basis · (weightsᵀ y)."""
+
+    weights: Columns
+    basis: Columns
+    to_basis: Float[np.ndarray, "#series column column"]
+    """From the columns of later observations."""
+
+    @classmethod
+    def of(cls, terms: Terms, regressors: Columns, start: int, trend: int) -> "Projection":
+        """The regression up to the start, and then `trend` terms fitted to all the observations."""
+        columns = terms.columns(regressors)
+        to_basis = np.zeros((1, columns.shape[2], 0))
+        if terms.adjusting:
+            to_basis = _orthonormaliser(columns[:, :start])
+        basis = columns @ to_basis
+        if not trend:
+            return cls(basis[:, :start], basis, to_basis)
+        weights = basis * (np.arange(columns.shape[1]) < start)[:, None]
+        whole = np.linalg.qr(columns[..., :trend]).Q
+        basis = basis - whole @ (whole.mT @ basis)
+        return cls(np.dstack([whole, weights]), np.dstack([whole, basis]), to_basis)
