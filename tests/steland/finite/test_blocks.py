@@ -14,7 +14,6 @@ from calib.engine.jax_settings import own_settings
 from calib.engine.plan import make_plan
 from calib.engine.program import cast
 from calib.maths.arithmetic import Host
-from calib.nulls.series import given as given_series
 from calib.steland.finite.simulation import RuleSimulation
 from calib.steland.laws.finite import RuleLaw
 from calib.steland.laws.requests import make_rule
@@ -46,10 +45,10 @@ def on_host(rule, y):
 
 def on_device(rule, y, dtype):
     law = RuleLaw(rule)
-    simulation = RuleSimulation(make_plan(jobs.single(law), Settings(dtype=dtype)), law)
+    simulation = RuleSimulation(make_plan(jobs.single(law), Settings(dtype=dtype)))
     padded = np.pad(y, ((0, simulation.length - len(y)), (0, 0)))
     with own_settings():
-        run = jax.jit(lambda program, y: program.on(given_series(y, program.statistic.size))[0])
+        run = jax.jit(lambda program, y: program.rule.applied(y))
         return np.asarray(run(*cast((simulation.trajectories()[0], padded), dtype)))
 
 
