@@ -20,7 +20,7 @@ ON_THE_NEWEST = (
     "test_a_pages_examples_run[README.md]",
     "test_the_wheel_works",
     "test_the_bridge_has",
-    "test_the_reference_limits_are_met",
+    "test_the_reference_limits_are_met[df",
 )
 """What `--newest` runs: the tests that depend most on how JAX traces and compiles."""
 DEPRECATIONS = "DeprecationWarning", "PendingDeprecationWarning", "FutureWarning"

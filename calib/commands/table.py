@@ -202,7 +202,7 @@ def export_slice(
     answers from the least to the greatest of the values named.
 
     \b
-    Examples:
+    Example:
       calib table export u2 --kernel gaussian --detrend none --alpha 0.05 \\
           --zeta 2,5,10 --kappa 0.1,0.3 --format latex
       calib table export u2 --kernel gaussian --detrend none --format r

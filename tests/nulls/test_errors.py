@@ -17,7 +17,7 @@ def linear_map(errors, monkeypatch):
     """Its rows are the errors. Path i has a 1 in coordinate i, in place of normal variables."""
     monkeypatch.setattr(variates, "far_reaching_normal", lambda words: words.astype(np.float32))
     count = errors.dimension
-    points = Points(jnp.zeros((count, 1), np.uint32), jnp.eye(count, dtype=np.uint32))
+    points = Points(jnp.zeros((count, 1, 1), np.uint32), jnp.eye(count, dtype=np.uint32)[:, None])
     with own_settings():
         return np.asarray(jax.jit(lambda points: errors.drawn(points, np.float64))(points))
 

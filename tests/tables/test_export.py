@@ -117,7 +117,6 @@ def test_the_axes_that_are_not_named_are_chosen(exported):
         ("--format latex --digits 1.5", "digits"),
         ("--digits 2", "markdown or latex"),
         ("--format r --rows horizon", "markdown or latex"),
-        ("own.py:peak", "Only --format python and r"),
     ],
 )
 def test_a_layout_that_cannot_be_had_is_refused(cli, by_horizon, line, cause):

@@ -66,7 +66,7 @@ def test_a_change_is_named_and_its_date_covered(kind):
 
 def test_an_interval_that_ignores_the_autocorrelation_is_rejected(monkeypatch):
     for module in "autoregression", "shifts":
-        monkeypatch.setattr(f"calib.diagnosis.{module}.LAG_PRECISIONS", (1e9, 1e9))
+        monkeypatch.setattr(f"calib.monitoring.diagnosis.{module}.LAG_PRECISIONS", (1e9, 1e9))
     for key in "walk", "wandering", "stationary":
         name, _ = posterior._AFTER_UNIT_ROOT[key]
         monkeypatch.setitem(posterior._AFTER_UNIT_ROOT, key, (name, 1e-200))
