@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 class Trajectory:
     """What a statistic's function returns if its values do not end at the last observation.
 
-    Parameters
+    Attributes
     ----------
     values : array
         One for each of some consecutive observations. The statistic is their extreme.

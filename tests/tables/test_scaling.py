@@ -6,6 +6,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+import xarray
 from distances import distance
 from hypothesis import given
 from hypothesis import strategies as st
@@ -88,6 +89,8 @@ def test_a_scaled_build_agrees_with_a_simulation_of_its_own(tmp_path):
     fresh = calib.limit("u10", paths=2**16, **request)
     assert (found.paths == 20_000).all() and (found.stderr < 0.05 * found.value).all()
     assert distance(found, fresh) < 4 < distance(wrong, fresh)
+    with xarray.open_datatree(table.path, engine="h5netcdf") as tree:
+        assert tree["u10/scaled"].errors.dims[-2:] == ("scaled_phase", "scaled_alpha")
 
 
 @pytest.mark.parametrize("name", ["differences", "errors", "phase", None])
