@@ -10,12 +10,7 @@ import pytest
 import calib
 
 PUBLIC = {name: getattr(calib, name) for name in calib.__all__ if name != "__version__"}
-CALLED = [name for name in PUBLIC if name.islower()] + [
-    "Monitor",
-    "Statistic",
-    "Null",
-    "Trajectory",
-]
+CALLED = [name for name in PUBLIC if name.islower()] + ["Monitor", "Statistic", "Null"]
 RULES = "limit", "pvalue", "run_length", "monitor", "Monitor", "study", "screen"
 
 
@@ -43,7 +38,7 @@ def test_a_rule_has_its_sizes_its_formula_and_its_source(name):
     assert "$" in section(name, "Notes") and "(" in section(name, "References")
 
 
-@pytest.mark.parametrize("name", ["calib", *CALLED])
+@pytest.mark.parametrize("name", ["calib", "Trajectory", *CALLED])
 def test_the_docstrings_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = PUBLIC.get(name, calib).__doc__
