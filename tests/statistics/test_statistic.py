@@ -191,7 +191,8 @@ def test_so_is_a_bad_request(call, words):
 def test_a_long_run_of_a_wide_function_keeps_its_memory_and_ends_on_ctrl_c():
     """A series takes 8 MB here, and a batch of the usual size would take 2 GB."""
     code = """
-import calib, jax.numpy as jnp
+import calib, jax.numpy as jnp, signal
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job ignores it
 wide = calib.Statistic(lambda y: jnp.tanh(y[:, None] * y) @ y, "noise", "upper")
 try:
     calib.limit(wide, horizon=1000, paths=10**7, progress=lambda *_: print("begun", flush=True))
